@@ -1,0 +1,79 @@
+"""What a release offered, every later one offers. tests/stored has each release's surface."""
+
+import io
+import json
+from pathlib import Path
+
+import pytest
+import surface
+
+import symchain as sc
+
+RELEASES = sorted((Path(__file__).parent / "stored").glob("surface-*.json"))
+
+
+def _name(spelt):
+    return spelt.lstrip("*/").partition("=")[0]
+
+
+def broken_calls(then, now):
+    """How a call that fitted the parameters `then` could fail, or change its meaning, with those of `now`."""
+    then, now = ([spelt for spelt in text.split(" ; ") if spelt] for text in (then, now))
+    problems = []
+    for place, old in enumerate(then):
+        if old.startswith("*"):
+            kept = any(new.count("*", 0, 2) == old.count("*", 0, 2) for new in now)
+        else:
+            candidates = [new.lstrip("/") for new in now] if old.startswith("/") else now[place : place + 1]
+            kept = any(new == old.lstrip("/") or ("=" not in old and _name(new) == _name(old)) for new in candidates)
+        problems += [f"{old} is gone, moved or has another default"] * (not kept)
+    required = {_name(new) for new in now if "=" not in new and not new.startswith("*")}
+    return problems + [f"{name} is newly required" for name in required - {_name(o) for o in then if "=" not in o}]
+
+
+@pytest.mark.parametrize(
+    ("now", "is_break"),
+    [
+        ("a ; b=1 ; /c=2 ; /d=3", False),
+        ("a=0 ; b=1 ; c=2", False),
+        ("a ; /c=2", True),
+        ("a ; b=2 ; /c=2", True),
+        ("a ; x=0 ; b=1 ; /c=2", True),
+        ("a ; /b=1 ; /c=2", True),
+        ("a ; b=1 ; /c=2 ; /d", True),
+    ],
+)
+def test_a_break_in_a_signature_is_noticed(now, is_break):
+    assert bool(broken_calls("a ; b=1 ; /c=2", now)) == is_break
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_no_released_name_argument_member_or_flag_is_gone(release):
+    then, now = json.loads(release.read_text()), surface.surface()
+    assert then["names"].keys() - now["names"].keys() == set()
+    assert {name: p for name, old in then["names"].items() if (p := broken_calls(old, now["names"][name]))} == {}
+    for part in ("commands", "details"):
+        assert [(k, x) for k, old in then[part].items() for x in old.split() if x not in now[part][k].split()] == []
+
+
+FILES = {
+    sc.read_paths: "id,time,state\n1,0,a\n1,1,b\n",
+    sc.read_counts: "from,a,b\na,3,4\nb,5,6\n",
+    sc.read_chain: "from,a,b\na,0.5,0.5\nb,0,1\n",
+    sc.read_histories: "id,start,stop,from,to\n1,0,2,a,b\n",
+    sc.read_events: "id,A,B,until\n1,2,3,4\n",
+    sc.read_sequences: "id,order,age,outcome\n1,1,20,0\n",
+    sc.conditional_logit: "id,outcome,x\n1,1,1\n1,0,0\n2,1,0\n2,0,1\n",
+}
+READING_OPTIONS = (
+    "layout id time state start stop from_ to until order age outcome columns step snap dates case duplicates missing "
+    "decimal delimiter encoding sheet header"
+)
+
+
+@pytest.mark.parametrize("reader", FILES, ids=lambda reader: reader.__name__)
+def test_every_reader_accepts_every_reading_option_of_the_first_release(reader):
+    options = dict.fromkeys(READING_OPTIONS.split()) | {"dates": "dmy", "duplicates": "last", "delimiter": ","}
+    assert repr(reader(io.StringIO(FILES[reader]), **options)) == repr(reader(io.StringIO(FILES[reader])))
+    with pytest.raises(sc.SymchainError, match="Did you mean 'delimiter'"):
+        reader(io.StringIO(FILES[reader]), delimeter=",")
