@@ -10,13 +10,13 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "budget": ["limits"],
-    "chains.chain": ["Chain"],
-    "chains.curve": ["Curve"],
-    "chains.events": ["at", "avoids", "visits"],
-    "chains.generator": ["Generator"],
-    "chains.piecewise": ["PiecewiseGenerator"],
-    "chains.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
-    "chains.time_curve": ["TimeCurve"],
+    "models.chain": ["Chain"],
+    "curves.curve": ["Curve"],
+    "models.events": ["at", "avoids", "visits"],
+    "models.generator": ["Generator"],
+    "models.piecewise": ["PiecewiseGenerator"],
+    "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
+    "curves.time_curve": ["TimeCurve"],
     "cohorts.fitting": ["Fit", "fit"],
     "cohorts.life_table": ["fit_by_step", "life_table", "stepwise_absorption"],
     "cohorts.model_checks": ["homogeneity_test", "order_test", "stationarity_test"],
@@ -54,19 +54,14 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from symchain.budget import limits
-    from symchain.chains.chain import Chain
-    from symchain.chains.curve import Curve
-    from symchain.chains.events import at, avoids, visits
-    from symchain.chains.generator import Generator
-    from symchain.chains.piecewise import PiecewiseGenerator
-    from symchain.chains.ready_made import competing_risks, illness_death, menopause_model, two_events
-    from symchain.chains.time_curve import TimeCurve
     from symchain.cohorts.fitting import Fit, fit
     from symchain.cohorts.life_table import fit_by_step, life_table, stepwise_absorption
     from symchain.cohorts.model_checks import homogeneity_test, order_test, stationarity_test
     from symchain.cohorts.planning import follow_up, observed_absorption, sample_size, withdrawal_distribution
     from symchain.cohorts.resampling import bootstrap
     from symchain.cohorts.simulation_study import simulation_study
+    from symchain.curves.curve import Curve
+    from symchain.curves.time_curve import TimeCurve
     from symchain.errors import LimitError, NoValueError, SymchainError, SymchainWarning
     from symchain.files.examples import example_file
     from symchain.files.histories import read_events, read_histories
@@ -83,6 +78,11 @@ if TYPE_CHECKING:
     from symchain.matched.growth import growth_model
     from symchain.matched.sequences import Sequences
     from symchain.matched.survey import simulate_survey
+    from symchain.models.chain import Chain
+    from symchain.models.events import at, avoids, visits
+    from symchain.models.generator import Generator
+    from symchain.models.piecewise import PiecewiseGenerator
+    from symchain.models.ready_made import competing_risks, illness_death, menopause_model, two_events
     from symchain.proofs.blocks import BlockChain
     from symchain.proofs.identities import prove
     from symchain.proofs.inequalities import prove_at_most

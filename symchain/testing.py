@@ -7,11 +7,11 @@ from fractions import Fraction
 from typing import Any
 
 from symchain.arithmetic.entries import read, vector_of
-from symchain.chains.chain import Chain
-from symchain.chains.curve import Curve
-from symchain.chains.distribution import differs
+from symchain.arithmetic.probabilities import differs
+from symchain.curves.curve import Curve
 from symchain.display.table import cell_text
 from symchain.errors import NoValueError, SymchainError, whole_number
+from symchain.models.chain import Chain
 
 __all__ = ["assert_curve_equal", "chains", "start_distributions", "state_sets"]
 

@@ -9,7 +9,7 @@ import typer
 
 import symchain as sc
 from symchain import testing
-from symchain.cli import app
+from symchain.cli.application import app
 
 OPERATORS = (
     "add radd sub rsub mul rmul truediv rtruediv neg pow and or invert getitem iter len contains call bool eq hash"

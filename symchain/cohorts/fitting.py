@@ -12,16 +12,16 @@ from flint import fmpq
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
-from symchain.chains.chain import Chain
-from symchain.chains.curve import Curve
-from symchain.chains.distribution import Distribution
-from symchain.chains.sensitivity import walks
 from symchain.cohorts.second_order import pair_paths
 from symchain.cohorts.uncertainty import Arrival, Bootstrap, DeltaMethod
+from symchain.curves.curve import Curve
+from symchain.curves.sensitivity import walks
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, listing, one_of, warn
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.intervals import Spread
+from symchain.models.chain import Chain
+from symchain.models.distribution import Distribution
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
-from symchain.chains.simulation import random_source
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import require_paths
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
+from symchain.models.simulation import random_source
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 

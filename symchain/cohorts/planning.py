@@ -12,12 +12,12 @@ from symchain import budget
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
-from symchain.chains.curve import Curve
-from symchain.chains.distribution import Distribution
-from symchain.chains.recurrences import Constant
 from symchain.cohorts.life_table import WITHDRAWN, FollowUp, require_paths
+from symchain.curves.curve import Curve
+from symchain.curves.recurrences import Constant
 from symchain.errors import NoValueError, SymchainError, open_fraction, whole_number
 from symchain.inference.estimate import Estimate
+from symchain.models.distribution import Distribution
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
-from symchain.chains.chain import Chain
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import ARRIVED, FollowUp
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError, whole_number
 from symchain.inference.replication import replicate
+from symchain.models.chain import Chain
 
 
 def _one_replicate(chain: Chain, start: Any, target: Any, paths: int, steps: int, random: Any) -> np.ndarray:

@@ -12,13 +12,13 @@ import numpy as np
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Varying
-from symchain.chains.evaluation import float_values
-from symchain.chains.passage import Passage
-from symchain.chains.recurrences import Node
-from symchain.chains.sensitivity import gradient
+from symchain.curves.evaluation import float_values
+from symchain.curves.recurrences import Node
+from symchain.curves.sensitivity import gradient
 from symchain.errors import NoValueError
 from symchain.inference.intervals import Spread
 from symchain.inference.replication import replicate
+from symchain.long_run.passage import Passage
 from symchain.samples.paths import Paths
 
 # The counts behind each start distribution that was estimated from the data.

@@ -12,7 +12,6 @@ import polars as pl
 
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.parsing import parse_number
-from symchain.chains.chain import Chain
 from symchain.errors import SymchainError, listing, unknown
 from symchain.files.labels import canonical, encode_cells, fold
 from symchain.files.layouts import TOTALS, is_square, layout_of, listed_ends, square_part, wrong_layout
@@ -21,6 +20,7 @@ from symchain.files.options import Reading, flag, plain_name
 from symchain.files.paths import sheet_paths
 from symchain.files.sheet import Sheet, read_sheet, sheet_pieces
 from symchain.files.streaming import stream_counts
+from symchain.models.chain import Chain
 from symchain.samples.counts import Counts, require_table
 
 # The states, each cell's row and column among them, and the cells, which are in the sheet's columns end to end.

@@ -9,7 +9,6 @@ import numpy as np
 
 from symchain import budget
 from symchain.arithmetic.floating import FLOAT
-from symchain.chains.distribution import Distribution
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError
@@ -17,6 +16,7 @@ from symchain.histories.risk_sets import count_at_risk, describe_empty, empty_in
 from symchain.inference.estimate import Estimate, thinned
 from symchain.inference.intervals import Spread
 from symchain.inference.product_limit import product_limit
+from symchain.models.distribution import Distribution
 from symchain.samples.histories import LAST_STAGE, Histories, Stays
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from symchain.chains.generator import Generator
 from symchain.errors import NoValueError
 from symchain.histories.risk_sets import Exposure, describe_empty, require_histories, window
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.intervals import Spread
+from symchain.models.generator import Generator
 from symchain.samples.histories import Histories
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
-from symchain.chains.simulation import random_source
 from symchain.errors import SymchainError, whole_number
 from symchain.matched.sequences import Sequences
+from symchain.models.simulation import random_source
 
 _MOST_OCCASIONS = 100
 _MOST_DRAWS = 200

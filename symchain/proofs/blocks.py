@@ -11,8 +11,8 @@ from typing import Any
 
 import sympy
 
-from symchain.chains.chain import Chain
 from symchain.errors import SymchainError
+from symchain.models.chain import Chain
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.words import Word, Words
 from symchain.samples.states import States

@@ -8,10 +8,10 @@ from typing import Any
 
 from symchain import budget
 from symchain.arithmetic.rational_function import RationalFunction, factors, multiply
-from symchain.chains import evaluation
-from symchain.chains.evaluation import NO_VALUE
-from symchain.chains.recurrences import Lag, Node, Product, Quotient, Sum, add, arithmetic_of, descendants
-from symchain.chains.series import Series
+from symchain.curves import evaluation
+from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.recurrences import Lag, Node, Product, Quotient, Sum, add, arithmetic_of, descendants
+from symchain.curves.series import Series
 from symchain.proofs.normal_form import NormalForm
 
 Monomials = dict[tuple[tuple[int, int], ...], RationalFunction]

@@ -6,12 +6,12 @@ import dataclasses
 from typing import Any
 
 from symchain import budget
-from symchain.chains.curve import Curve
-from symchain.chains.model import Model
-from symchain.chains.recurrences import ZERO, descendants
-from symchain.chains.series import NotLinear
+from symchain.curves.curve import Curve
+from symchain.curves.recurrences import ZERO, descendants
+from symchain.curves.series import NotLinear
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
+from symchain.models.model import Model
 from symchain.proofs.decision import Decision
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler

@@ -6,8 +6,8 @@ import dataclasses
 from typing import Any
 
 from symchain import budget
-from symchain.chains.curve import Curve
-from symchain.chains.recurrences import Constant, Node, Product, Quotient, Sum
+from symchain.curves.curve import Curve
+from symchain.curves.recurrences import Constant, Node, Product, Quotient, Sum
 from symchain.proofs.identities import LONG_LOOK, claim, exact_curve, identity, refuted
 from symchain.proofs.proof import Proof, recorded
 from symchain.proofs.sampling import Sampler

@@ -16,7 +16,7 @@ from flint import fmpq_mat, fmpq_poly
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.symbolic import symbolic
-from symchain.chains.recurrences import (
+from symchain.curves.recurrences import (
     ZERO,
     Constant,
     Convolution,
@@ -29,7 +29,7 @@ from symchain.chains.recurrences import (
     Window,
     add,
 )
-from symchain.chains.series import NotLinear, Series
+from symchain.curves.series import NotLinear, Series
 
 # A node, and the number of steps by which it is delayed.
 Delayed = tuple[Any, int]

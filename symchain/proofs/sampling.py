@@ -11,11 +11,11 @@ import numpy as np
 from symchain import budget
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.substitution import Batch, Substitution
-from symchain.chains import evaluation
-from symchain.chains.curve import Curve
-from symchain.chains.evaluation import NO_VALUE
-from symchain.chains.model import Model
+from symchain.curves import evaluation
+from symchain.curves.curve import Curve
+from symchain.curves.evaluation import NO_VALUE
 from symchain.errors import LimitError, SymchainError
+from symchain.models.model import Model
 from symchain.proofs.proof import Counterexample
 
 Fails = Callable[[int | None], bool]

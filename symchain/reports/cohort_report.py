@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from symchain.chains.chain import Chain
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import life_table
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
 from symchain.inference.estimate import difference
+from symchain.models.chain import Chain
 from symchain.reports import sections
 from symchain.reports.figures import side_by_side
 from symchain.reports.page import Page

@@ -6,10 +6,10 @@ import re
 from typing import Any
 
 from symchain.arithmetic.rational import RATIONAL
-from symchain.chains.model import Model
 from symchain.display.escaping import terminal_text
 from symchain.display.table import cell_text
 from symchain.errors import SymchainError
+from symchain.models.model import Model
 
 _PRISM_WORDS = frozenset(
     """A bool C ceil clock const ctmc ctmdp deadlock double dtmc E endinit endinvariant endmodule endobservables

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from symchain.chains.generator import Generator
 from symchain.display.table import Table
 from symchain.errors import NoValueError
 from symchain.histories.aalen_johansen import aalen_johansen
 from symchain.histories.comparison import constancy_test, intensity_test
 from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
+from symchain.models.generator import Generator
 from symchain.reports import sections
 from symchain.reports.figures import Drawing, side_by_side
 from symchain.reports.page import Page

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symchain.chains.curve import Curve
-from symchain.chains.model import Model
 from symchain.cohorts.planning import sample_size
+from symchain.curves.curve import Curve
 from symchain.display.diagram import MOST_STATES
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
+from symchain.models.model import Model
 from symchain.reports.page import Page
 
 _EVENTS = (25, 50, 100, 200)

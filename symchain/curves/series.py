@@ -16,8 +16,8 @@ from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.symbolic import symbolic
-from symchain.chains import evaluation
-from symchain.chains.recurrences import (
+from symchain.curves import evaluation
+from symchain.curves.recurrences import (
     Constant,
     Convolution,
     Frozen,

@@ -16,7 +16,7 @@ from symchain import budget
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.wide import Wide
-from symchain.chains.evaluation import NEAR_UNDERFLOW
+from symchain.curves.evaluation import NEAR_UNDERFLOW
 from symchain.errors import NoValueError, SymchainError
 from symchain.samples.states import States
 

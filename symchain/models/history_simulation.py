@@ -9,9 +9,9 @@ import numpy as np
 
 from symchain import budget
 from symchain.arithmetic.matrix import Matrix
-from symchain.chains.simulation import draw_starts, random_source
-from symchain.chains.time_curve import float_times
+from symchain.curves.time_curve import float_times
 from symchain.errors import SymchainError, whole_number
+from symchain.models.simulation import draw_starts, random_source
 from symchain.samples.histories import Histories, Stays
 from symchain.samples.states import States
 

@@ -2,101 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol, Self
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.substitution import ROUNDING, Batch, Substitution
+from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.probabilities import check_range, differs, remainder, show
+from symchain.arithmetic.substitution import Substitution
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
-from symchain.display.table import Printable, Table, cell_text
+from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.samples.states import States
-
-
-class Source(Protocol):
-    """Something whose entries must not be negative, and so bounds the values that parameters may take."""
-
-    @property
-    def _entries(self) -> Matrix | Vector: ...
-
-    def _place(self, index: int) -> str: ...
-
-    def _substituted(self, substitution: Substitution) -> Self: ...
-
-
-def tolerance(arithmetic: Arithmetic) -> Any:
-    """How far from 1 rounding may leave a sum of probabilities."""
-    if arithmetic is FLOAT:
-        return 1e-12
-    return (arithmetic.one * 10) ** (2 - arithmetic.digits) if hasattr(arithmetic, "digits") else arithmetic.zero
-
-
-def differs(arithmetic: Arithmetic, first: Any, second: Any) -> bool:
-    gap = first - second
-    if not arithmetic.is_exact:
-        return bool(abs(gap) > tolerance(arithmetic))
-    if not gap or not getattr(arithmetic, "has_functions", False):
-        return bool(gap)
-    return bool(gap.expression().simplify() != 0)  # functions can hide a zero, as in sqrt(p)**2 - p
-
-
-def show(arithmetic: Arithmetic, element: Any) -> str:
-    if arithmetic.name == "exact" and element.q < 10**15 and 10**15 % element.q == 0:
-        return cell_text(arithmetic.approximate(element), 15)
-    return cell_text(arithmetic.public(element), 15)
-
-
-def _outside(field: Arithmetic, element: Any, rates: bool) -> bool:
-    if element.is_rational():
-        return bool((value := element.rational()) < 0 or (value > 1 and not rates))
-    sign = field.sign(element)
-    return sign == -1 or (sign == 1 and not rates and field.sign(element - 1) == 1)
-
-
-def check_range(entries: Matrix | Vector, place: Callable[[int], str], context: str = "", rates: bool = False) -> None:
-    """Refuse a number outside [0, 1], or with `rates` a negative one. Entries with parameters pass."""
-    arithmetic, data = entries.arithmetic, entries.data
-    top = arithmetic.one + tolerance(arithmetic)
-    if arithmetic.name == "symbolic":
-        bad = np.array([_outside(arithmetic, x, rates) for x in data], dtype=bool)
-    else:
-        bad = data < 0 if rates else (data < 0) | (data > top)
-    if bad.any():
-        i = int(bad.argmax())
-        rule = "It cannot be negative" if rates else "A probability lies in [0, 1]"
-        remedy = "choose other values" if context else "correct it"
-        raise SymchainError(f"{context}{place(i)} is {show(arithmetic, data[i])}. {rule}: {remedy}.")
-
-
-def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> np.ndarray:
-    """Which points of a batch make an entry negative or undefined. With `refuse`, the first is an error."""
-    invalid = np.zeros(batch.size, dtype=bool)
-    for source in sources:
-        varying = batch(source._entries)
-        bad = ~((varying.values >= 0) & np.isfinite(varying.values))
-        if refuse and bad.any():
-            point, entry = np.argwhere(bad)[0]
-            raise SymchainError(
-                f"With {batch.point(point)}, {source._place(varying.index[entry])} is "
-                f"{varying.values[point, entry]:g}, "
-                'which is out of range. Choose other values, or pass invalid="nan" to lambdify.'
-            )
-        invalid |= bad.any(axis=1)
-    return invalid
-
-
-def remainder(arithmetic: Arithmetic, others: Any) -> Any:
-    """What `...` stands for. In floats, what rounding leaves of zero must not become a transition."""
-    if arithmetic is not FLOAT:
-        return arithmetic.one - arithmetic.total(others)
-    rest = -FLOAT.total([-1.0, *others])
-    return 0.0 if abs(rest) < ROUNDING / 2 else rest
 
 
 class Distribution(Printable, Mapping[Any, Any]):

@@ -9,8 +9,8 @@ import numpy as np
 from symchain.arithmetic.elimination import TooMuchFill
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, support
-from symchain.chains import structure
 from symchain.errors import NoValueError, warn
+from symchain.long_run import structure
 
 _MOST_SWEEPS = 20_000
 

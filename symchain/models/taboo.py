@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.chains.recurrences import ONE, Frozen, Node, Product, Quotient, Walk, Window, add
+from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Walk, Window, add
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,17 @@ from symchain import budget
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.probabilities import check_range, differs, remainder, show, tolerance
 from symchain.arithmetic.rational import RATIONAL
-from symchain.chains import editing, events, long_run, simulation, structure
-from symchain.chains.curve import Curve
-from symchain.chains.distribution import Distribution, check_range, differs, remainder, show, tolerance
-from symchain.chains.model import Model
-from symchain.chains.recurrences import Quotient, Walk, descendants
-from symchain.chains.rows import read_rows
-from symchain.chains.taboo import Question
+from symchain.curves.curve import Curve
+from symchain.curves.recurrences import Quotient, Walk, descendants
 from symchain.errors import SymchainError, one_of, whole_number
+from symchain.long_run import equilibrium, structure
+from symchain.models import editing, events, simulation
+from symchain.models.distribution import Distribution
+from symchain.models.model import Model
+from symchain.models.rows import read_rows
+from symchain.models.taboo import Question
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
@@ -185,8 +187,8 @@ class Chain(Model):
         factor = discount.to(arithmetic).data[0] if discount else arithmetic.one
         with budget.timed():
             try:
-                later = long_run.total(matrix, matrix.times(vector), amounts, ~self._states.taboo(taboo), factor)
-            except long_run.Unbounded as growth:
+                later = equilibrium.total(matrix, matrix.times(vector), amounts, ~self._states.taboo(taboo), factor)
+            except equilibrium.Unbounded as growth:
                 return growth.sign * arithmetic.infinity()
             return arithmetic.public(later * factor + (arithmetic.dot(vector, amounts) if with_start else 0))
 

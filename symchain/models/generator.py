@@ -15,16 +15,16 @@ from symchain import budget
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector, support
-from symchain.chains import editing
-from symchain.chains.chain import Chain, generic_rows
-from symchain.chains.distribution import differs, show
-from symchain.chains.exponential import exponential
-from symchain.chains.history_simulation import simulate_histories
-from symchain.chains.model import Model
-from symchain.chains.passage import Passage
-from symchain.chains.rows import read_rows
-from symchain.chains.time_curve import TimeCurve, duration
+from symchain.arithmetic.probabilities import differs, show
+from symchain.curves.exponential import exponential
+from symchain.curves.time_curve import TimeCurve, duration
 from symchain.errors import SymchainError
+from symchain.long_run.passage import Passage
+from symchain.models import editing
+from symchain.models.chain import Chain, generic_rows
+from symchain.models.history_simulation import simulate_histories
+from symchain.models.model import Model
+from symchain.models.rows import read_rows
 from symchain.samples.histories import Histories
 
 

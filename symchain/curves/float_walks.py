@@ -12,7 +12,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.substitution import Varying
 from symchain.arithmetic.wide import Wide
-from symchain.chains.recurrences import Tangent, Walk
+from symchain.curves.recurrences import Tangent, Walk
 
 # Floats in the working arrays of one piece of a batch, so that they stay in the outer cache.
 _CACHE = 1 << 20

@@ -16,15 +16,15 @@ from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.substitution import Batch, Substitution
-from symchain.chains import long_run
-from symchain.chains.closed_forms import index_symbol, sum_of_residues
-from symchain.chains.distribution import Source
-from symchain.chains.exponential import LARGEST_DENSE, exponential, uniformized
-from symchain.chains.parametric import all_parameters, numpy_function
-from symchain.chains.series import Series
+from symchain.curves.closed_forms import index_symbol, sum_of_residues
+from symchain.curves.exponential import LARGEST_DENSE, exponential, uniformized
+from symchain.curves.parametric import all_parameters, numpy_function
+from symchain.curves.series import Series
+from symchain.curves.sources import Source
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
+from symchain.long_run import equilibrium
 
 _PIECE = 1 << 18
 
@@ -169,10 +169,10 @@ class TimeCurve(Printable):
         rates, start, end = self._parts()
         with budget.timed():
             if not self._integrated:
-                return rates.arithmetic.public(rates.arithmetic.dot(long_run.limiting(rates, start), end))
+                return rates.arithmetic.public(rates.arithmetic.dot(equilibrium.limiting(rates, start), end))
             try:
-                return rates.arithmetic.public(long_run.total(rates, start, end, np.ones(rates.size, dtype=bool)))
-            except long_run.Unbounded:
+                return rates.arithmetic.public(equilibrium.total(rates, start, end, np.ones(rates.size, dtype=bool)))
+            except equilibrium.Unbounded:
                 return rates.arithmetic.infinity()
 
     def table(self, times: Sequence[float] = (0, 1, 2, 5, 10)) -> Table:

@@ -15,15 +15,15 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import parameter_name, read, scalar
 from symchain.arithmetic.floating import FLOAT, OutOfRange, nearest_float
 from symchain.arithmetic.substitution import Batch, Substitution
-from symchain.chains import closed_forms, curve_limits, derivatives, evaluation
-from symchain.chains import recurrences as nodes
-from symchain.chains.distribution import Source
-from symchain.chains.evaluation import NO_VALUE
-from symchain.chains.parametric import all_parameters, numpy_function
-from symchain.chains.quantiles import quantile
-from symchain.chains.recurrences import Node
-from symchain.chains.sensitivity import Sensitivities, walks
-from symchain.chains.series import Series
+from symchain.curves import closed_forms, curve_limits, derivatives, evaluation
+from symchain.curves import recurrences as nodes
+from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.parametric import all_parameters, numpy_function
+from symchain.curves.quantiles import quantile
+from symchain.curves.recurrences import Node
+from symchain.curves.sensitivity import Sensitivities, walks
+from symchain.curves.series import Series
+from symchain.curves.sources import Source
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
 from symchain.errors import LimitError, NoValueError, SymchainError, unknown, whole_number

@@ -10,7 +10,7 @@ import numpy as np
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import parameter_name
 from symchain.arithmetic.substitution import Batch
-from symchain.chains.distribution import Source, invalid_points
+from symchain.curves.sources import Source, invalid_points
 from symchain.errors import SymchainError, listing, one_of, unknown
 
 

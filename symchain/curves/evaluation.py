@@ -14,8 +14,8 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS
 from symchain.arithmetic.substitution import Varying
 from symchain.arithmetic.wide import Wide
-from symchain.chains import float_walks
-from symchain.chains.recurrences import (
+from symchain.curves import float_walks
+from symchain.curves.recurrences import (
     Constant,
     Convolution,
     Frozen,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from symchain.chains.generator import Generator
 from symchain.errors import SymchainError
+from symchain.models.generator import Generator
 
 
 def two_events(a: Any = "a", b: Any = "b", a_after_b: Any = "a_after_b", b_after_a: Any = "b_after_a") -> Generator:

@@ -13,12 +13,11 @@ from flint import fmpz_poly
 
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction, factors
-from symchain.chains import evaluation, long_run, structure
-from symchain.chains.distribution import tolerance
-from symchain.chains.long_run import Unbounded
-from symchain.chains.recurrences import (
+from symchain.curves import evaluation
+from symchain.curves.recurrences import (
     Constant,
     Frozen,
     Lag,
@@ -34,8 +33,10 @@ from symchain.chains.recurrences import (
     replace,
     rewrite,
 )
-from symchain.chains.series import NotLinear, Series
+from symchain.curves.series import NotLinear, Series
 from symchain.errors import NoValueError, SymchainError
+from symchain.long_run import equilibrium, structure
+from symchain.long_run.equilibrium import Unbounded
 
 
 class _NeedsPoles(Exception):
@@ -60,7 +61,7 @@ def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Any
             head, matrix, vector, end = node.unroll(arithmetic)
             for _ in range(first - len(head)):
                 vector = matrix.times(arithmetic.masked(vector, node.allowed))
-            return arithmetic.total(head[first:]) + long_run.total(matrix, vector, end, node.allowed)
+            return arithmetic.total(head[first:]) + equilibrium.total(matrix, vector, end, node.allowed)
     raise _NeedsPoles
 
 
@@ -72,7 +73,7 @@ def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Any:
         return arithmetic.zero
     if (structure.periods(inner)[lasting] > 1).any():
         raise _NeedsPoles
-    return arithmetic.dot(long_run.limiting(inner, vector), arithmetic.masked(end, node.allowed))
+    return arithmetic.dot(equilibrium.limiting(inner, vector), arithmetic.masked(end, node.allowed))
 
 
 def _structural(node: Node, arithmetic: Arithmetic) -> Any:

@@ -13,12 +13,13 @@ from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import multiprecision
+from symchain.arithmetic.probabilities import check_range
 from symchain.arithmetic.substitution import Substitution
-from symchain.chains import long_run, structure
-from symchain.chains.distribution import Distribution, check_range
-from symchain.chains.passage import Passage
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError, listing, whole_number
+from symchain.long_run import equilibrium, structure
+from symchain.long_run.passage import Passage
+from symchain.models.distribution import Distribution
 from symchain.samples.states import States
 
 _WIDEST_TABLE = 12
@@ -160,7 +161,7 @@ class Model(Printable):
     def stationary_distributions(self) -> list[Distribution]:
         """One for each closed class. Every stationary distribution is a mixture of these."""
         with budget.timed():
-            by_class = long_run.stationary_by_class(self._entries)
+            by_class = equilibrium.stationary_by_class(self._entries)
         budget.require(
             "cells", len(by_class) * len(self._states), "A result of {} numbers", "Use limiting_distribution"
         )
@@ -187,7 +188,7 @@ class Model(Printable):
         """Where the process is in the long run. For a periodic chain, `average=True` gives the share of time."""
         matrix, vector = self._with_start(start)
         with budget.timed():
-            shares = long_run.limiting(matrix, vector)
+            shares = equilibrium.limiting(matrix, vector)
         if not average and not self._continuous:
             cycling = shares.astype(bool) & (structure.periods(matrix) > 1)
             if cycling.any():

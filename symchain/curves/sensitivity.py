@@ -9,9 +9,9 @@ import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.chains.derivatives import differentiate
-from symchain.chains.evaluation import float_values
-from symchain.chains.recurrences import ZERO, Node, Tangent, Walk, descendants
+from symchain.curves.derivatives import differentiate
+from symchain.curves.evaluation import float_values
+from symchain.curves.recurrences import ZERO, Node, Tangent, Walk, descendants
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table

@@ -14,8 +14,8 @@ from typing import Any
 from flint import fmpq_poly
 
 from symchain.arithmetic.rational_function import RationalFunction, factors
-from symchain.chains.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
-from symchain.chains.series import NotLinear, Series
+from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
+from symchain.curves.series import NotLinear, Series
 from symchain.errors import NoValueError, SymchainError
 
 
@@ -69,7 +69,7 @@ def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callabl
     """`kernel(root, j)` is the j-th Taylor coefficient, at a root, of the function that the transform multiplies."""
     import sympy
 
-    from symchain.chains.root_sums import RootSum
+    from symchain.curves.root_sums import RootSum
 
     parts, root = [], sympy.Dummy("x")
     transform = _with_equal_roots_merged(series, transform)

@@ -12,9 +12,9 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, read, scalar
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.rational import RATIONAL
-from symchain.chains.curve_limits import exact_twin
-from symchain.chains.recurrences import Running, arithmetic_of, subtracts
-from symchain.chains.series import NotLinear, Series
+from symchain.curves.curve_limits import exact_twin
+from symchain.curves.recurrences import Running, arithmetic_of, subtracts
+from symchain.curves.series import NotLinear, Series
 from symchain.errors import SymchainError
 
 _CLOSE = 1e-9

@@ -9,7 +9,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.matrix import Matrix, support
-from symchain.chains.distribution import check_range, differs, remainder, show
+from symchain.arithmetic.probabilities import check_range, differs, remainder, show
 from symchain.errors import SymchainError, one_of
 from symchain.samples.states import States
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.chains.recurrences import (
+from symchain.curves.recurrences import (
     ZERO,
     Constant,
     Convolution,

@@ -11,10 +11,10 @@ import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.substitution import Substitution
-from symchain.chains.generator import Generator
-from symchain.chains.history_simulation import simulate_histories
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
+from symchain.models.generator import Generator
+from symchain.models.history_simulation import simulate_histories
 from symchain.samples.histories import Histories
 from symchain.samples.times import exact_time
 

@@ -1,0 +1,67 @@
+"""Elements as probabilities: their range, what remains of a sum, and how far rounding may leave them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.floating import FLOAT
+from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.substitution import ROUNDING
+from symchain.display.table import cell_text
+from symchain.errors import SymchainError
+
+
+def tolerance(arithmetic: Arithmetic) -> Any:
+    """How far from 1 rounding may leave a sum of probabilities."""
+    if arithmetic is FLOAT:
+        return 1e-12
+    return (arithmetic.one * 10) ** (2 - arithmetic.digits) if hasattr(arithmetic, "digits") else arithmetic.zero
+
+
+def differs(arithmetic: Arithmetic, first: Any, second: Any) -> bool:
+    gap = first - second
+    if not arithmetic.is_exact:
+        return bool(abs(gap) > tolerance(arithmetic))
+    if not gap or not getattr(arithmetic, "has_functions", False):
+        return bool(gap)
+    return bool(gap.expression().simplify() != 0)  # functions can hide a zero, as in sqrt(p)**2 - p
+
+
+def show(arithmetic: Arithmetic, element: Any) -> str:
+    if arithmetic.name == "exact" and element.q < 10**15 and 10**15 % element.q == 0:
+        return cell_text(arithmetic.approximate(element), 15)
+    return cell_text(arithmetic.public(element), 15)
+
+
+def _outside(field: Arithmetic, element: Any, rates: bool) -> bool:
+    if element.is_rational():
+        return bool((value := element.rational()) < 0 or (value > 1 and not rates))
+    sign = field.sign(element)
+    return sign == -1 or (sign == 1 and not rates and field.sign(element - 1) == 1)
+
+
+def check_range(entries: Matrix | Vector, place: Callable[[int], str], context: str = "", rates: bool = False) -> None:
+    """Refuse a number outside [0, 1], or with `rates` a negative one. Entries with parameters pass."""
+    arithmetic, data = entries.arithmetic, entries.data
+    top = arithmetic.one + tolerance(arithmetic)
+    if arithmetic.name == "symbolic":
+        bad = np.array([_outside(arithmetic, x, rates) for x in data], dtype=bool)
+    else:
+        bad = data < 0 if rates else (data < 0) | (data > top)
+    if bad.any():
+        i = int(bad.argmax())
+        rule = "It cannot be negative" if rates else "A probability lies in [0, 1]"
+        remedy = "choose other values" if context else "correct it"
+        raise SymchainError(f"{context}{place(i)} is {show(arithmetic, data[i])}. {rule}: {remedy}.")
+
+
+def remainder(arithmetic: Arithmetic, others: Any) -> Any:
+    """What `...` stands for. In floats, what rounding leaves of zero must not become a transition."""
+    if arithmetic is not FLOAT:
+        return arithmetic.one - arithmetic.total(others)
+    rest = -FLOAT.total([-1.0, *others])
+    return 0.0 if abs(rest) < ROUNDING / 2 else rest

@@ -1,1 +1,0 @@
-"""Chains and generators, and everything that follows from a known one."""

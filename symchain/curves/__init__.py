@@ -1,0 +1,1 @@
+"""Curves in steps and in time: trees of recurrences, and what interprets them."""

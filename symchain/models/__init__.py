@@ -1,0 +1,1 @@
+"""Chains and generators, the questions that they answer, and simulation."""
