@@ -10,44 +10,47 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "budget": ["limits"],
-    "models.chain": ["Chain"],
-    "curves.curve": ["Curve"],
-    "models.events": ["at", "avoids", "visits"],
-    "models.generator": ["Generator"],
-    "models.piecewise": ["PiecewiseGenerator"],
-    "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
-    "curves.time_curve": ["TimeCurve"],
     "cohorts.fitting": ["Fit", "fit"],
     "cohorts.life_table": ["fit_by_step", "life_table", "stepwise_absorption"],
     "cohorts.model_checks": ["homogeneity_test", "order_test", "stationarity_test"],
     "cohorts.planning": ["follow_up", "observed_absorption", "sample_size", "withdrawal_distribution"],
     "cohorts.resampling": ["bootstrap"],
     "cohorts.simulation_study": ["simulation_study"],
+    "curves.curve": ["Curve"],
+    "curves.time_curve": ["TimeCurve"],
     "errors": ["LimitError", "NoValueError", "SymchainError", "SymchainWarning"],
-    "files.examples": ["example_file"],
-    "files.histories": ["read_events", "read_histories"],
-    "files.matched": ["conditional_logit", "read_sequences"],
-    "files.model_file": ["load_model", "save_model"],
-    "files.paths": ["read_paths"],
-    "files.tables": ["read_chain", "read_counts"],
     "histories.aalen_johansen": ["aalen_johansen"],
     "histories.comparison": ["intensity_test"],
     "histories.intensities": ["constant_intensity", "fit_generator", "nelson_aalen"],
     "histories.interaction": ["interaction"],
     "inference.estimate": ["Estimate", "difference"],
     "inference.significance": ["TestResult"],
+    "matched.conditional_logit": ["conditional_logit"],
     "matched.growth": ["growth_model"],
-    "matched.sequences": ["Sequences"],
     "matched.survey": ["simulate_survey"],
+    "models.chain": ["Chain"],
+    "models.events": ["at", "avoids", "visits"],
+    "models.generator": ["Generator"],
+    "models.piecewise": ["PiecewiseGenerator"],
+    "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
     "proofs.blocks": ["BlockChain"],
     "proofs.identities": ["prove"],
     "proofs.inequalities": ["prove_at_most"],
     "proofs.proof": ["Proof", "check"],
+    "readers.counts": ["read_counts"],
+    "readers.events": ["read_events"],
+    "readers.examples": ["example_file"],
+    "readers.histories": ["read_histories"],
+    "readers.matrices": ["read_chain"],
+    "readers.model_file": ["load_model", "save_model"],
+    "readers.paths": ["read_paths"],
+    "readers.sequences": ["read_sequences"],
     "reports.exports": ["to_graphviz", "to_prism"],
     "samples.counts": ["Counts"],
     "samples.event_times": ["EventTimes"],
     "samples.histories": ["Histories"],
     "samples.paths": ["Paths"],
+    "samples.sequences": ["Sequences"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_HOMES)
@@ -63,20 +66,14 @@ if TYPE_CHECKING:
     from symchain.curves.curve import Curve
     from symchain.curves.time_curve import TimeCurve
     from symchain.errors import LimitError, NoValueError, SymchainError, SymchainWarning
-    from symchain.files.examples import example_file
-    from symchain.files.histories import read_events, read_histories
-    from symchain.files.matched import conditional_logit, read_sequences
-    from symchain.files.model_file import load_model, save_model
-    from symchain.files.paths import read_paths
-    from symchain.files.tables import read_chain, read_counts
     from symchain.histories.aalen_johansen import aalen_johansen
     from symchain.histories.comparison import intensity_test
     from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
     from symchain.histories.interaction import interaction
     from symchain.inference.estimate import Estimate, difference
     from symchain.inference.significance import TestResult
+    from symchain.matched.conditional_logit import conditional_logit
     from symchain.matched.growth import growth_model
-    from symchain.matched.sequences import Sequences
     from symchain.matched.survey import simulate_survey
     from symchain.models.chain import Chain
     from symchain.models.events import at, avoids, visits
@@ -87,11 +84,20 @@ if TYPE_CHECKING:
     from symchain.proofs.identities import prove
     from symchain.proofs.inequalities import prove_at_most
     from symchain.proofs.proof import Proof, check
+    from symchain.readers.counts import read_counts
+    from symchain.readers.events import read_events
+    from symchain.readers.examples import example_file
+    from symchain.readers.histories import read_histories
+    from symchain.readers.matrices import read_chain
+    from symchain.readers.model_file import load_model, save_model
+    from symchain.readers.paths import read_paths
+    from symchain.readers.sequences import read_sequences
     from symchain.reports.exports import to_graphviz, to_prism
     from symchain.samples.counts import Counts
     from symchain.samples.event_times import EventTimes
     from symchain.samples.histories import Histories
     from symchain.samples.paths import Paths
+    from symchain.samples.sequences import Sequences
 
 
 def __getattr__(name: str) -> Any:

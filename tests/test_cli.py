@@ -11,7 +11,7 @@ import pytest
 
 import symchain as sc
 from symchain.cli import main
-from symchain.files import anything
+from symchain.readers import anything
 
 DAYS, STAYS, RATINGS = (sc.example_file(f"{name}.csv") for name in ("icu-days", "icu-histories", "ratings-counts"))
 

@@ -18,7 +18,7 @@ import symchain as sc
 from symchain import testing
 from symchain.display import diagram
 from symchain.display.output import write_whole
-from symchain.files.model_file import model_text
+from symchain.readers.model_file import model_text
 from symchain.reports.figures import render
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")

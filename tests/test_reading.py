@@ -13,7 +13,7 @@ import sympy
 import xlsxwriter
 
 import symchain as sc
-from symchain.files import decoding, grid
+from symchain.tables import decoding, grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
 

@@ -56,7 +56,7 @@ class Inputs:
         self, file: str, *wanted: str, events: Any = None, order: Any = None, streamed: bool = False, last: bool = True
     ) -> Any:
         """What the file holds, converted to one of the `wanted` kinds where that needs no guess."""
-        from symchain.files.anything import read_anything
+        from symchain.readers.anything import read_anything
 
         data, notes = read_anything(file, self.options, self.normalize, events or (), streamed)
         note(*notes)

@@ -88,7 +88,7 @@ def export(
     plot: shared.Plot = None,
 ) -> None:
     """Write a model, or the one fitted to data, for another tool; or draw it."""
-    from symchain.files.model_file import model_text
+    from symchain.readers.model_file import model_text
     from symchain.reports.figures import save_figure
 
     data = inputs.load(file, *_ANYTHING, streamed=True)

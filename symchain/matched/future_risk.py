@@ -13,8 +13,8 @@ from symchain.errors import NoValueError, SymchainError, whole_number
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.matched.likelihood import Likelihood
-from symchain.matched.regression import numeric_column
-from symchain.matched.sequences import Sequences
+from symchain.samples.columns import numeric_column
+from symchain.samples.sequences import Sequences
 
 
 def fit_odds(data: Sequences, normalisers: np.ndarray, size: int, mean_ages: np.ndarray, isotonic: bool) -> np.ndarray:

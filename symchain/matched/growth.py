@@ -17,8 +17,9 @@ from symchain.inference.replication import replicate
 from symchain.matched.future_risk import FutureRisk, fit_odds
 from symchain.matched.likelihood import Likelihood
 from symchain.matched.measure import Factored, Tabulated, estimate_measure
-from symchain.matched.regression import ConditionalLogit, numeric_column
-from symchain.matched.sequences import Sequences
+from symchain.matched.regression import ConditionalLogit
+from symchain.samples.columns import numeric_column
+from symchain.samples.sequences import Sequences
 
 
 @dataclass(frozen=True)

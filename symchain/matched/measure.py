@@ -12,8 +12,8 @@ import numpy as np
 from symchain import budget
 from symchain.errors import NoValueError, SymchainError
 from symchain.matched.likelihood import Likelihood, logistic
-from symchain.matched.sequences import Sequences
 from symchain.matched.symmetric import ratios
+from symchain.samples.sequences import Sequences
 
 _FEWEST_IN_CELL = 5
 _EVENTS_FOR_SPLINE = 150

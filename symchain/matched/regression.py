@@ -15,22 +15,7 @@ from symchain.errors import SymchainError, unknown
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.matched.likelihood import Likelihood
-from symchain.samples.histories import number_people
-
-
-def numeric_column(values: Any, name: str, binary: bool = False) -> np.ndarray:
-    try:
-        numbers = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise SymchainError(
-            f"The column {name!r} must hold numbers: {error}. Code categories as 0/1 columns."
-        ) from None
-    if (wrong := ~((numbers == 0) | (numbers == 1) if binary else np.isfinite(numbers))).any():
-        wanted = "0 or 1" if binary else "a finite number"
-        raise SymchainError(
-            f"In data row {wrong.argmax() + 1}, {name!r} is {numbers[wrong.argmax()]}; it must be {wanted}."
-        )
-    return numbers == 1 if binary else numbers
+from symchain.samples.columns import number_people, numeric_column
 
 
 class ConditionalLogit(Printable):

@@ -9,8 +9,8 @@ import numpy as np
 
 from symchain import budget
 from symchain.errors import SymchainError, whole_number
-from symchain.matched.sequences import Sequences
 from symchain.models.simulation import random_source
+from symchain.samples.sequences import Sequences
 
 _MOST_OCCASIONS = 100
 _MOST_DRAWS = 200

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,10 +12,11 @@ import numpy as np
 
 from symchain import budget
 from symchain.display.table import Table
-from symchain.errors import SymchainError, listing, warn
+from symchain.errors import SymchainError, warn
 from symchain.samples.cohort import People, per_person, ranges
+from symchain.samples.columns import as_columns, number_people
 from symchain.samples.paths import Paths
-from symchain.samples.states import States, code_type, encode, is_missing, natural_key, plain_label
+from symchain.samples.states import States, code_type, encode, natural_key, plain_label
 from symchain.samples.times import exact_time, in_steps, time_arrays
 
 COLUMNS = ("id", "start", "stop", "from", "to")
@@ -40,36 +41,6 @@ class Stays:
     def take(self, rows: np.ndarray) -> Stays:
         stages = None if self.stages is None else self.stages[rows]
         return Stays(self.person[rows], self.start[rows], self.stop[rows], self.origin[rows], self.end[rows], stages)
-
-
-def number_people(ids: Any) -> tuple[np.ndarray, Any]:
-    """Each row's person, numbered from 0, and the ids."""
-    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
-        if (ids[1:] >= ids[:-1]).all():
-            new = np.append(True, ids[1:] != ids[:-1])
-            return np.cumsum(new) - 1, ids[new]
-        return np.unique(ids, return_inverse=True)[::-1]
-    ids = ids.tolist() if isinstance(ids, np.ndarray) else list(ids)
-    numbers = {person: i for i, person in enumerate(dict.fromkeys(ids))}
-    if any(map(is_missing, numbers)):
-        raise SymchainError(f"Row {next(i for i, x in enumerate(ids, 1) if is_missing(x))} has no id. Fill it in.")
-    return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids)), list(numbers)
-
-
-def as_columns(rows: Any, names: Sequence[str], reader: str) -> dict[str, Any]:
-    """Rows of values, or a mapping of columns, as a mapping of equally long columns."""
-    if not isinstance(rows, Mapping):
-        rows = list(rows) if isinstance(rows, list | tuple) or hasattr(rows, "__next__") else [None]
-        if not rows or not all(isinstance(row, list | tuple) and len(row) == len(names) for row in rows):
-            raise SymchainError(
-                f"Give rows of ({', '.join(names)}), or a mapping of columns. For a file, use {reader}."
-            )
-        rows = dict(zip(names, zip(*rows)))
-    if missing := [name for name in names if name not in rows]:
-        raise SymchainError(f"The column {listing(missing)} is missing. The columns are {listing(names)}.")
-    if len({len(column) for column in rows.values()}) > 1 or not len(rows[names[0]]):
-        raise SymchainError("The columns must be equally long, and not empty.")
-    return dict(rows)
 
 
 class Histories(People):

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import listing
-from symchain.files.dates import MONTH_NAME
-from symchain.files.labels import canonical, covariates, encode_cells, one_row_each
-from symchain.files.layouts import step_families
-from symchain.files.long_table import observed_paths
-from symchain.files.options import flag, plain_name
-from symchain.files.sheet import Sheet
-from symchain.files.steps import Clock, equal_steps, read_clock
+from symchain.readers.columns.labels import canonical, covariates, encode_cells, one_row_each
+from symchain.readers.columns.steps import Clock, equal_steps, read_clock
+from symchain.readers.layouts import step_families
+from symchain.readers.long_table import observed_paths
 from symchain.samples.paths import Paths
+from symchain.tables.dates import MONTH_NAME
+from symchain.tables.options import flag, plain_name
+from symchain.tables.sheet import Sheet
 
 _SOUNDS_LIKE_A_VISIT = re.compile(r"base|^bl$|start|initial|entry|first|final|last|end$|week|month|year|day|visit|\d")
 

@@ -8,10 +8,10 @@ from collections import defaultdict
 import polars as pl
 
 from symchain.errors import SymchainError, listing
-from symchain.files.dates import MONTH_NAME
-from symchain.files.labels import canonical, fold
-from symchain.files.options import flag, plain_name, usual
-from symchain.files.sheet import Sheet
+from symchain.readers.columns.labels import canonical, fold
+from symchain.tables.dates import MONTH_NAME
+from symchain.tables.options import flag, plain_name, usual
+from symchain.tables.sheet import Sheet
 
 TOTALS = ("total", "sum", "all", "totals", "grandtotal", "rowtotal", "columntotal", "rowsum")
 _LARGEST_STATE_CODE = 20

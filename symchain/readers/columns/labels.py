@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
-from symchain.files.options import flag
-from symchain.files.sheet import Sheet
 from symchain.samples.cohort import Unusable, per_person
 from symchain.samples.states import code_type, natural_key
+from symchain.tables.options import flag
+from symchain.tables.sheet import Sheet
 
 _PLACEHOLDERS = {"?", "-", "--", "–", "—", "missing", "na", "-9", "-99", "-999", "99", "999"}
 _WHOLE = r"^(-?\d+)[.,]0+$"

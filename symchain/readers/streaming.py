@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symchain.files.labels import fold
-from symchain.files.long_table import long_paths
-from symchain.files.options import flag
-from symchain.files.sheet import Sheet
+from symchain.readers.columns.labels import fold
+from symchain.readers.long_table import long_paths
 from symchain.samples.counts import Counts
+from symchain.tables.options import flag
+from symchain.tables.sheet import Sheet
 
 
 def _whole_people(pieces: Iterator[Sheet]) -> Iterator[Sheet]:

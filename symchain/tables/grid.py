@@ -15,8 +15,8 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing, unknown
-from symchain.files.decoding import opened, source_name, text_blocks
-from symchain.files.options import Reading, flag
+from symchain.tables.decoding import opened, source_name, text_blocks
+from symchain.tables.options import Reading, flag
 
 _SAMPLE_ROWS = 200
 _FAST_PARSE = 1 << 18

@@ -1,4 +1,4 @@
-"""Matched sets and repeated outcomes, from files and data frames."""
+"""Conditional logistic regression on the matched sets of a file or a data frame."""
 
 from __future__ import annotations
 
@@ -8,38 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from symchain.errors import SymchainError, listing
-from symchain.files.labels import canonical, encode_ids
-from symchain.files.numbers import floats
-from symchain.files.options import Reading, plain_name, usual
-from symchain.files.sheet import Sheet, read_sheet
+from symchain.errors import listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
-from symchain.matched.sequences import Sequences
+from symchain.readers.columns.labels import encode_ids
+from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
+from symchain.tables.numbers import floats
+from symchain.tables.options import Reading, plain_name, usual
+from symchain.tables.sheet import read_sheet
 
-_BINARY = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1, "control": 0, "case": 1}
 _SET_NAMES = ("set", "setid", "matchedset", "stratum", "strata", "pair", "pairid")
-_WORDS = [word for word in _BINARY if word.isalpha()]
-
-
-def _binary(sheet: Sheet, column: int) -> pl.Series:
-    cells = sheet.filled(column)
-    spellings = cells.unique()
-    values = [_BINARY.get(canonical(text).casefold()) if text[0] != "#" else None for text in spellings]
-    return cells.replace_strict(spellings, values, return_dtype=pl.Int8)
-
-
-def _outcomes(sheet: Sheet, column: int) -> np.ndarray:
-    if (values := _binary(sheet, column)).has_nulls():
-        row = values.is_null().arg_max() or 0
-        raise sheet.error(
-            f"the outcome {sheet[column][row]!r} is not 0 or 1, no or yes, false or true. Recode it.", row
-        )
-    return values.to_numpy()
-
-
-def _covariate(sheet: Sheet, column: int) -> np.ndarray:
-    in_words = sheet[column].str.to_lowercase().is_in(_WORDS).all()
-    return (_binary(sheet, column) if in_words else floats(sheet, column)).to_numpy()
 
 
 def _names(source: Any) -> set[Any]:
@@ -93,32 +70,15 @@ def conditional_logit(
     shift = sheet.named(offset) if named else None
     if covariates is None:
         rest = [i for i in sheet.others([sets, result, shift]) if plain_name(sheet.header[i]) not in usual("id")]
-        texts = [i for i in rest if not sheet[i].str.to_lowercase().str.contains(rf"\d|^({'|'.join(_WORDS)})$").any()]
+        texts = [
+            i for i in rest if not sheet[i].str.to_lowercase().str.contains(rf"\d|^({'|'.join(BINARY_WORDS)})$").any()
+        ]
         covariates = [sheet.header[i] for i in rest if i not in texts]
         if texts:
             names = listing(sheet.header[i] for i in texts)
             sheet.caution(f"The column {names} holds no numbers, and is not used. Code categories as 0/1 columns.")
-    columns = {name: _covariate(sheet, sheet.named(name)) for name in covariates}
-    columns |= {" outcome": _outcomes(sheet, result), " set": encode_ids(sheet, sets)[0]}
+    columns = {name: read_covariate(sheet, sheet.named(name)) for name in covariates}
+    columns |= {" outcome": read_outcomes(sheet, result), " set": encode_ids(sheet, sets)[0]}
     note = f"Read {sheet.name} as matched sets in {sheet.header[sets]!r}, with the outcome in {sheet.header[result]!r}."
     offset = offset if shift is None else floats(sheet, shift).to_numpy()
     return fit_columns(columns, " outcome", covariates, " set", offset, [*sheet.notes, note])
-
-
-def sheet_sequences(sheet: Sheet) -> Sequences:
-    who, order, age, outcome = (sheet.require(role) for role in ("id", "order", "age", "outcome"))
-    person, ids = encode_ids(sheet, who)
-    columns = {"order": floats(sheet, order), "age": floats(sheet, age), "outcome": _outcomes(sheet, outcome)}
-    roles = ", ".join(f"{role} in {sheet.header[i]!r}" for role, i in zip(("id", *columns), (who, order, age, outcome)))
-    try:
-        return Sequences(
-            {"id": [ids[i] for i in person], **columns},
-            [*sheet.notes, f"Read {sheet.name} as one row an occasion: {roles}."],
-        )
-    except SymchainError as error:
-        raise sheet.error(str(error)) from None
-
-
-def read_sequences(source: Any, **options: Any) -> Sequences:
-    """Repeated binary outcomes, one row an occasion: id, order, age, outcome."""
-    return sheet_sequences(read_sheet(source, Reading.of(options)))

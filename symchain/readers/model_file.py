@@ -15,9 +15,9 @@ from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
 from symchain.arithmetic.parsing import rebuild
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
-from symchain.files.decoding import opened, source_name, text_blocks
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
+from symchain.tables.decoding import opened, source_name, text_blocks
 
 FORMAT, VERSION = "symchain-model", 1
 _KINDS = {"chain": Chain, "generator": Generator}

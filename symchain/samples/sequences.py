@@ -10,9 +10,8 @@ import numpy as np
 
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
-from symchain.matched.regression import numeric_column
 from symchain.samples.cohort import ranges
-from symchain.samples.histories import as_columns, number_people
+from symchain.samples.columns import as_columns, number_people, numeric_column
 from symchain.samples.states import plain_label
 
 COLUMNS = ("id", "order", "age", "outcome")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from symchain.files.layouts import layout_of, wrong_layout
-from symchain.files.long_table import long_paths
-from symchain.files.options import Reading
-from symchain.files.sheet import Sheet, read_sheet
-from symchain.files.wide_table import wide_paths
+from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.long_table import long_paths
+from symchain.readers.wide_table import wide_paths
 from symchain.samples.paths import Paths
+from symchain.tables.options import Reading
+from symchain.tables.sheet import Sheet, read_sheet
 
 
 def sheet_paths(sheet: Sheet, layout: str) -> Paths:

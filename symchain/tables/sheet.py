@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing, unknown, warn
-from symchain.files.decoding import source_name
-from symchain.files.grid import Grid, grids
-from symchain.files.options import USUAL_NAMES, Reading, flag, plain_name, usual
+from symchain.tables.decoding import source_name
+from symchain.tables.grid import Grid, grids
+from symchain.tables.options import USUAL_NAMES, Reading, flag, plain_name, usual
 
 MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "NaT", "."]
 _PADDING = " \t\n\r\u00a0\u2007\u202f\u200b\ufeff\u3000"

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from symchain.errors import SymchainError, listing
-from symchain.files.labels import covariates, encode_cells, encode_ids
-from symchain.files.options import flag, plain_name, usual
-from symchain.files.sheet import Sheet
-from symchain.files.steps import Clock, equal_steps, read_clock
+from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
+from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
+from symchain.tables.options import flag, plain_name, usual
+from symchain.tables.sheet import Sheet
 
 _COUNTERS = ("step", "visit", "wave", "period", "cycle", "timepoint")
 

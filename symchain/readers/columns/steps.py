@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
-from symchain.files.dates import MICROSECONDS_A_DAY, dates
-from symchain.files.numbers import plain_numbers
-from symchain.files.options import flag
-from symchain.files.sheet import Sheet
 from symchain.samples.times import exact_time
+from symchain.tables.dates import MICROSECONDS_A_DAY, dates
+from symchain.tables.numbers import plain_numbers
+from symchain.tables.options import flag
+from symchain.tables.sheet import Sheet
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6

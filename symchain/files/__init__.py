@@ -1,1 +1,0 @@
-"""Users' files and data frames, read into chains, paths and histories."""

@@ -1,0 +1,1 @@
+"""From a sheet to data or a model, with one module for each layout."""

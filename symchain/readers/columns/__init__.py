@@ -1,0 +1,1 @@
+"""What a column's cells mean, in any layout: labels, times, steps and outcomes."""

@@ -1,0 +1,84 @@
+"""Transition counts: from a table of them, or from paths."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from symchain.errors import SymchainError, listing
+from symchain.readers.columns.labels import fold
+from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.paths import sheet_paths
+from symchain.readers.square import transition_cells
+from symchain.readers.streaming import stream_counts
+from symchain.samples.counts import Counts
+from symchain.tables.numbers import plain_numbers
+from symchain.tables.options import Reading, flag
+from symchain.tables.sheet import Sheet, sheet_pieces
+
+
+def sheet_counts(sheet: Sheet) -> Counts:
+    labels, rows, cols, cells = transition_cells(sheet, "count")
+    numbers = plain_numbers(sheet, cells, "count", whole=True).cast(pl.Float64).to_numpy()
+    if (wrong := ~((numbers >= 0) & (numbers == np.floor(numbers)))).any():
+        problem = (
+            f"{cells[int(wrong.argmax())]!r} is not a count. For probabilities use read_chain, or --layout matrix."
+        )
+        raise sheet.error(problem, wrong.argmax() % len(sheet.lines))
+    table = np.zeros((len(labels),) * 2)
+    table[rows, cols] = numbers
+    note = f"Read {sheet.name} as {table.sum():,.0f} transition counts, from row to column; states {listing(labels)}."
+    return Counts(table, labels, notes=[*sheet.notes, note])
+
+
+def _source_counts(source: Any, reading: Reading) -> Counts:
+    pieces = sheet_pieces(source, reading)
+    first, second = next(pieces), next(pieces, None)
+    if second is not None and layout_of(first) == "long":
+        return stream_counts(itertools.chain([first, second], pieces))
+    sheet = first.joined(*([] if second is None else [second]), *pieces).trimmed()
+    layout = layout_of(sheet, square="counts")
+    if layout == "counts":
+        return sheet_counts(sheet)
+    if layout not in ("long", "wide"):
+        raise wrong_layout(sheet, layout, "counts")
+    paths = sheet_paths(sheet, layout)
+    counts = Counts(paths.counts._table, paths.states, paths.counts._starts, paths.notes)
+    counts._step = paths._step
+    return counts
+
+
+def require_one_step(parts: Iterable[Any]) -> None:
+    if len(steps := {getattr(part, "_step", None) for part in parts} - {None}) > 1:
+        raise SymchainError(
+            f"The files have different steps ({listing(sorted(map(str, steps)))}), so their transitions do not "
+            f"compare. Put their times in one unit, and give {flag('step', 'LENGTH')}."
+        )
+
+
+def added(parts: list[Any], options: dict[str, Any]) -> Counts:
+    """The counts of several files' paths or counts. Spellings of a state are settled as within one file."""
+    require_one_step(parts)
+    counts: list[Counts] = [getattr(part, "counts", part) for part in parts]
+    total = sum(counts[1:], counts[0])
+    spellings: dict[str, list[str]] = {}
+    for label in total.states:
+        spellings.setdefault(fold(label), []).append(label)
+    twins = {labels[0]: labels for labels in spellings.values() if len(labels) > 1}
+    if twins and options.get("case") is None:
+        raise SymchainError(
+            f"The files spell a state in different ways: {listing(next(iter(twins.values())))}. If they are the same, "
+            f"give {flag('case', 'merge')}; if not, --case keep."
+        )
+    return total.merge(twins) if options.get("case") == "merge" else total
+
+
+def read_counts(*sources: Any, **options: Any) -> Counts:
+    """Transition counts from count tables or from paths, added over the sources. A large long table is streamed."""
+    if not sources:
+        raise SymchainError("read_counts needs at least one file or data frame.")
+    return added([_source_counts(source, Reading.of(options)) for source in sources], options)
