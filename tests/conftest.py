@@ -1,11 +1,16 @@
+import csv
+import io
 import json
 import os
+import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import symchain as sc
+from symchain.cli import main
 
 os.environ.setdefault("MPLBACKEND", "agg")
 settings.register_profile(
@@ -38,3 +43,27 @@ def exposure():
             "ill": {"ill": 1},
         }
     )
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, exposure):
+    monkeypatch.chdir(tmp_path)
+    sc.save_model(exposure, "model.toml")
+    sc.save_model(sc.illness_death(), "rates.toml")
+
+    def command(line, *files):
+        with pytest.raises(SystemExit) as ended:
+            main([word if word != "{}" else str(next(paths)) for paths in [iter(files)] for word in shlex.split(line)])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=out, err=err, rows=list(csv.DictReader(io.StringIO(out))))
+
+    return command
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (tmp_path / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "data.csv"
+
+    return save

@@ -137,30 +137,6 @@ def test_times_are_compared_exactly_in_any_unit(unit):
     )
 
 
-@pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        ((2, 4, 6, "ill", None), "person 2, row 9: it starts at 4 and overlaps"),
-        ((9, 4, 2, "ill", None), "person 9, row 9: the times are reversed"),
-        ((9, 4, 4, "ill", "dead"), "person 9, row 9: it starts and stops at 4"),
-        ((3, 3, 6, "ill", None), "person 3, row 9: it jumps to 'ill'"),
-        ((1, 8, 9, "well", None), "person 1, row 9: it jumps to 'well'"),
-        ((9, 0, 1, "ill", "ill"), "to itself"),
-        ((9, 0, math.nan, "ill", None), "stop of row 9"),
-    ],
-)
-def test_impossible_rows_name_the_person_and_the_row(row, message):
-    with pytest.raises(sc.SymchainError, match=message):
-        sc.Histories([*TINY, row])
-
-
-def test_histories_become_paths():
-    histories = sc.Histories([(1, 0, 0.3, "a", "b"), (1, 0.3, 0.45, "b", "c"), (2, 0.15, 0.4, "a", None)])
-    assert list(histories.to_paths(0.1)) == [list("aaabbc"), list("aaa")]
-    days = sc.read_histories(sc.example_file("icu-histories.csv")).to_paths(1)
-    assert days == sc.read_paths(sc.example_file("icu-days.csv"))
-
-
 EVENTS = sc.EventTimes(
     {"A": [0, 2, 2, None, 1], "B": [3, 2, None, 0, 4]}, until=[None, None, 5, 2, 6], entry=[0, 0, 0, 0, 1]
 )
@@ -214,12 +190,24 @@ def test_stratified_and_many_sample_savage_tests():
     assert (rates.statistic, rates.df) == (pytest.approx(2 * math.log(4 / 3)), 2)
 
 
-def test_censoring_between_steps_is_warned_of():
-    with pytest.warns(sc.SymchainWarning, match="1 people leave observation between two steps"):
-        sc.Histories([(1, 0, 1.5, "a", "b"), (2, 0, 1.5, "a", None)]).to_paths(1)
-
-
 def test_short_floats_and_times_in_text():
     columns = {"id": [1, 2], "start": [0, 0], "stop": np.float32([0.1, 1]), "from": "aa", "to": ["b", None]}
     assert sc.nelson_aalen(sc.Histories(columns), ("a", "b")).at(0.1).value == 1 / 2
     assert sc.nelson_aalen(sc.Histories(TINY), ("well", "dead"), since="7/2").at(5).value == 1 / 2
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ((2, 4, 6, "ill", None), "person 2, row 9: it starts at 4 and overlaps"),
+        ((9, 4, 2, "ill", None), "person 9, row 9: the times are reversed"),
+        ((9, 4, 4, "ill", "dead"), "person 9, row 9: it starts and stops at 4"),
+        ((3, 3, 6, "ill", None), "person 3, row 9: it jumps to 'ill'"),
+        ((1, 8, 9, "well", None), "person 1, row 9: it jumps to 'well'"),
+        ((9, 0, 1, "ill", "ill"), "to itself"),
+        ((9, 0, math.nan, "ill", None), "stop of row 9"),
+    ],
+)
+def test_impossible_rows_name_the_person_and_the_row(row, message):
+    with pytest.raises(sc.SymchainError, match=message):
+        sc.Histories([*TINY, row])

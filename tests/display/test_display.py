@@ -5,78 +5,19 @@ import io
 import json
 import shutil
 import subprocess
-from fractions import Fraction
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from awkward import AWKWARD, ODD_CHAIN, texts_of
 
 import symchain as sc
-from symchain import testing
 from symchain.display import diagram
 from symchain.display.output import write_whole
-from symchain.readers.model_file import model_text
 from symchain.reports.figures import render
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
-AWKWARD = ["<b>", "a_b%", "=1+1", '$x$ "q" \\N &amp;', "_[1]"]
-ODD_CHAIN = sc.Chain({a: dict.fromkeys(AWKWARD[: i + 2], Fraction(1, min(i + 2, 5))) for i, a in enumerate(AWKWARD)})
-POSITIVE = sympy.Symbol("x", positive=True)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        ODD_CHAIN,
-        sc.Chain([[..., "1e-40"], ["1 - exp(-lambda)", ...]], [2, (None, "a")]),
-        sc.Chain([[..., POSITIVE / (1 + POSITIVE)], ["1/exp(1)", ...]]),
-        sc.Chain([[1.0, 3e-19], [1 / 3, 2 / 3]], [0.5, True]),
-        sc.Chain([["1/3", ...], [0, 1]]).to_mpmath(60),
-        sc.illness_death(),
-        sc.illness_death(0.1, 1 / 3, 2),
-    ],
-    ids=lambda model: model.arithmetic,
-)
-def test_a_model_file_loses_nothing(model, tmp_path):
-    sc.save_model(model, tmp_path / "model.toml")
-    loaded = sc.load_model(tmp_path / "model.toml")
-    assert (loaded, loaded.arithmetic, loaded.to_sympy()) == (model, model.arithmetic, model.to_sympy())
-
-
-@given(testing.chains())
-def test_any_exact_chain_survives_the_model_file(chain):
-    assert sc.load_model(io.StringIO(model_text(chain))) == chain
-
-
-def test_a_stored_version_1_file_opens():
-    chain = sc.load_model(Path(__file__).parent / "stored" / "model-version-1.toml")
-    assert chain.states == ("well", 2, (None, "dead"))
-    assert (chain["well", 2], chain["well", "well"]) == (POSITIVE, Fraction(9, 10) - POSITIVE)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("version = 2\n[rows.a]\na = 1", "Upgrade symchain"),
-        ("version = 1\n[rows.a]\na = 1/1", "line 4.*quotes"),
-        ("version = 1\nstate = []\n[rows.a]\na = 1", "Did you mean 'states'"),
-        ("version = 1\n[rows.a]\na = \"__import__('os')\"", "from 'a' to 'a'"),
-        ("version = 1\n[rows.a]\na = true", "from 'a' to 'a'"),
-        ("version = 1\nrows = 3", "rows are missing"),
-    ],
-)
-def test_a_bad_model_file_is_explained(text, message):
-    with pytest.raises(sc.SymchainError, match=message):
-        sc.load_model(io.StringIO(f'format = "symchain-model"\n{text}\n'))
-
-
-def test_what_cannot_be_stored_faithfully_is_refused(tmp_path):
-    with pytest.raises(sc.SymchainError, match="plain names"):
-        sc.save_model(sc.Chain([[..., sympy.Symbol("p-q")], [0, 1]]), tmp_path / "model.toml")
-    assert not list(tmp_path.iterdir())
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
@@ -90,37 +31,6 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(sc.SymchainError, match="No space"):
         write_whole(tmp_path / "out.txt", "new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.txt", "old")]
-
-
-def storm_result(text, formula, tmp_path):
-    stormpy = pytest.importorskip("stormpy", "2", reason="stormpy, in the peers extra, is not installed")
-    (tmp_path / "model.pm").write_text(text)
-    program = stormpy.parse_prism_program(tmp_path / "model.pm", prism_compatibility=True)
-    question = stormpy.parse_property(formula, program)
-    numbers = stormpy.RationalFunction if program.has_undefined_constants else stormpy.Rational
-    model = stormpy.build_model[numbers](program)
-    return sympy.sympify(str(stormpy.model_checking(model, question).get_value(model.initial_states[0])))
-
-
-def test_storm_loads_the_prism_export_and_agrees(exposure, tmp_path):
-    p, q = sympy.symbols("p q")
-    assert sympy.cancel(storm_result(sc.to_prism(exposure, "well"), 'P=? [F "exposed"]', tmp_path) - p / (p + q)) == 0
-    assert storm_result(sc.to_prism(ODD_CHAIN, "<b>"), 'P=? [F<=2 "s__1_1"]', tmp_path) == Fraction(1, 6)
-    rates = sc.Generator({"init": {"true": "1/3", "b": "1e-30"}})
-    assert storm_result(sc.to_prism(rates, "init"), 'P=? [F "b"]', tmp_path) == Fraction(3, 10**30 + 3)
-
-
-def texts_of(svg):
-    return {element.text for element in ElementTree.fromstring(svg).iter() if element.tag.endswith("text")}
-
-
-def test_labels_stay_text_in_graphviz():
-    if shutil.which("dot") is None:
-        pytest.skip("Graphviz is not installed")
-    svg = subprocess.run(
-        ["dot", "-Tsvg"], input=sc.to_graphviz(ODD_CHAIN, "<b>", "=1+1").encode(), capture_output=True, check=True
-    )
-    assert set(AWKWARD) <= texts_of(svg.stdout)
 
 
 def test_labels_stay_text_in_tables_and_plots():

@@ -9,22 +9,12 @@ import scipy.stats
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
+from made_up import SMALL, TRUTH, paths_of
 
 import symchain as sc
 from symchain.testing import assert_curve_equal
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
-TRUTH = sc.Chain(
-    [["0.6", "0.2", "0.1", ...], ["0.3", "0.4", "0.1", ...], ["0.2", "0.2", "0.3", ...], [0, 0, 0, 1]], list("abhk")
-)
-SMALL = [list(path) for path in ("aabk", "abhk", "ba", "bbak", "haak", "ak", "kk", "aah", "bhhb", "bk")]
-PATHS = st.lists(
-    st.lists(st.sampled_from([*"aabbhk", None]), max_size=5).map(lambda rest: ["a", *rest]), min_size=1, max_size=8
-)
-
-
-def paths_of(*texts):
-    return sc.Paths([[None if state == "." else state for state in text] for text in texts])
 
 
 def assert_matches(result, expected):
@@ -62,28 +52,6 @@ def test_the_intensive_care_curve_and_its_error():
     assert fitted.chain["breathing", "left"] == Fraction(588, 4778)
     assert [estimate.at(5).value, estimate.at(30).value] == pytest.approx([0.4707519638, 0.9523769840], abs=5e-11)
     assert estimate.at(10).se == pytest.approx(0.01449397523, abs=5e-12)
-
-
-@given(PATHS)
-def test_counts_equal_a_plain_loop(rows):
-    counts = sc.Paths(rows, states=list("abhk")).counts
-    pairs = [pair for row in rows for pair in zip(row, row[1:])]  # noqa: RUF007
-    assert counts.to_numpy().tolist() == [[pairs.count((a, b)) for b in "abhk"] for a in "abhk"]
-
-
-@pytest.mark.parametrize("labels", [[0, 1, 2], [-5, 7, 300], list(range(0, 400, 2))])
-def test_coded_arrays_are_counted_across_pieces(labels):
-    rows = np.random.default_rng(1).choice(labels, (700, 101))
-    expected = np.zeros((len(labels),) * 2, dtype=int)
-    np.add.at(expected, (np.searchsorted(labels, rows[:, :-1]), np.searchsorted(labels, rows[:, 1:])), 1)
-    for source in (rows, list(rows)):
-        assert sc.Paths(source).states == tuple(labels)
-        np.testing.assert_array_equal(sc.Paths(source).counts.to_numpy(), expected)
-
-
-def test_counts_add_by_label():
-    total = paths_of("ab", "bc").counts + sc.Counts({"c": {"a": 2}, "a": {"b": 1}})
-    assert [total["a", "b"], total["b", "c"], total["c", "a"]] == [2, 1, 2]
 
 
 QUANTITIES = {
@@ -296,38 +264,8 @@ def test_the_bootstrap_sees_dependence_that_the_delta_method_cannot():
     )
 
 
-def test_progress_goes_to_standard_error(capsys):
-    sc.fit(sc.Paths(SMALL), "k").bootstrap(10, seed=1, progress=True)
-    assert "Bootstrap" in capsys.readouterr().err
-
-
-def test_a_dask_cluster_gives_the_same_replicates():
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    with distributed.Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
-        remote = sc.simulation_study(TRUTH, "a", "k", 20, 5, 9, seed=1, executor=client.get_executor())
-    np.testing.assert_array_equal(remote.chain, sc.simulation_study(TRUTH, "a", "k", 20, 5, 9, seed=1).chain)
-
-
 def test_the_asymptotic_variance_ratio_of_a_geometric_time():
     """F(n) = 1 - q^n. The chain estimate of p has variance p q over the expected steps at risk, (1 - q^N) / p."""
     p, q = Fraction(1, 5), Fraction(4, 5)
     study = sc.simulation_study(sc.Chain([[q, p], [0, 1]]), 0, 1, paths=5, steps=6, replicates=2, seed=1)
     assert study.asymptotic_ratio[3] == (3 * q**2) ** 2 * p * q * p / (1 - q**6) / (q**3 * (1 - q**3))
-
-
-def test_differences_and_bands():
-    first, second = (sc.fit(TRUTH.simulate(200, 8, "a", seed), "k").time_to_absorption("k") for seed in (1, 2))
-    gap = sc.difference(first, second)
-    assert [gap.at(4).value, gap.at(4).se] == pytest.approx(
-        [first.at(4).value - second.at(4).value, math.hypot(first.at(4).se, second.at(4).se)]
-    )
-    width = (gap.band(8).at(4).upper - gap.at(4).value) / gap.at(4).se
-    assert 1.96 < width < scipy.stats.norm.isf(0.025 / 8)
-    assert gap.with_level(0.5).at(4).upper == pytest.approx(gap.at(4).value + 0.67449 * gap.at(4).se, rel=1e-4)
-
-
-def test_a_difference_of_certain_looking_estimates_keeps_their_doubt():
-    none, all_of_them = (
-        sc.fit(sc.Paths([list(text)], states=list("abc"))).transition_probability("a", "b") for text in ("aac", "ab")
-    )
-    assert sc.difference(none, all_of_them).upper == pytest.approx(-1 + math.hypot(1 - 0.025**0.5, 0.975))

@@ -1,34 +1,15 @@
-import csv
-import io
 import json
 import re
 import shlex
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 
 import symchain as sc
-from symchain.cli import main
 from symchain.readers import anything
 
 DAYS, STAYS, RATINGS = (sc.example_file(f"{name}.csv") for name in ("icu-days", "icu-histories", "ratings-counts"))
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch, exposure):
-    monkeypatch.chdir(tmp_path)
-    sc.save_model(exposure, "model.toml")
-    sc.save_model(sc.illness_death(), "rates.toml")
-
-    def command(line, *files):
-        with pytest.raises(SystemExit) as ended:
-            main([word if word != "{}" else str(next(paths)) for paths in [iter(files)] for word in shlex.split(line)])
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=ended.value.code, out=out, err=err, rows=list(csv.DictReader(io.StringIO(out))))
-
-    return command
 
 
 def test_absorption_prints_the_curve_its_interval_and_a_caution(run):
@@ -156,44 +137,6 @@ def test_verify_reports_each_claim(run, tmp_path, body, status, line):
     assert (result.status, line in result.out + result.err) == (status, True)
     if "a_b" in body:
         assert all(r"a\_b (proved)" in (tmp_path / name).read_text() for name in ("out.md", "out.tex"))
-
-
-def page(run, tmp_path, line, *files):
-    result = run(f"report {line} -o page.html", *files)
-    assert result.status == 0, result.err
-    text = (tmp_path / "page.html").read_text(encoding="utf-8")
-    assert not re.search(r"<script|<link|https?:", text)
-    return text
-
-
-def test_reports_have_every_section(run, tmp_path):
-    for file in (DAYS, STAYS):
-        text = page(run, tmp_path, "{} --by sex", file)
-        assert all(
-            part in text for part in ("The data", "state diagram", "Cohorts by sex", "Planning a study", "Sample size")
-        )
-    assert "Sample size" in page(run, tmp_path, "{} --start BBB", RATINGS)
-    assert "Sample size" in page(run, tmp_path, "model.toml --set p=0.1 --set q=0.2 --start well")
-    assert "Sample size" in page(
-        run, tmp_path, "rates.toml --set onset=1 --set death=1 --set death_when_ill=2 --start well --horizon 2"
-    )
-
-
-def test_the_summary_gives_the_difference_between_cohorts(run, tmp_path):
-    (tmp_path / "two.csv").write_text("id,t0,t1,g\n1,a,b,x\n2,a,a,x\n3,a,b,y\n4,a,a,y\n5,a,a,y\n6,a,a,y\n")
-    summary = page(run, tmp_path, "two.csv --by g --target b --horizon 1").split("The data")[0]
-    assert "y minus x, by step 1: -25.0 percentage points" in summary
-
-
-def test_the_report_says_that_holson_is_not_first_order(run, tmp_path, data):
-    text = page(run, tmp_path, "{}", data / "holson-wide.csv")
-    assert re.search("A first-order chain does not fit.*What to do next: Refit as a second-order chain", text)
-
-
-def test_a_tiny_file_with_markup_for_labels_gives_a_safe_report(run, tmp_path):
-    (tmp_path / "odd.csv").write_text("id,time,state,g\n1,0,<b>,<i>\n1,1,=1+1,<i>\n2,0,<b>,$\n2,1,a_b%,$\n")
-    text = page(run, tmp_path, "odd.csv --by g")
-    assert ("<b>" in text, "<i>" in text, "&lt;b&gt;" in text) == (False, False, True)
 
 
 def test_help_and_a_float_job_import_nothing_heavy():

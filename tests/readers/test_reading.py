@@ -122,15 +122,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        (tmp_path / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / "data.csv"
-
-    return save
-
-
 @pytest.mark.parametrize("way", SAVED)
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_every_kind_saved_every_way(kind, way, saved):
@@ -277,11 +268,6 @@ def test_matrices_of_symbols_percentages_and_tiny_spreadsheet_numbers(saved):
     assert sc.read_chain(saved(",a,b\na,87.5,12.5\nb,0,100\n"))["a", "b"] == Fraction(1, 8)
     assert sc.read_chain(saved(workbook(",a,b\na,0.999999999999,1e-12\nb,0,1\n")))["a", "b"] == Fraction(1, 10**12)
     assert sc.read_chain(saved(f",a,b\na,{1 / 3},{2 / 3}\nb,0,1\n")).arithmetic == "float"
-
-
-def test_another_script_in_a_windows_code_page(saved):
-    states = ["здоров", "болен", "выздоровел"]
-    assert sc.read_paths(saved(visits(0, 1, 2, states=states).encode("cp1251")))[0] == states
 
 
 def test_long_decimals_in_a_file_stay_distinct(saved):
