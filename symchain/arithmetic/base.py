@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from symchain import budget
-
-if TYPE_CHECKING:
-    from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.sparse import Sparse
 
 
 class Arithmetic(ABC):
@@ -37,18 +35,18 @@ class Arithmetic(ABC):
         """Infinity as users see it."""
 
     @abstractmethod
-    def solve(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
+    def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         """Solve x = b + Q x, or x = b + x Q when `left`.
 
         The diagonal of Q is not read. `leak` is what each row loses, so 1 - Q_ii is the leak plus the row's other
         entries: a sum, where a difference would cancel. Every state must lead to a leak.
         """
 
-    def solve_weighted(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
+    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
         """weights · x for the x of `solve`."""
         return self.dot(weights, self.solve(matrix, leak, vector))
 
-    def walk(self, matrix: Matrix, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
+    def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         """The values start · matrix^n · end for n below `count`."""
         values = [self.dot(start, end)]
         last_step = matrix.apply(end)  # spares the last and largest vector

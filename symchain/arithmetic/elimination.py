@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
-from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.sparse import Sparse
 from symchain.errors import LimitError, SymchainError
 
 _ALWAYS_DENSE = 400
@@ -84,7 +84,7 @@ def _solve_sparse(sparse: Any, leak: np.ndarray, vector: np.ndarray, left: bool)
     return solution
 
 
-def _iterate(matrix: Matrix, leak: np.ndarray, vector: np.ndarray) -> np.ndarray | None:
+def _iterate(matrix: Sparse, leak: np.ndarray, vector: np.ndarray) -> np.ndarray | None:
     """Sum the series of Q^k b until guaranteed bounds on its tail meet; None if they do not.
 
     The series of Q^k leak has the known tail Q^k 1. So the extremes of Q^k b / Q^k leak bound the tail that is
@@ -107,7 +107,7 @@ def _iterate(matrix: Matrix, leak: np.ndarray, vector: np.ndarray) -> np.ndarray
     return None
 
 
-def solve(matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
+def solve(matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
     with np.errstate(all="ignore"):
         try:
             if matrix.size <= _ALWAYS_DENSE:

@@ -11,7 +11,7 @@ from flint import fmpq
 
 from symchain.arithmetic import elimination
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.matrix import DENSE_SIZE, Matrix
+from symchain.arithmetic.sparse import DENSE_SIZE, Sparse
 from symchain.errors import SymchainError
 
 
@@ -61,10 +61,10 @@ class FloatArithmetic(Arithmetic):
     def dot(self, first: np.ndarray, second: np.ndarray) -> float:
         return float(first @ second)
 
-    def solve(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
+    def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         return elimination.solve(matrix, leak, vector, left)
 
-    def walk(self, matrix: Matrix, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
+    def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         if matrix.size <= DENSE_SIZE and count > max(matrix.size, 16):
             return _walk_in_strides(matrix.dense(), start, end, count)
         values, used = np.empty(count), np.flatnonzero(end)

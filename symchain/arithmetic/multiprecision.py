@@ -11,6 +11,7 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import Sparse
 
 GUARD_DIGITS = 20
 
@@ -47,9 +48,10 @@ class MultiprecisionArithmetic(Arithmetic):
 
         return mpmath.inf
 
-    def solve(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
+    def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         # Binary fractions are rationals, and FLINT solves exactly faster than mpmath solves approximately.
-        return self.array(RATIONAL.solve(matrix.to(RATIONAL), RATIONAL.array(leak), RATIONAL.array(vector), left))
+        exact = Matrix(RATIONAL, matrix.size, matrix.rows, matrix.cols, RATIONAL.array(matrix.data))
+        return self.array(RATIONAL.solve(exact, RATIONAL.array(leak), RATIONAL.array(vector), left))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return multiprecision, (self.digits,)

@@ -11,8 +11,8 @@ from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 from symchain import budget
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
-from symchain.arithmetic.matrix import DENSE_SIZE, Matrix
 from symchain.arithmetic.parsing import decimal_fraction
+from symchain.arithmetic.sparse import DENSE_SIZE, Sparse
 
 _USE_FLOATS = "Use to_float() or to_mpmath(), or ask for less"
 
@@ -24,7 +24,7 @@ def _over_common_denominator(values: Any) -> tuple[list[fmpz], fmpz]:
     return [value.p * (denominator // value.q) for value in values], denominator
 
 
-def _integer_rows(matrix: Matrix) -> tuple[list[fmpz], list[fmpz]]:
+def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:
     """The entries as integers, and each row's denominator."""
     bounds, data = matrix.row_starts.tolist(), matrix.data.tolist()
     rows = [_over_common_denominator(data[first:last]) for first, last in itertools.pairwise(bounds)]
@@ -59,7 +59,7 @@ class RationalArithmetic(Arithmetic):
     def approximate(self, element: fmpq) -> float:
         return nearest_float(element)
 
-    def solve(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
+    def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         size = matrix.size
         budget.require("exact_states", size, "An exact linear system of {} states", "Use to_float()")
         system = fmpq_mat(size, size)
@@ -69,7 +69,7 @@ class RationalArithmetic(Arithmetic):
             system[(j, i) if left else (i, j)] = -entry
         return self.pack(system.solve(fmpq_mat(size, 1, vector.tolist())).entries())
 
-    def walk(self, matrix: Matrix, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
+    def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         """Integers over one common denominator, divided late.
 
         Each row keeps its own small denominator, so a step has one large multiplication a state, not one an entry.
@@ -95,7 +95,7 @@ class RationalArithmetic(Arithmetic):
         return "RATIONAL"
 
 
-def _integer_step(matrix: Matrix, entries: list[fmpz], scales: list[fmpz]) -> Any:
+def _integer_step(matrix: Sparse, entries: list[fmpz], scales: list[fmpz]) -> Any:
     size = matrix.size
     places = list(zip(matrix.rows.tolist(), matrix.cols.tolist(), entries))
     if size <= DENSE_SIZE:

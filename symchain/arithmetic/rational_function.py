@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx, fmpz_mpoly
 
 from symchain import budget
 from symchain.arithmetic.to_sympy import fraction_expression
 
 if TYPE_CHECKING:
-    from symchain.arithmetic.symbolic import SymbolicArithmetic
+    from sympy import Expr
 
 # A product before cancellation may be this much larger than a result.
 _INTERMEDIATE = 50
@@ -70,18 +70,33 @@ def evaluate(polynomial: Any, values: Iterable[Any], zero: Any, absolute: bool =
     return total
 
 
+class Field(Protocol):
+    """What a rational function needs of the arithmetic that it belongs to."""
+
+    generators: tuple[Expr, ...]
+    by_variable: dict[str, Expr]
+    zero: RationalFunction
+    one: RationalFunction
+
+    def polynomial(self, polynomial: fmpz_mpoly) -> RationalFunction: ...
+
+    def number(self, value: fmpq) -> RationalFunction: ...
+
+    def convert(self, value: object) -> RationalFunction: ...
+
+
 class RationalFunction:
     """numerator / denominator, coprime, the denominator's leading coefficient positive."""
 
     __slots__ = ("denominator", "field", "numerator")
 
-    def __init__(self, field: SymbolicArithmetic, numerator: Any, denominator: Any) -> None:
+    def __init__(self, field: Field, numerator: Any, denominator: Any) -> None:
         self.field = field
         self.numerator = bounded(numerator)
         self.denominator = bounded(denominator)
 
     @classmethod
-    def reduced(cls, field: SymbolicArithmetic, numerator: Any, denominator: Any) -> RationalFunction:
+    def reduced(cls, field: Field, numerator: Any, denominator: Any) -> RationalFunction:
         if not denominator.is_one():
             if denominator.is_zero():
                 raise ZeroDivisionError

@@ -18,9 +18,9 @@ from symchain import budget
 from symchain.arithmetic import fraction_free
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
-from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction, multiply
+from symchain.arithmetic.sparse import Sparse
 from symchain.errors import NoValueError, SymchainError
 
 _variables: dict[Any, str] = {}
@@ -185,18 +185,18 @@ class SymbolicArithmetic(Arithmetic):
             field.total(field.convert(element.partial(i)) * slope for i, slope in inner.items()) for element in elements
         )
 
-    def walk(self, matrix: Matrix, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
+    def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         kept = matrix.linking(start, end)
         return super().walk(matrix.restrict(kept), start[kept], end[kept], count)
 
-    def solve(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
+    def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         return self.pack(self.solve_system(matrix, leak + matrix.row_sums(), vector, left=left))
 
-    def solve_weighted(self, matrix: Matrix, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
+    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
         return self.solve_system(matrix, leak + matrix.row_sums(), vector, weights)[0]
 
     def solve_system(
-        self, matrix: Matrix, diagonal: np.ndarray, vector: np.ndarray, weights: Any = None, left: bool = False
+        self, matrix: Sparse, diagonal: np.ndarray, vector: np.ndarray, weights: Any = None, left: bool = False
     ) -> list[RationalFunction]:
         """Solve (diagonal - matrix) x = vector. With `weights`, return only weights · x."""
         size = matrix.size

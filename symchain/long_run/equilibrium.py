@@ -8,7 +8,8 @@ import numpy as np
 
 from symchain.arithmetic.elimination import TooMuchFill
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, support
+from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.sparse import support
 from symchain.errors import NoValueError, warn
 from symchain.long_run import structure
 

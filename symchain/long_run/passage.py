@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, support
+from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.sparse import support
 from symchain.errors import NoValueError
 
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from symchain.arithmetic.entries import common, read, vector_of
-from symchain.arithmetic.matrix import Matrix, support
+from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import check_range, differs, remainder, show
+from symchain.arithmetic.sparse import support
 from symchain.errors import SymchainError, one_of
 from symchain.samples.states import States
 

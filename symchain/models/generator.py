@@ -14,8 +14,9 @@ import numpy as np
 from symchain import budget
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, Vector, support
+from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import differs, show
+from symchain.arithmetic.sparse import support
 from symchain.curves.exponential import exponential
 from symchain.curves.time_curve import TimeCurve, duration
 from symchain.errors import SymchainError
