@@ -12,9 +12,10 @@ from symchain.errors import listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
+from symchain.readers.data_sheet import read_sheet
+from symchain.readers.options import Reading, usual
 from symchain.tables.numbers import floats
-from symchain.tables.options import Reading, plain_name, usual
-from symchain.tables.sheet import read_sheet
+from symchain.tables.storage import plain_name
 
 _SET_NAMES = ("set", "setid", "matchedset", "stratum", "strata", "pair", "pairid")
 

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from symchain.readers.counts import read_counts, sheet_counts
+from symchain.readers.data_sheet import read_sheet
 from symchain.readers.events import sheet_events
 from symchain.readers.histories import interval_histories
 from symchain.readers.layouts import layout_of
 from symchain.readers.matrices import sheet_chain
 from symchain.readers.model_file import FORMAT, load_model
+from symchain.readers.options import Reading
 from symchain.readers.paths import sheet_paths
 from symchain.readers.sequences import sheet_sequences
 from symchain.tables.decoding import opened, source_name
-from symchain.tables.options import Reading
-from symchain.tables.sheet import read_sheet
 
 # A larger table of visits is only counted, which needs little memory.
 LARGEST_HELD = 250_000_000

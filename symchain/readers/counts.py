@@ -11,17 +11,18 @@ import polars as pl
 
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import fold
+from symchain.readers.data_sheet import DataSheet, data_pieces
 from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.options import Reading
 from symchain.readers.paths import sheet_paths
 from symchain.readers.square import transition_cells
 from symchain.readers.streaming import stream_counts
 from symchain.samples.counts import Counts
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.options import Reading, flag
-from symchain.tables.sheet import Sheet, sheet_pieces
+from symchain.tables.storage import flag
 
 
-def sheet_counts(sheet: Sheet) -> Counts:
+def sheet_counts(sheet: DataSheet) -> Counts:
     labels, rows, cols, cells = transition_cells(sheet, "count")
     numbers = plain_numbers(sheet, cells, "count", whole=True).cast(pl.Float64).to_numpy()
     if (wrong := ~((numbers >= 0) & (numbers == np.floor(numbers)))).any():
@@ -36,7 +37,7 @@ def sheet_counts(sheet: Sheet) -> Counts:
 
 
 def _source_counts(source: Any, reading: Reading) -> Counts:
-    pieces = sheet_pieces(source, reading)
+    pieces = data_pieces(source, reading)
     first, second = next(pieces), next(pieces, None)
     if second is not None and layout_of(first) == "long":
         return stream_counts(itertools.chain([first, second], pieces))

@@ -11,16 +11,16 @@ import polars as pl
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import covariates, one_row_each
 from symchain.readers.columns.times import days_since, is_indicator, read_times
+from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.options import Reading, column_flag
 from symchain.samples.event_times import EventTimes
-from symchain.tables.options import Reading, flag
-from symchain.tables.sheet import Sheet, read_sheet
 
 
 def _holds_times(cells: pl.Series) -> bool:
     return 2 * cells.str.contains(r"^[-+.]?\d|\d{4}$").sum() >= len(cells.drop_nulls())
 
 
-def sheet_events(sheet: Sheet, events: Sequence[str] = ()) -> EventTimes:
+def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
     who, until, entry = (sheet.find(role) for role in ("id", "until", "start"))
     rest = sheet.others([who, until, entry])
     columns = [sheet.named(name) for name in events] or [i for i in rest if _holds_times(sheet[i])]
@@ -32,7 +32,7 @@ def sheet_events(sheet: Sheet, events: Sequence[str] = ()) -> EventTimes:
     if until is None and any(sheet[i].has_nulls() for i in columns):
         raise sheet.error(
             "some events were not seen, so the end of observation is needed. Name its column with "
-            f"{flag('until', 'COLUMN')}."
+            f"{column_flag('until')}."
         )
     for i in () if events else columns:
         if is_indicator(sheet[i]) and not sheet[i].has_nulls():

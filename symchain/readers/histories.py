@@ -10,29 +10,31 @@ import polars as pl
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
 from symchain.readers.columns.times import days_since, is_indicator, read_times
+from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.events import sheet_events
 from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.options import Reading, column_flag
 from symchain.samples.histories import Histories
-from symchain.tables.options import Reading, flag, plain_name
-from symchain.tables.sheet import Sheet, read_sheet
+from symchain.tables.storage import flag, plain_name
 
 _STATUS_NAMES = ("status", "event", "delta", "cens", "censor", "censored", "observed")
 
 
-def _check_censoring(sheet: Sheet, origin: int, end: int, censored: pl.Series) -> None:
+def _check_censoring(sheet: DataSheet, origin: int, end: int, censored: pl.Series) -> None:
     """Censoring that is marked in another way than by an empty `to` must not pass for events."""
     for i, name in enumerate(sheet.header):
         marks = plain_name(name) in _STATUS_NAMES and i not in (origin, end) and is_indicator(sheet[i])
         if marks and sheet.reading.to is None and sheet[i].filter(~censored).n_unique() > 1:
             raise sheet.error(
                 f"{name!r} seems to mark censoring, but every row with a to state counts as an event. Empty the to "
-                f"state of censored rows; or if it means something else, confirm with {flag('to', sheet.header[end])}."
+                "state of censored rows; or if it means something else, confirm with "
+                f"{column_flag('to', sheet.header[end])}."
             )
     if "0" in sheet[end] and "0" not in sheet[origin]:
         sheet.caution(f"The to state '0' is read as a state. If it means censoring, give {flag('missing', 0)}.")
 
 
-def interval_histories(sheet: Sheet) -> Histories:
+def interval_histories(sheet: DataSheet) -> Histories:
     who, stop, origin, end = (sheet.require(role) for role in ("id", "stop", "from_", "to"))
     (person, ids), start = encode_ids(sheet, who), sheet.find("start")
     if start is None and plain_name(sheet.header[stop]) != "time":

@@ -9,9 +9,10 @@ import polars as pl
 
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import canonical, fold
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import usual
 from symchain.tables.dates import MONTH_NAME
-from symchain.tables.options import flag, plain_name, usual
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag, plain_name
 
 TOTALS = ("total", "sum", "all", "totals", "grandtotal", "rowtotal", "columntotal", "rowsum")
 _LARGEST_STATE_CODE = 20
@@ -19,7 +20,7 @@ _MOST_LABELS = 10_000
 _COUNTS_OR_PATHS = "transition counts, or paths with one row a person"
 
 
-def square_part(sheet: Sheet) -> tuple[Sheet, list[str]]:
+def square_part(sheet: DataSheet) -> tuple[DataSheet, list[str]]:
     """The column of row labels and the columns of entries, and the names of any columns of remarks beside them."""
     order = list(range(len(sheet.header)))
     if sheet.header[0] and sheet.header.count("") == 1:
@@ -38,7 +39,7 @@ def square_part(sheet: Sheet) -> tuple[Sheet, list[str]]:
     return sheet.columns([i for i in order if i not in remarks]), [sheet.header[i] for i in remarks]
 
 
-def step_families(sheet: Sheet) -> list[list[int]]:
+def step_families(sheet: DataSheet) -> list[list[int]]:
     """Groups of two or more columns whose names differ only in a number or are dates, such as t0, t1, t2."""
     groups = defaultdict(list)
     for i, name in enumerate(sheet.header):
@@ -49,7 +50,7 @@ def step_families(sheet: Sheet) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _numeric_square(sheet: Sheet, cells: pl.Series, expected: str | None) -> str:
+def _numeric_square(sheet: DataSheet, cells: pl.Series, expected: str | None) -> str:
     cells = cells.map_elements(canonical, pl.String) if cells.str.contains(r"\dE\+\d\d$|[０-９]").any() else cells
     numbers = cells.str.replace(r"[.,]0+$", "").cast(pl.Int64, strict=False)
     if not cells.str.contains(r"^(\d+([.,]0{1,2}|[.,]0{4,})?|[1-9]\d{0,2}([., '\u00a0\u202f]\d{3})+)$").all():
@@ -60,7 +61,7 @@ def _numeric_square(sheet: Sheet, cells: pl.Series, expected: str | None) -> str
     return "matrix" if sums == {1} else "counts"
 
 
-def _ambiguous(sheet: Sheet, expected: str | None, readings: str, other: str) -> str:
+def _ambiguous(sheet: DataSheet, expected: str | None, readings: str, other: str) -> str:
     if expected:
         return expected
     raise sheet.error(
@@ -68,7 +69,7 @@ def _ambiguous(sheet: Sheet, expected: str | None, readings: str, other: str) ->
     )
 
 
-def _square_layout(sheet: Sheet, expected: str | None) -> str | None:
+def _square_layout(sheet: DataSheet, expected: str | None) -> str | None:
     height = len(sheet.lines)
     if len(sheet.header) < 2 or height > 2 * len(sheet.header) + 2:
         return None
@@ -107,11 +108,11 @@ def _square_layout(sheet: Sheet, expected: str | None) -> str | None:
     return _numeric_square(sheet, cells, expected)
 
 
-def is_square(sheet: Sheet) -> bool:
+def is_square(sheet: DataSheet) -> bool:
     return _square_layout(sheet, "counts") in ("counts", "matrix")
 
 
-def listed_ends(sheet: Sheet, role: str) -> list[int]:
+def listed_ends(sheet: DataSheet, role: str) -> list[int]:
     """In a list of transitions, the columns of the two ends: by name, or as the only two beside a count."""
     ends, value = [sheet.find("from_"), sheet.find("to")], sheet.find(role)
     if None not in ends:
@@ -120,7 +121,7 @@ def listed_ends(sheet: Sheet, role: str) -> list[int]:
     return others if value is not None and role == "count" and len(others) == 2 and value > others[1] else []
 
 
-def layout_of(sheet: Sheet, square: str | None = None) -> str:
+def layout_of(sheet: DataSheet, square: str | None = None) -> str:
     """`square` is how to take an ambiguous square table, where the choice of reader has said so."""
     reading = sheet.reading
     if reading.layout:
@@ -157,7 +158,7 @@ def layout_of(sheet: Sheet, square: str | None = None) -> str:
     )
 
 
-def wrong_layout(sheet: Sheet, layout: str, wanted: str) -> SymchainError:
+def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
     readers = {"counts": "read_counts", "matrix": "read_chain", "long": "read_paths", "wide": "read_paths"}
     return sheet.error(
         f"this looks like a table of the kind {layout!r}, not {wanted}. Use {readers.get(layout, f'read_{layout}')}, "

@@ -10,16 +10,17 @@ import numpy as np
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import usual
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
-from symchain.tables.options import flag, plain_name, usual
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag, plain_name
 
 _COUNTERS = ("step", "visit", "wave", "period", "cycle", "timepoint")
 
 
 def observed_paths(
-    sheet: Sheet,
+    sheet: DataSheet,
     labels: list[str],
     ids: list[Any],
     person: np.ndarray,
@@ -53,7 +54,7 @@ def observed_paths(
 
 
 def _single_visits(
-    sheet: Sheet, rows: np.ndarray, person: np.ndarray, steps: np.ndarray, codes: np.ndarray, names: Any
+    sheet: DataSheet, rows: np.ndarray, person: np.ndarray, steps: np.ndarray, codes: np.ndarray, names: Any
 ) -> np.ndarray:
     """Which of the sorted rows to keep, so that each person has one state a step."""
     kept, known = np.ones(len(rows), dtype=bool), np.flatnonzero(codes >= 0)
@@ -76,7 +77,7 @@ def _single_visits(
     return kept
 
 
-def _check_other_clocks(sheet: Sheet, time: int, rows: np.ndarray, heads: np.ndarray, steps: np.ndarray) -> None:
+def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np.ndarray, steps: np.ndarray) -> None:
     """A time column that was chosen by its name must not be contradicted by another."""
     advances = np.diff(steps) * ~heads[1:]
     for other in sheet.others([time]):
@@ -99,7 +100,7 @@ def _check_other_clocks(sheet: Sheet, time: int, rows: np.ndarray, heads: np.nda
             )
 
 
-def long_paths(sheet: Sheet, with_covariates: bool = True) -> Paths:
+def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
     by_row = sheet.reading.time == "row" and "row" not in sheet.header
     if not by_row and sheet.find("time") is None:
         raise sheet.error(

@@ -12,10 +12,10 @@ from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.parsing import parse_number
 from symchain.errors import SymchainError, listing
 from symchain.models.chain import Chain
+from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.options import Reading
 from symchain.readers.square import transition_cells
-from symchain.tables.options import Reading
-from symchain.tables.sheet import Sheet, read_sheet
 
 
 def _entry(text: str) -> str:
@@ -23,7 +23,7 @@ def _entry(text: str) -> str:
     return f"{text[:-1].strip()}/100" if text.endswith("%") else text
 
 
-def sheet_chain(sheet: Sheet, normalize: bool) -> Chain:
+def sheet_chain(sheet: DataSheet, normalize: bool) -> Chain:
     labels, rows, cols, cells = transition_cells(sheet, "probability")
     entries: list[Any] = [... if text == "..." else text for text in map(_entry, cells)]
     try:

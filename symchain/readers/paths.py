@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.layouts import layout_of, wrong_layout
 from symchain.readers.long_table import long_paths
+from symchain.readers.options import Reading
 from symchain.readers.wide_table import wide_paths
 from symchain.samples.paths import Paths
-from symchain.tables.options import Reading
-from symchain.tables.sheet import Sheet, read_sheet
 
 
-def sheet_paths(sheet: Sheet, layout: str) -> Paths:
+def sheet_paths(sheet: DataSheet, layout: str) -> Paths:
     if layout not in ("long", "wide"):
         raise wrong_layout(sheet, layout, "paths")
     return long_paths(sheet) if layout == "long" else wide_paths(sheet)

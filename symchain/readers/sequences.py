@@ -7,13 +7,13 @@ from typing import Any
 from symchain.errors import SymchainError
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import read_outcomes
+from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.options import Reading
 from symchain.samples.sequences import Sequences
 from symchain.tables.numbers import floats
-from symchain.tables.options import Reading
-from symchain.tables.sheet import Sheet, read_sheet
 
 
-def sheet_sequences(sheet: Sheet) -> Sequences:
+def sheet_sequences(sheet: DataSheet) -> Sequences:
     who, order, age, outcome = (sheet.require(role) for role in ("id", "order", "age", "outcome"))
     person, ids = encode_ids(sheet, who)
     columns = {"order": floats(sheet, order), "age": floats(sheet, age), "outcome": read_outcomes(sheet, outcome)}

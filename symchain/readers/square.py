@@ -9,17 +9,18 @@ import polars as pl
 
 from symchain.errors import listing, unknown
 from symchain.readers.columns.labels import canonical, encode_cells, fold
+from symchain.readers.data_sheet import DataSheet
 from symchain.readers.layouts import TOTALS, is_square, listed_ends, square_part
+from symchain.readers.options import column_flag
 from symchain.samples.counts import require_table
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.options import flag, plain_name
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag, plain_name
 
 # The states, each cell's row and column among them, and the cells, which are in the sheet's columns end to end.
 Cells = tuple[list[str], np.ndarray, np.ndarray, pl.Series]
 
 
-def _listed_cells(sheet: Sheet, role: str) -> Cells:
+def _listed_cells(sheet: DataSheet, role: str) -> Cells:
     """One row a transition: from, to, and a count or probability. Without a count, each row counts once."""
     codes, labels = encode_cells(sheet, pl.concat([sheet.filled(end) for end in listed_ends(sheet, role)]))
     rows, cols = codes.astype(np.int64).reshape(2, -1)
@@ -28,7 +29,7 @@ def _listed_cells(sheet: Sheet, role: str) -> Cells:
         if rest := [i for i in sheet.others(listed_ends(sheet, role)) if i != sheet.find("id")]:
             raise sheet.error(
                 f"it is not clear what {listing(sheet.header[i] for i in rest)} holds. Call a column of counts "
-                f"'count', or name the times of histories with {flag('stop', 'COLUMN')}."
+                f"'count', or name the times of histories with {column_flag('stop')}."
             )
         return labels, rows[firsts], cols[firsts], pl.Series(repeats).cast(pl.String)
     if len(firsts) < len(rows):
@@ -37,7 +38,7 @@ def _listed_cells(sheet: Sheet, role: str) -> Cells:
     return labels, rows, cols, sheet.filled(sheet.require(role))
 
 
-def _square_cells(sheet: Sheet) -> Cells:
+def _square_cells(sheet: DataSheet) -> Cells:
     height, names = len(sheet.lines), list(map(canonical, sheet.header))
     if (
         height + 1 == len(names)
@@ -75,7 +76,7 @@ def _square_cells(sheet: Sheet) -> Cells:
     return labels, rows.ravel(), cols.ravel(), pl.concat(sheet.cells.get_columns()[1:])
 
 
-def transition_cells(sheet: Sheet, role: str) -> Cells:
+def transition_cells(sheet: DataSheet, role: str) -> Cells:
     if listed_ends(sheet, role) and not is_square(sheet):
         labels, rows, cols, cells = _listed_cells(sheet, role)
     else:
@@ -86,7 +87,7 @@ def transition_cells(sheet: Sheet, role: str) -> Cells:
     return labels, rows, cols, cells.fill_null("0").replace(["-", "–", "—"], "0")
 
 
-def _entries_only(sheet: Sheet, role: str) -> Sheet:
+def _entries_only(sheet: DataSheet, role: str) -> DataSheet:
     """Without remarks, and without margins, which are known by their sums and by their names."""
     sheet, remarks = square_part(sheet)
     if remarks:

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from symchain.readers.columns.labels import fold
+from symchain.readers.data_sheet import DataSheet
 from symchain.readers.long_table import long_paths
 from symchain.samples.counts import Counts
-from symchain.tables.options import flag
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag
 
 
-def _whole_people(pieces: Iterator[Sheet]) -> Iterator[Sheet]:
+def _whole_people(pieces: Iterator[DataSheet]) -> Iterator[DataSheet]:
     """The pieces, cut between people."""
     held = next(pieces)
     for piece in pieces:
@@ -26,7 +26,7 @@ def _whole_people(pieces: Iterator[Sheet]) -> Iterator[Sheet]:
     yield held
 
 
-def stream_counts(pieces: Iterator[Sheet]) -> Counts:
+def stream_counts(pieces: Iterator[DataSheet]) -> Counts:
     """Each person's rows must stand together. Only a hash of each id is kept, to check that they do."""
     total = Counts(np.zeros((0, 0)), starts=[])
     hashes: list[np.ndarray] = []

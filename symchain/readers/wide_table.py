@@ -10,12 +10,12 @@ import polars as pl
 from symchain.errors import listing
 from symchain.readers.columns.labels import canonical, covariates, encode_cells, one_row_each
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
+from symchain.readers.data_sheet import DataSheet
 from symchain.readers.layouts import step_families
 from symchain.readers.long_table import observed_paths
 from symchain.samples.paths import Paths
 from symchain.tables.dates import MONTH_NAME
-from symchain.tables.options import flag, plain_name
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag, plain_name
 
 _SOUNDS_LIKE_A_VISIT = re.compile(r"base|^bl$|start|initial|entry|first|final|last|end$|week|month|year|day|visit|\d")
 
@@ -28,7 +28,7 @@ def _is_doubtful(name: str, values: set[str], states: set[str]) -> bool:
     return plain_name(name) == "baseline" or (coded_alike and bool(_SOUNDS_LIKE_A_VISIT.search(plain_name(name))))
 
 
-def _step_columns(sheet: Sheet, who: int | None) -> tuple[list[int], bool]:
+def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     """The columns that hold states, and whether their names give their times."""
     families = [[i for i in family if i != who] for family in step_families(sheet)]
     if sheet.reading.columns:
@@ -55,7 +55,7 @@ def _step_columns(sheet: Sheet, who: int | None) -> tuple[list[int], bool]:
     return chosen, bool(families)
 
 
-def _timed_steps(sheet: Sheet, columns: list[int]) -> tuple[list[int], np.ndarray, str]:
+def _timed_steps(sheet: DataSheet, columns: list[int]) -> tuple[list[int], np.ndarray, str]:
     """The columns in order of the times in their names, their steps, and the step in words."""
     names = [sheet.header[i] for i in columns]
     pattern = rf"(?i)(\d+[ -])?\b{MONTH_NAME}\W*\d[\d, ]*|\d{{4}}[- ]?Q\d|(?:(?<![^ _])-)?\d[\d.,/: -]*"
@@ -79,7 +79,7 @@ def _timed_steps(sheet: Sheet, columns: list[int]) -> tuple[list[int], np.ndarra
     return ordered, steps, words
 
 
-def wide_paths(sheet: Sheet) -> Paths:
+def wide_paths(sheet: DataSheet) -> Paths:
     who, height = sheet.find("id"), len(sheet.lines)
     if who is None and not sheet.header[0]:
         who = 0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from symchain.tables.options import flag
 from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag
 
 MICROSECONDS_A_DAY = 86_400_000_000
 MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"

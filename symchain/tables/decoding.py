@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from symchain.errors import SymchainError, warn
-from symchain.tables.options import flag
+from symchain.tables.storage import flag
 
 BLOCK = 1 << 25
 _MARKS = (

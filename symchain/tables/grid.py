@@ -16,7 +16,7 @@ import polars as pl
 
 from symchain.errors import SymchainError, listing, unknown
 from symchain.tables.decoding import opened, source_name, text_blocks
-from symchain.tables.options import Reading, flag
+from symchain.tables.storage import Storage, flag
 
 _SAMPLE_ROWS = 200
 _FAST_PARSE = 1 << 18
@@ -84,10 +84,10 @@ def _parse(text: str, delimiter: str, first_line: int, name: str) -> Grid:
     return _from_rows(rows, lines[:-1], delimiter)
 
 
-def _text_grids(stream: Any, name: str, reading: Reading, notes: list[str]) -> Iterator[Grid]:
-    delimiter = {"tab": "\t", "space": " "}.get(reading.delimiter or "", reading.delimiter)
+def _text_grids(stream: Any, name: str, storage: Storage, notes: list[str]) -> Iterator[Grid]:
+    delimiter = {"tab": "\t", "space": " "}.get(storage.delimiter or "", storage.delimiter)
     line = 1
-    for text in text_blocks(stream, name, reading.encoding, notes):
+    for text in text_blocks(stream, name, storage.encoding, notes):
         text = text.lstrip("\ufeff")
         if line == 1 and (declared := re.match(r'"?sep=(.)"?.*\n', text, re.I)):
             delimiter = delimiter or declared[1]
@@ -193,7 +193,7 @@ def _parquet_grids(stream: Any, source: Any, name: str) -> Iterator[Grid]:
         raise SymchainError(f"{name} is not a readable Parquet file: {error}. Save it again.") from None
 
 
-def grids(source: Any, reading: Reading, notes: list[str]) -> Iterator[Grid]:
+def grids(source: Any, storage: Storage, notes: list[str]) -> Iterator[Grid]:
     """The source in consecutive pieces. The kind of file is told from its content, not from its name."""
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "read"):
         yield _frame_grid(source)
@@ -204,6 +204,6 @@ def grids(source: Any, reading: Reading, notes: list[str]) -> Iterator[Grid]:
         if magic == b"PAR1":
             yield from _parquet_grids(stream, source, name)
         elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            yield _workbook_grid(stream.read(), name, reading.sheet, notes)
+            yield _workbook_grid(stream.read(), name, storage.sheet, notes)
         else:
-            yield from _text_grids(stream, name, reading, notes)
+            yield from _text_grids(stream, name, storage, notes)

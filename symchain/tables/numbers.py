@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from symchain.tables.options import flag
 from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag
 
 _GROUPING = r"[ '’\u00a0\u202f]"
 

@@ -1,4 +1,4 @@
-"""A table of trimmed text cells under a header: what every reader starts from."""
+"""A table of trimmed text cells under a header."""
 
 from __future__ import annotations
 
@@ -8,50 +8,56 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
-from symchain.errors import SymchainError, listing, unknown, warn
+from symchain.errors import SymchainError, unknown, warn
 from symchain.tables.decoding import source_name
 from symchain.tables.grid import Grid, grids
-from symchain.tables.options import USUAL_NAMES, Reading, flag, plain_name, usual
+from symchain.tables.storage import Storage, flag, plain_name
 
-MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "NaT", "."]
 _PADDING = " \t\n\r\u00a0\u2007\u202f\u200b\ufeff\u3000"
 _HEAD_ROWS = 60
 _FOOTER = re.compile(r"[^\W\d]\S* \S+ \S|[^\W\d]: |^(Total|End)\b|\d rows|^[-=_*`]{3,}$")
-_KNOWN_NAMES = {name for role in USUAL_NAMES for name in usual(role) if len(name) > 1}
+
+
+@dataclasses.dataclass(frozen=True)
+class UsualNames:
+    """Column names that give a header away, and those of them under which a last row may hold totals."""
+
+    headers: frozenset[str]
+    ids: frozenset[str]
 
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
-    """Missing cells are null. `lines` holds each row's number in the source, and `notes` says how it was read."""
+    """`lines` holds each row's number in the source, and `notes` says how it was read."""
 
     name: str
     header: list[str]
     cells: pl.DataFrame
     lines: np.ndarray
-    reading: Reading
+    reading: Storage
     delimiter: str | None
     notes: list[str]
 
     def __getitem__(self, column: int) -> pl.Series:
         return self.cells.to_series(column)
 
-    def rows(self, which: Any) -> Sheet:
+    def rows(self, which: Any) -> Self:
         cells = self.cells[which] if isinstance(which, slice) else self.cells.filter(which)
         return dataclasses.replace(self, cells=cells, lines=self.lines[which])
 
-    def columns(self, which: Sequence[int]) -> Sheet:
+    def columns(self, which: Sequence[int]) -> Self:
         return dataclasses.replace(self, header=[self.header[i] for i in which], cells=self.cells[:, list(which)])
 
-    def trimmed(self) -> Sheet:
+    def trimmed(self) -> Self:
         """Without the columns that have neither a name nor a value."""
         return self.columns([i for i, name in enumerate(self.header) if name or self[i].null_count() < len(self.lines)])
 
-    def joined(self, *others: Sheet) -> Sheet:
+    def joined(self, *others: Self) -> Self:
         parts = (self, *others)
         cells = pl.concat([part.cells for part in parts])
         return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
@@ -76,25 +82,6 @@ class Sheet:
                 return found[0]
         raise self.error(str(unknown("column", name, filter(None, self.header))))
 
-    def find(self, role: str) -> int | None:
-        """The column that the user named for a role, or else the one with a usual name."""
-        if (given := getattr(self.reading, role, None)) is not None:
-            return self.named(str(given))
-        taken = {plain_name(str(getattr(self.reading, other, None) or "")) for other in USUAL_NAMES}
-        plain = {plain_name(header): header for header in self.header if plain_name(header) not in taken}
-        found = next((name for name in usual(role) if name in plain), None)
-        if found is not None and sum(plain_name(header) == found for header in self.header) > 1:
-            raise self.error(f"two columns are called {plain[found]!r}. Rename one.")
-        return None if found is None else self.header.index(plain[found])
-
-    def require(self, role: str) -> int:
-        if (found := self.find(role)) is None:
-            raise self.error(
-                f"there is no {role.rstrip('_')} column among {listing(filter(None, self.header))}. "
-                f"Name it with {flag(role, 'COLUMN')}."
-            )
-        return found
-
     def filled(self, column: int) -> pl.Series:
         if (values := self[column]).has_nulls():
             raise self.error(
@@ -117,7 +104,7 @@ def _is_number(cell: str | None) -> bool:
     return bool(re.fullmatch(r"[-+]?[\d.,]+%?", cell or ""))
 
 
-def _header_row(rows: list[tuple[Any, ...]]) -> int:
+def _header_row(rows: list[tuple[str | None, ...]], names: UsualNames) -> int:
     """The first row about as wide as the data. Titles and comments above it are narrower, or have no column names."""
     usable = [i for i, row in enumerate(rows) if sum(map(bool, row)) > 1 and not re.match(r"#\s*\w+ \w", row[0] or "")]
     if not usable:
@@ -126,7 +113,7 @@ def _header_row(rows: list[tuple[Any, ...]]) -> int:
     width = max(widths, key=lambda extent: (widths[extent], extent))
 
     def known(i: int) -> int:
-        return len({plain_name(cell or "") for cell in rows[i]} & _KNOWN_NAMES)
+        return len({plain_name(cell or "") for cell in rows[i]} & names.headers)
 
     # R's write.table leaves the header one cell short.
     first = next(i for i in usable if _extent(rows[i]) >= width - 1)
@@ -147,14 +134,16 @@ def _clean_name(cell: str | None) -> str:
     return "" if re.fullmatch(r"Unnamed: \d+|\.\.\.1|_duplicated_\d+|__UNNAMED__\d+", name) else name
 
 
-def _split_header(grid: Grid, cells: pl.DataFrame, reading: Reading, notes: list[str]) -> tuple[list[str], int]:
+def _split_header(
+    grid: Grid, cells: pl.DataFrame, reading: Storage, names: UsualNames, notes: list[str]
+) -> tuple[list[str], int]:
     """The header, and the number of rows that it and any title take up."""
     if grid.names is not None:
         return list(map(_clean_name, grid.names)), 0
     if not reading.header:
         return [f"V{i + 1}" for i in range(cells.width)], 0
     rows = cells.head(_HEAD_ROWS).rows()
-    first = _header_row(rows)
+    first = _header_row(rows, names)
     if any(map(any, rows[:first])):
         notes.append(f"The header is in row {grid.lines[first]}; what stands above it is taken as a title.")
     header = list(map(_clean_name, rows[first]))
@@ -174,7 +163,7 @@ def _split_header(grid: Grid, cells: pl.DataFrame, reading: Reading, notes: list
     return header[:width], first + 1
 
 
-def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray) -> Sheet:
+def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray, names: UsualNames) -> Sheet:
     """Fit rows to the header, and set aside blank rows, comments, repeated headers and a footer."""
     width = len(sheet.header)
     cells = cells.with_columns(pl.lit(None, pl.String).alias(f"c{i}") for i in range(cells.width, width))
@@ -192,12 +181,12 @@ def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray) -> Sheet:
         .values()
     )
     kept = (
-        (count > 0) & ~comment & ~(repeated & any(plain_name(name) in _KNOWN_NAMES for name in sheet.header))
+        (count > 0) & ~comment & ~(repeated & any(plain_name(name) in names.headers for name in sheet.header))
     ).to_numpy(writable=True)
     skipped = int((count.to_numpy() > 0).sum() - kept.sum())
     for row in itertools.islice(np.flatnonzero(kept)[::-1].tolist(), 5):
         first = cells[row, 0] or ""
-        totals = plain_name(sheet.header[0]) in usual("id") and plain_name(first) in ("total", "totals", "sum")
+        totals = plain_name(sheet.header[0]) in names.ids and plain_name(first) in ("total", "totals", "sum")
         if not totals and (count[row] > 1 or not _FOOTER.search(first)):
             break
         kept[row], skipped = False, skipped + 1
@@ -212,20 +201,10 @@ def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray) -> Sheet:
         whole.caution(
             f"{skipped} rows of {sheet.name} are comments, repeated headers, totals or a footer, and are skipped."
         )
-    return _with_nulls(whole if kept.all() else whole.rows(kept))
+    return whole if kept.all() else whole.rows(kept)
 
 
-def _with_nulls(sheet: Sheet) -> Sheet:
-    """The user's own codes, such as 9 or 0, are ordinary values in a column of ids or times."""
-    own = [f"{code}{ending}" for code in sheet.reading.missing for ending in ("", ".0", ",0", ".00", ",00")]
-    plain = {sheet.find(role) for role in ("id", "time", "start", "stop", "order")} if own else set()
-    columns = [(pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *own]) for i in range(len(sheet.header))]
-    return dataclasses.replace(
-        sheet, cells=sheet.cells.select(pl.when(~c.is_in(codes)).then(c) for c, codes in columns)
-    )
-
-
-def sheet_pieces(source: Any, reading: Reading) -> Iterator[Sheet]:
+def sheet_pieces(source: Any, reading: Storage, names: UsualNames) -> Iterator[Sheet]:
     """The table in consecutive pieces, which share one list of notes."""
     notes: list[str] = []
     sheet, name, rows = None, source_name(source), 0
@@ -234,18 +213,13 @@ def sheet_pieces(source: Any, reading: Reading) -> Iterator[Sheet]:
             continue
         cells, skip = grid.cells.select(pl.all().str.strip_chars(_PADDING)), 0
         if sheet is None:
-            header, skip = _split_header(grid, cells, reading, notes)
+            header, skip = _split_header(grid, cells, reading, names, notes)
             if not header:
                 continue
             sheet = Sheet(name, header, cells, grid.lines, reading, grid.delimiter, notes)
-        piece = _tidy(sheet, cells[skip:], grid.lines[skip:])
+        piece = _tidy(sheet, cells[skip:], grid.lines[skip:], names)
         if len(piece.lines):
             rows += len(piece.lines)
             yield piece
     if not rows:
         raise SymchainError(f"{name} has no data: a header and at least one row are needed. Check the file.")
-
-
-def read_sheet(source: Any, reading: Reading) -> Sheet:
-    first, *rest = sheet_pieces(source, reading)
-    return first.joined(*rest).trimmed()

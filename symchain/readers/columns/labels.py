@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
+from symchain.readers.data_sheet import DataSheet
 from symchain.samples.cohort import Unusable, per_person
 from symchain.samples.states import code_type, natural_key
-from symchain.tables.options import flag
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag
 
 _PLACEHOLDERS = {"?", "-", "--", "–", "—", "missing", "na", "-9", "-99", "-999", "99", "999"}
 _WHOLE = r"^(-?\d+)[.,]0+$"
@@ -37,7 +37,7 @@ def fold(label: str) -> str:
     return re.sub(r"^0+(?=\d+$)|(?<=\w)\.$", "", label).casefold()
 
 
-def encode_cells(sheet: Sheet, cells: pl.Series, what: str = "state") -> tuple[np.ndarray, list[str]]:
+def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tuple[np.ndarray, list[str]]:
     """Codes, -1 where missing, and labels in natural order. `cells` is one column, or several end to end."""
     spellings = dict(cells.drop_nulls().rename("cell").value_counts().rows())
 
@@ -74,7 +74,7 @@ def _positions(cells: pl.Series, spellings: Any) -> np.ndarray:
     return cells.cast(pl.Enum(spellings)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
 
 
-def encode_ids(sheet: Sheet, column: int) -> tuple[np.ndarray, list[str]]:
+def encode_ids(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's person, numbered by first appearance, and the ids."""
     cells = sheet.filled(column)
     runs = cells.rle().struct.unnest()
@@ -91,7 +91,7 @@ def encode_ids(sheet: Sheet, column: int) -> tuple[np.ndarray, list[str]]:
     return np.repeat(numbers, runs["len"].to_numpy()), ids.to_list()
 
 
-def one_row_each(sheet: Sheet, column: int | None, advice: str = "Correct it.") -> list[str]:
+def one_row_each(sheet: DataSheet, column: int | None, advice: str = "Correct it.") -> list[str]:
     """The ids of a table with one row a person; without an id column, the rows' numbers."""
     if column is None:
         return list(map(str, range(1, len(sheet.lines) + 1)))
@@ -104,7 +104,7 @@ def one_row_each(sheet: Sheet, column: int | None, advice: str = "Correct it.") 
     return [ids[i] for i in person]
 
 
-def covariates(sheet: Sheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[Any]) -> dict[str, Any]:
+def covariates(sheet: DataSheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[Any]) -> dict[str, Any]:
     """The other columns, one value a person. A flaw in one matters only if it is used."""
     found: dict[str, Any] = {}
     for column in columns:

@@ -6,21 +6,21 @@ import numpy as np
 import polars as pl
 
 from symchain.readers.columns.labels import canonical
+from symchain.readers.data_sheet import DataSheet
 from symchain.tables.numbers import floats
-from symchain.tables.sheet import Sheet
 
 _BINARY = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1, "control": 0, "case": 1}
 BINARY_WORDS = [word for word in _BINARY if word.isalpha()]
 
 
-def _binary(sheet: Sheet, column: int) -> pl.Series:
+def _binary(sheet: DataSheet, column: int) -> pl.Series:
     cells = sheet.filled(column)
     spellings = cells.unique()
     values = [_BINARY.get(canonical(text).casefold()) if text[0] != "#" else None for text in spellings]
     return cells.replace_strict(spellings, values, return_dtype=pl.Int8)
 
 
-def read_outcomes(sheet: Sheet, column: int) -> np.ndarray:
+def read_outcomes(sheet: DataSheet, column: int) -> np.ndarray:
     if (values := _binary(sheet, column)).has_nulls():
         row = values.is_null().arg_max() or 0
         raise sheet.error(
@@ -29,6 +29,6 @@ def read_outcomes(sheet: Sheet, column: int) -> np.ndarray:
     return values.to_numpy()
 
 
-def read_covariate(sheet: Sheet, column: int) -> np.ndarray:
+def read_covariate(sheet: DataSheet, column: int) -> np.ndarray:
     in_words = sheet[column].str.to_lowercase().is_in(BINARY_WORDS).all()
     return (_binary(sheet, column) if in_words else floats(sheet, column)).to_numpy()

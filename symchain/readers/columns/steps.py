@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
+from symchain.readers.data_sheet import DataSheet
 from symchain.samples.times import exact_time
 from symchain.tables.dates import MICROSECONDS_A_DAY, dates
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.options import flag
-from symchain.tables.sheet import Sheet
+from symchain.tables.storage import flag
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6
@@ -29,7 +29,7 @@ class Clock:
     per_unit: int = 1
 
 
-def read_clock(sheet: Sheet, cells: pl.Series) -> Clock:
+def read_clock(sheet: DataSheet, cells: pl.Series) -> Clock:
     if (moments := dates(sheet, cells)) is not None:
         return Clock(moments.to_numpy(), " days", MICROSECONDS_A_DAY)
     if stem := re.match(r"([^\W\d]+[ _.-]?)\d", cells[0]):  # visit 1, visit 2, ...
@@ -82,7 +82,7 @@ def _uneven_row(steps: np.ndarray, off: np.ndarray, heads: np.ndarray, schedule:
 
 
 def equal_steps(
-    sheet: Sheet, clock: Clock, heads: np.ndarray, fail: Callable[[int, str], SymchainError], schedule: bool = False
+    sheet: DataSheet, clock: Clock, heads: np.ndarray, fail: Callable[[int, str], SymchainError], schedule: bool = False
 ) -> tuple[np.ndarray, str]:
     """Step numbers for times sorted within people, whose first rows are `heads`, and the step in words.
 

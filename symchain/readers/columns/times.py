@@ -8,15 +8,15 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
+from symchain.readers.data_sheet import DataSheet
 from symchain.samples.times import time_arrays
 from symchain.tables.dates import MICROSECONDS_A_DAY, dates
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.sheet import Sheet
 
 _FLOAT_DIGITS = 15
 
 
-def read_times(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, bool]:
+def read_times(sheet: DataSheet, columns: Sequence[int]) -> tuple[np.ndarray, bool]:
     """An array (column, row), with 0 in the empty cells, and whether it holds dates in microseconds."""
     cells = pl.concat([sheet[i] for i in columns])
     if (moments := dates(sheet, cells)) is not None:
@@ -35,7 +35,7 @@ def read_times(sheet: Sheet, columns: Sequence[int]) -> tuple[np.ndarray, bool]:
     return values.reshape(len(columns), -1), False
 
 
-def days_since(sheet: Sheet, moments: np.ndarray, origin: np.ndarray) -> np.ndarray:
+def days_since(sheet: DataSheet, moments: np.ndarray, origin: np.ndarray) -> np.ndarray:
     sheet.notes.append(
         "Dates are read as days since each person's first. For another clock, such as age, give numbers."
     )

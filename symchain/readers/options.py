@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from symchain.errors import SymchainError, one_of, unknown
+from symchain.tables.storage import Storage, flag
 
 LAYOUTS = ("long", "wide", "counts", "matrix", "histories", "events", "sequences")
 
@@ -32,23 +32,17 @@ USUAL_NAMES = {
 }
 
 
-def plain_name(name: str) -> str:
-    """A header as it is compared with the usual names: a unit in brackets, case and punctuation do not matter."""
-    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*", "", name)).casefold()
-
-
 def usual(role: str) -> list[str]:
     return USUAL_NAMES[role].split()
 
 
-def flag(option: str, value: Any) -> str:
-    """An option as it is written on the command line and in Python."""
-    column = option in ("start", "stop", "from_", "to", "order", "age", "until")
-    return f'--{option.rstrip("_")}{"-column" * column} {value} ({option}="{value}" in Python)'
+def column_flag(role: str, value: str = "COLUMN") -> str:
+    """Some roles share their name with another flag, such as --start."""
+    return flag(role, value, "-column" * (role in ("start", "stop", "from_", "to", "order", "age", "until")))
 
 
 @dataclasses.dataclass(frozen=True)
-class Reading:
+class Reading(Storage):
     """Every reader takes these as keyword arguments; docs/files.md describes them."""
 
     layout: str | None = None
@@ -66,15 +60,9 @@ class Reading:
     columns: Sequence[str] = ()
     step: Any = None
     snap: bool = False
-    dates: str | None = None
     case: str | None = None
     duplicates: str | None = None
     missing: Sequence[str] = ()
-    decimal: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    header: bool = True
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> Reading:

@@ -1,0 +1,66 @@
+"""A sheet whose columns have roles, such as the id or the time: what every reader starts from."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from symchain.errors import listing
+from symchain.readers.options import USUAL_NAMES, Reading, column_flag, usual
+from symchain.tables.sheet import Sheet, UsualNames, sheet_pieces
+from symchain.tables.storage import plain_name
+
+MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "NaT", "."]
+_NAMES = UsualNames(
+    frozenset(name for role in USUAL_NAMES for name in usual(role) if len(name) > 1), frozenset(usual("id"))
+)
+
+
+@dataclass(frozen=True)
+class DataSheet(Sheet):
+    """Missing cells are null."""
+
+    reading: Reading
+
+    def find(self, role: str) -> int | None:
+        """The column that the user named for a role, or else the one with a usual name."""
+        if (given := getattr(self.reading, role, None)) is not None:
+            return self.named(str(given))
+        taken = {plain_name(str(getattr(self.reading, other, None) or "")) for other in USUAL_NAMES}
+        plain = {plain_name(header): header for header in self.header if plain_name(header) not in taken}
+        found = next((name for name in usual(role) if name in plain), None)
+        if found is not None and sum(plain_name(header) == found for header in self.header) > 1:
+            raise self.error(f"two columns are called {plain[found]!r}. Rename one.")
+        return None if found is None else self.header.index(plain[found])
+
+    def require(self, role: str) -> int:
+        if (found := self.find(role)) is None:
+            raise self.error(
+                f"there is no {role.rstrip('_')} column among {listing(filter(None, self.header))}. "
+                f"Name it with {column_flag(role)}."
+            )
+        return found
+
+
+def _with_nulls(sheet: DataSheet) -> DataSheet:
+    """The user's own codes, such as 9 or 0, are ordinary values in a column of ids or times."""
+    own = [f"{code}{ending}" for code in sheet.reading.missing for ending in ("", ".0", ",0", ".00", ",00")]
+    plain = {sheet.find(role) for role in ("id", "time", "start", "stop", "order")} if own else set()
+    columns = [(pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *own]) for i in range(len(sheet.header))]
+    return dataclasses.replace(
+        sheet, cells=sheet.cells.select(pl.when(~c.is_in(codes)).then(c) for c, codes in columns)
+    )
+
+
+def data_pieces(source: Any, reading: Reading) -> Iterator[DataSheet]:
+    """The table in consecutive pieces, which share one list of notes."""
+    return (_with_nulls(DataSheet(**vars(piece))) for piece in sheet_pieces(source, reading, _NAMES))
+
+
+def read_sheet(source: Any, reading: Reading) -> DataSheet:
+    first, *rest = data_pieces(source, reading)
+    return first.joined(*rest).trimmed()

@@ -1,0 +1,30 @@
+"""How a table is stored, as far as the user has had to say."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class Storage:
+    dates: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header: bool = True
+
+
+def flag(option: str, value: object, suffix: str = "") -> str:
+    """An option as it is written on the command line and in Python."""
+    return f'--{option.rstrip("_")}{suffix} {value} ({option}="{value}" in Python)'
+
+
+def plain_name(name: str) -> str:
+    """A header as it is compared with the usual names: a unit in brackets, case and punctuation do not matter."""
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*", "", name)).casefold()
