@@ -20,8 +20,10 @@ from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, listing, one_of, warn
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.intervals import Spread
+from symchain.inner import around
 from symchain.models.chain import Chain
 from symchain.models.distribution import Distribution
+from symchain.models.transitions import Transitions
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
@@ -41,18 +43,20 @@ class Fit(Printable):
         if order == 2 and not isinstance(data, Paths):
             raise SymchainError("A second-order chain needs paths: counts do not say what came before.")
         self._data, self._absorbing, self.order = data, absorbing, order
-        sample = pair_paths(data) if order == 2 and isinstance(data, Paths) else data
-        self._paths = sample if isinstance(sample, Paths) else None
+        sample = around(Paths, pair_paths(data.inner)) if order == 2 and isinstance(data, Paths) else data
+        self._paths = sample.inner if isinstance(sample, Paths) else None
         self.counts = sample.counts if isinstance(sample, Paths) else sample
         if not self.counts.total:
             raise SymchainError("The data hold no transition: no path has two consecutive observed steps.")
         self.notes: tuple[str, ...] = ()
-        self.chain = self._estimate_chain(self.counts._states.mask(self._expand(absorbing, "absorbing state")))
-        self._errors: DeltaMethod | Bootstrap = DeltaMethod(self.chain._entries, self.counts._table.sum(axis=1))
+        self.chain = self._estimate_chain(self.counts.inner.states.mask(self._expand(absorbing, "absorbing state")))
+        self._errors: DeltaMethod | Bootstrap = DeltaMethod(
+            self.chain.inner.entries, self.counts.inner.table.sum(axis=1)
+        )
         self._starts: dict[bytes, tuple[Distribution, np.ndarray]] = {}
 
     def _estimate_chain(self, declared: np.ndarray) -> Chain:
-        states, table = self.counts._states, self.counts.to_numpy()
+        states, table = self.counts.inner.states, self.counts.to_numpy()
         exits = table.sum(axis=1) - table.diagonal()
         if (undeclared := (exits == 0) & ~declared).any():
             self.notes += (
@@ -67,26 +71,26 @@ class Fit(Printable):
         table[shut, shut] = 1
         rows, cols = np.nonzero(table)
         data = RATIONAL.pack(map(fmpq, table[rows, cols].tolist(), table.sum(axis=1)[rows].tolist()))
-        return Chain._of(states, Matrix(RATIONAL, len(states), rows, cols, data))
+        return around(Chain, Transitions(states, Matrix(RATIONAL, len(states), rows, cols, data)))
 
     def _expand(self, states: Any, role: str) -> list[Any]:
         """States of the data as states of the chain, which in a second-order chain are pairs."""
-        chosen = self._data._states.select(self._data._states.mask(states, role))
+        chosen = self._data.inner.states.select(self._data.inner.states.mask(states, role))
         return [pair for pair in self.counts.states if pair[1] in chosen] if self.order == 2 else list(chosen)
 
     def start_distribution(self, excluding: Any = ()) -> Distribution:
         """The observed first states, leaving out the paths that begin in `excluding`."""
-        if self.counts._starts is None:
+        if self.counts.inner.starts is None:
             raise SymchainError(
                 "A table of counts does not say where people start. Give start=... (--start), "
                 f"one of {listing(self.counts.states)}."
             )
-        counts = self.counts._starts * ~self.counts._states.mask(self._expand(excluding, "state"))
+        counts = self.counts.inner.starts * ~self.counts.inner.states.mask(self._expand(excluding, "state"))
         if not counts.any():
             raise NoValueError("Every path begins in the target, so no start is left. Give start=... (--start).")
         if counts.tobytes() not in self._starts:
             shares = Vector(RATIONAL, RATIONAL.pack(fmpq(count, int(counts.sum())) for count in counts.tolist()))
-            self._starts[counts.tobytes()] = Distribution(self.counts._states, shares, "observed start"), counts
+            self._starts[counts.tobytes()] = Distribution(self.counts.inner.states, shares, "observed start"), counts
         return self._starts[counts.tobytes()][0]
 
     def _question(self, target: Any, start: Any, taboo: Any, arrival: bool = True) -> tuple[Any, list[Any], list[Any]]:
@@ -98,11 +102,13 @@ class Fit(Printable):
             if isinstance(start, list | set):
                 raise SymchainError(f"The start is one state, or a mapping from state to probability; got {start!r}.")
             given = start if isinstance(start, Mapping) else {start: 1}
-            start = {state if state in self.counts._states else (None, state): p for state, p in given.items()}
+            start = {state if state in self.counts.inner.states else (None, state): p for state, p in given.items()}
         return start, targets, taboos
 
     def _observed(self, used: set[Vector]) -> dict[Vector, np.ndarray]:
-        observed = {start._entries: counts for start, counts in self._starts.values() if start._entries in used}
+        observed = {
+            start.inner.entries: counts for start, counts in self._starts.values() if start.inner.entries in used
+        }
         if len(observed) > 1 and isinstance(self._errors, DeltaMethod):
             raise SymchainError(
                 "This curve mixes two observed start distributions. Use fit.bootstrap() for its errors."
@@ -112,13 +118,13 @@ class Fit(Printable):
     def _remarks(self, start: Any, target: list[Any], taboo: list[Any]) -> tuple[list[str], dict[str, Any]]:
         notes, details = list(self.notes), {}
         for distribution, counts in self._starts.values():
-            if distribution is start and self.counts._starts is not None:
-                details["left_out"] = left_out = int(self.counts._starts.sum() - counts.sum())
+            if distribution is start and self.counts.inner.starts is not None:
+                details["left_out"] = left_out = int(self.counts.inner.starts.sum() - counts.sum())
                 notes += [f"{left_out:,} paths begin in the target and are left out of the start."] * bool(left_out)
-        matrix, vector = self.chain._with_start(start)
-        going = ~self.counts._states.mask(taboo)
+        matrix, vector = self.chain.inner.with_start(start)
+        going = ~self.counts.inner.states.mask(taboo)
         reached = matrix.keep_rows(going).reachable(matrix.times(vector).astype(bool))
-        if not (reached & self.counts._states.target(target)).any():
+        if not (reached & self.counts.inner.states.target(target)).any():
             notes.append(
                 "No observed transitions lead from the start to the target, so the fitted chain never gets there. "
                 "That does not show that it cannot happen."
@@ -131,21 +137,32 @@ class Fit(Printable):
         return self._estimate(curve, "linear", list(self.notes), {})
 
     def _estimate(self, curve: Curve, scale: str, notes: list[str], details: dict[str, Any]) -> Estimate:
-        if not isinstance(curve, Curve) or {walk.matrix for walk in walks(curve._node)} != {self.chain._entries}:
+        if not isinstance(curve, Curve) or {walk.matrix for walk in walks(curve.inner.node)} != {
+            self.chain.inner.entries
+        }:
             raise SymchainError(
                 "Errors can be given only for undiscounted curves of this fit's own chain. For a changed chain, "
                 "use sc.bootstrap with a function that refits and changes it."
             )
-        observed = self._observed({walk.start for walk in walks(curve._node)})
+        observed = self._observed({walk.start for walk in walks(curve.inner.node)})
         errors = self._errors
 
         def compute(steps: np.ndarray) -> Spread:
             value = curve.to_numpy(int(steps.max()))[steps]
-            return errors.curve(curve._node, steps, observed, np.minimum(value, 1) if scale == "probability" else value)
+            return errors.curve(
+                curve.inner.node, steps, observed, np.minimum(value, 1) if scale == "probability" else value
+            )
 
-        longest = _USUAL_HORIZON if self._paths is None else int(self._paths._lengths.max()) - 1
+        longest = _USUAL_HORIZON if self._paths is None else int(self._paths.lengths.max()) - 1
         return Estimate(
-            curve.name, compute, scale, "step", np.arange(longest + 1), notes, {**details, "curve": curve}, self._data
+            curve.name,
+            compute,
+            scale,
+            "step",
+            np.arange(longest + 1),
+            notes,
+            {**details, "curve": curve},
+            self._data.inner,
         )
 
     def _curve(self, method: Any, target: Any, start: Any, taboo: Any, *more: Any) -> Estimate:
@@ -172,20 +189,20 @@ class Fit(Printable):
         return self._curve(Chain.dual_time_to_absorption, target, start, taboo, until, lifted)
 
     def _arrival(self, target: Any, start: Any, taboo: Any, mean: bool, given_arrival: bool = False) -> Estimate:
-        states = self.counts._states
+        states = self.counts.inner.states
         start, target, taboo = self._question(target, start, taboo)
         notes, details = self._remarks(start, target, taboo)
-        initial = self.chain._start(start)
+        initial = self.chain.inner.start(start)
         question = Arrival(states.target(target), states.taboo(taboo), mean, given_arrival)
-        spread = self._errors.arrival(question, initial._entries, self._observed({initial._entries}))
+        spread = self._errors.arrival(question, initial.inner.entries, self._observed({initial.inner.entries}))
         if np.isinf(spread.value[0]):
             notes.append(
                 "Arrival is not certain, so the mean is infinite. Pass given_arrival=True for those who arrive."
             )
-        route = f"({initial._describe()} → {states.route(question.target, question.taboo)})"
+        route = f"({initial.inner.describe()} → {states.route(question.target, question.taboo)})"
         name, scale = ("Mean time", "positive") if mean else ("Hitting probability", "probability")
         name += route + ", given arrival" * given_arrival
-        return Estimate(name, lambda _: spread, scale, notes=notes, details=details, data=self._data)
+        return Estimate(name, lambda _: spread, scale, notes=notes, details=details, data=self._data.inner)
 
     def hitting_probability(self, target: Any, start: Any = None, taboo: Any = ()) -> Estimate:
         return self._arrival(target, start, taboo, mean=False)
@@ -197,9 +214,9 @@ class Fit(Printable):
 
     def transition_probability(self, origin: Any, end: Any) -> Estimate:
         """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones."""
-        i, j = self.counts._states.pair((origin, end))
-        name, total = f"P({origin} → {end})", int(self.counts._table[i].sum())
-        value = FLOAT.convert(self.chain._entries.entry(i, j))
+        i, j = self.counts.inner.states.pair((origin, end))
+        name, total = f"P({origin} → {end})", int(self.counts.inner.table[i].sum())
+        value = FLOAT.convert(self.chain.inner.entries.entry(i, j))
         if origin in self.chain.absorbing_states() and (not total or origin in self._expand(self._absorbing, "state")):
             return single(name, value, 0.0, "probability", notes=[f"{origin!r} is taken as absorbing, not estimated."])
         if value in (0, 1):
@@ -208,14 +225,14 @@ class Fit(Printable):
                 bound = ((1 - level) / 2) ** (1 / total)
                 return np.array([[bound], [1.0]] if value else [[0.0], [1 - bound]])
 
-            return single(name, value, 0.0, "probability", limits, data=self._data)
+            return single(name, value, 0.0, "probability", limits, data=self._data.inner)
         if isinstance(self._errors, DeltaMethod):
-            return single(name, value, (value * (1 - value) / total) ** 0.5, "probability", data=self._data)
-        matrix = self.chain._entries
+            return single(name, value, (value * (1 - value) / total) ** 0.5, "probability", data=self._data.inner)
+        matrix = self.chain.inner.entries
         spread = Spread.from_replicates(
             np.array([value]), self._errors.entries[:, (matrix.rows == i) & (matrix.cols == j)]
         )
-        return Estimate(name, lambda _: spread, "probability", data=self._data)
+        return Estimate(name, lambda _: spread, "probability", data=self._data.inner)
 
     def bootstrap(
         self, replicates: int = 1000, seed: int | None = None, executor: Any = None, progress: bool | None = None
@@ -223,8 +240,8 @@ class Fit(Printable):
         """The same fit, with errors from resampling whole paths. They hold also when the process is not Markov."""
         if self._paths is None:
             raise SymchainError("A bootstrap resamples whole paths, and a table of counts has none. Use read_paths.")
-        resampled = copy.copy(self)
-        errors = Bootstrap.of(self.chain._entries, self._paths, replicates, seed, executor, progress, "Bootstrap")
+        resampled: Fit = copy.copy(self)
+        errors = Bootstrap.of(self.chain.inner.entries, self._paths, replicates, seed, executor, progress, "Bootstrap")
         resampled._errors = errors
         resampled.notes += (f"Errors and percentile limits are from {replicates:,} bootstrap samples of whole paths.",)
         if errors.unvisited:
@@ -236,16 +253,16 @@ class Fit(Printable):
 
     def merge(self, groups: Mapping[Any, Any]) -> Fit:
         """Merge states, as in `{"sick": ["mild", "severe"]}`, and refit."""
-        states, place = self._data._states.merged(groups)
-        free = place[~self._data._states.mask(self._absorbing)]
+        states, place = self._data.inner.states.merged(groups)
+        free = place[~self._data.inner.states.mask(self._absorbing)]
         return fit(self._data.merge(groups), states.select(~np.isin(np.arange(len(states)), free)), self.order)
 
     def table(self) -> Table:
         """Each observed transition with its count, probability and limits."""
         labels, rows = self.counts.states, []
-        for i, j, _ in self.chain._entries.entries():
+        for i, j, _ in self.chain.inner.entries.entries():
             found = self.transition_probability(labels[i], labels[j]).table().rows[0]
-            rows.append((str(labels[i]), str(labels[j]), int(self.counts._table[i, j]), *found))
+            rows.append((str(labels[i]), str(labels[j]), int(self.counts.inner.table[i, j]), *found))
         title = f"Chain fitted to {self.counts.total:,} transitions, with 95% limits"
         return Table(title, ["from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes)
 

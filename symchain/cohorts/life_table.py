@@ -9,21 +9,16 @@ from typing import Any
 import numpy as np
 
 from symchain.cohorts.fitting import Fit
-from symchain.errors import NoValueError, SymchainError, listing, warn
+from symchain.errors import NoValueError, listing, warn
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.inference.product_limit import product_limit
+from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.cohort import ranges
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
 WITHDRAWN, ARRIVED, TABOO = range(3)
-
-
-def require_paths(paths: Any, purpose: str) -> Paths:
-    if not isinstance(paths, Paths):
-        raise SymchainError(f"{purpose} needs each person's path, not {type(paths).__name__}. Use read_paths or Paths.")
-    return paths
 
 
 @dataclass(frozen=True)
@@ -37,17 +32,17 @@ class FollowUp:
     notes: list[str]
 
     @classmethod
-    def of(cls, paths: Paths, target: Any, taboo: Any) -> FollowUp:
-        states, codes = paths._states, paths._codes
+    def of(cls, paths: CodedPaths, target: Any, taboo: Any) -> FollowUp:
+        states, codes = paths.states, paths.codes
         arrives, forbidden = states.target(target), states.taboo(taboo)
         kinds = np.append(np.where(arrives, ARRIVED, TABOO * forbidden), -1).astype(np.int8)[codes]
-        kinds[paths._offsets[:-1]] = 0
-        people = np.flatnonzero(~arrives[paths._firsts])
+        kinds[paths.offsets[:-1]] = 0
+        people = np.flatnonzero(~arrives[paths.firsts])
         if not len(people):
             raise NoValueError("Every path begins in the target, so nobody is at risk. Check the target.")
-        stop = paths._first_where(kinds != 0)[people]
-        inside = stop < paths._lengths[people]
-        kind = np.where(inside, kinds[paths._offsets[people] + stop * inside], WITHDRAWN)
+        stop = paths.first_where(kinds != 0)[people]
+        inside = stop < paths.lengths[people]
+        kind = np.where(inside, kinds[paths.offsets[people] + stop * inside], WITHDRAWN)
         last, notes = stop - (kind <= 0), []
         if left_out := len(paths) - len(people):
             notes.append(f"{left_out:,} paths begin in the target and are left out.")
@@ -55,8 +50,8 @@ class FollowUp:
             notes.append(
                 f"{broken:,} paths are withdrawn at a missing step, in which the target might have been reached."
             )
-        table = paths.counts._table
-        final = np.bincount(codes[(paths._offsets[people] + last)[kind == WITHDRAWN]], minlength=len(states)) > 0
+        table = paths.tally.table
+        final = np.bincount(codes[(paths.offsets[people] + last)[kind == WITHDRAWN]], minlength=len(states)) > 0
         if (ends := final & (table.sum(axis=1) == table.diagonal()) & (table.sum(axis=0) > table.diagonal())).any():
             notes.append(
                 f"Paths that stop in {listing(states.select(ends))}, which is never left, count as withdrawn. "
@@ -72,7 +67,7 @@ class FollowUp:
 
 
 def _step_estimate(
-    name: str, paths: Paths, follow: FollowUp, found: Any, state: int, last: int, **more: Any
+    name: str, paths: CodedPaths, follow: FollowUp, found: Any, state: int, last: int, **more: Any
 ) -> Estimate:
     """The estimate for the target's column of a product limit, which is known up to step `last`."""
     value = found.value[:, state]
@@ -126,8 +121,8 @@ def life_table(paths: Paths, target: Any, *, start: Any = None, taboo: Any = (),
     A path that ends is withdrawn after its last step. Entering a taboo state is a competing end, not a withdrawal.
     With `start`, only the paths that begin there are used.
     """
-    paths = require_paths(paths, "A life table")._starting_in(start)
-    follow = FollowUp.of(paths, target, taboo)
+    coded = coded_paths(paths, "A life table").starting_in(start)
+    follow = FollowUp.of(coded, target, taboo)
     at_risk, ends = follow.tally()
     step, end = np.nonzero(ends[1:].T)
     initial = np.array([1, 0, 0], dtype=object if exact else float)
@@ -135,7 +130,7 @@ def life_table(paths: Paths, target: Any, *, start: Any = None, taboo: Any = (),
     found = product_limit(initial, gaps, step - 1, np.zeros_like(step), end + 1, ends[end + 1, step], at_risk[step])
     return _step_estimate(
         f"Life table(→ {follow.route})",
-        paths,
+        coded,
         follow,
         found,
         ARRIVED,
@@ -155,11 +150,11 @@ def stepwise_absorption(
 
     When nobody withdraws, it equals the life table.
     """
-    paths = require_paths(paths, "A fit at each step")._starting_in(start)
-    follow = FollowUp.of(paths, target, taboo)
-    size, firsts = len(paths.states), paths._offsets[follow.people]
+    coded = coded_paths(paths, "A fit at each step").starting_in(start)
+    follow = FollowUp.of(coded, target, taboo)
+    size, firsts = len(paths.states), coded.offsets[follow.people]
     places = ranges(firsts, follow.last)
-    codes = paths._codes.astype(np.int64)
+    codes = coded.codes.astype(np.int64)
     step = places - np.repeat(firsts, follow.last)
     ends = np.cumsum(follow.last) - 1
     following = codes[places + 1]
@@ -187,15 +182,15 @@ def stepwise_absorption(
     # Once mass sits in a state from which nobody is followed, the next step is not estimable.
     stranded = ((found.value[:-1, :size] != 0) & (at_risk[:, :size] == 0)).any(axis=1)
     last = int(stranded.argmax()) if stranded.any() else len(at_risk)
-    return _step_estimate(f"Stepwise chain(→ {follow.route})", paths, follow, found, size, last)
+    return _step_estimate(f"Stepwise chain(→ {follow.route})", coded, follow, found, size, last)
 
 
 def fit_by_step(paths: Paths, absorbing: Any = ()) -> list[Fit | None]:
     """One fit for each step: item m is fitted to the transitions from step m to m + 1, or None if there are none."""
-    places = require_paths(paths, "A fit at each step")._runs(2)
+    places = (coded := coded_paths(paths, "A fit at each step")).runs(2)
     size = len(paths.states)
-    step = places - paths._offsets[paths._path_at(places)]
-    codes = paths._codes.astype(np.int64)
+    step = places - coded.offsets[coded.path_at(places)]
+    codes = coded.codes.astype(np.int64)
     order = np.argsort(step, kind="stable")
     moves = np.split((codes[places] * size + codes[places + 1])[order], np.cumsum(np.bincount(step))[:-1])
     tables = (np.bincount(part, minlength=size * size).reshape(size, size) for part in moves)

@@ -9,10 +9,10 @@ import numpy as np
 
 from symchain import budget
 from symchain.cohorts.fitting import Fit
-from symchain.cohorts.life_table import require_paths
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
 from symchain.models.simulation import random_source
+from symchain.samples.coded_paths import coded_paths
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
@@ -107,8 +107,9 @@ def order_test(paths: Paths, df: str = "standard", resamples: int = 0, seed: Any
     `df="printed"` counts the positive cells, as Shachtman, Schoenfelder and Hogue (1980a) did, which is too many.
     """
     one_of("rule for the degrees of freedom", df, ("standard", "printed"))
-    places = require_paths(paths, "The order test")._runs(3)
-    codes = paths._codes
+    coded = coded_paths(paths, "The order test")
+    places = coded.runs(3)
+    codes = coded.codes
     if not len(places):
         raise NoValueError("The order test needs paths with three consecutive observed steps, and there are none.")
     tables = _tables(paths, codes[places + 1], codes[places], codes[places + 2])
@@ -117,12 +118,13 @@ def order_test(paths: Paths, df: str = "standard", resamples: int = 0, seed: Any
 
 def stationarity_test(paths: Paths, resamples: int = 0, seed: Any = None) -> TestResult:
     """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state."""
-    places = require_paths(paths, "The stationarity test")._runs(2)
-    codes = paths._codes
+    coded = coded_paths(paths, "The stationarity test")
+    places = coded.runs(2)
+    codes = coded.codes
     if not len(places):
         raise NoValueError("The stationarity test needs paths with two consecutive observed steps, and there are none.")
-    person = paths._path_at(places)
-    time = places - paths._offsets[person] + paths._origins[person]
+    person = coded.path_at(places)
+    time = places - coded.offsets[person] + coded.origins[person]
     tables = _tables(paths, codes[places], time - time.min(), codes[places + 1])
     return _test("Stationarity test", tables, _pearson, resamples, seed)
 
@@ -137,6 +139,6 @@ def homogeneity_test(*cohorts: Any, resamples: int = 0, seed: Any = None) -> Tes
     counts = [cohort.counts if isinstance(cohort, Paths | Fit) else cohort for cohort in cohorts]
     if len(counts) < 2 or not all(isinstance(table, Counts) for table in counts):
         raise SymchainError("The homogeneity test compares two or more cohorts, each given as Paths or Counts.")
-    states = sum(counts[1:], counts[0])._states
-    stacked = np.stack([table._over(states)._table for table in counts], axis=1)
+    states = sum(counts[1:], counts[0]).inner.states
+    stacked = np.stack([table.inner.over(states).table for table in counts], axis=1)
     return _test("Homogeneity test", dict(zip(states.labels, stacked)), _pearson, resamples, seed)

@@ -12,12 +12,13 @@ from symchain import budget
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
-from symchain.cohorts.life_table import WITHDRAWN, FollowUp, require_paths
+from symchain.cohorts.life_table import WITHDRAWN, FollowUp
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Constant
 from symchain.errors import NoValueError, SymchainError, open_fraction, whole_number
 from symchain.inference.estimate import Estimate
 from symchain.models.distribution import Distribution
+from symchain.samples.coded_paths import coded_paths
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
@@ -34,7 +35,7 @@ def withdrawal_distribution(paths: Paths, target: Any, taboo: Any = ()) -> dict[
 
     The end of the original study counts as withdrawal, so the probabilities may sum to 1.
     """
-    at_risk, ends = FollowUp.of(require_paths(paths, "Estimating withdrawals"), target, taboo).tally()
+    at_risk, ends = FollowUp.of(coded_paths(paths, "Estimating withdrawals"), target, taboo).tally()
     staying, shares = Fraction(1), {}
     for step, (withdrawn, exposed) in enumerate(
         zip(ends[WITHDRAWN].tolist(), (at_risk - ends[1:].sum(axis=0)).tolist())
@@ -55,8 +56,10 @@ def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, A
         raise SymchainError('Give withdrawals as a mapping from step to probability, such as {12: "0.1", 24: "0.2"}.')
     steps = [budget.step_number(step, "A withdrawal step") for step in withdrawal]
     shares = Distribution.read(States(["never", *steps]), {"never": ..., **withdrawal}, "withdrawal")
-    arithmetic, data = shares._entries.arithmetic, shares._entries.data
-    never, *weights = (Curve(Constant(Vector(arithmetic, data[i : i + 1])), "r", (shares,)) for i in range(len(data)))
+    arithmetic, data = shares.inner.entries.arithmetic, shares.inner.entries.data
+    never, *weights = (
+        Curve(Constant(Vector(arithmetic, data[i : i + 1])), "r", (shares.inner,)) for i in range(len(data))
+    )
     seen = never * curve
     for step, weight in zip(steps, weights):
         seen = seen + weight * (curve.between(0, step) + curve.held_at(step).between(step + 1))

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from symchain.cohorts.life_table import require_paths
 from symchain.errors import NoValueError, SymchainError
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.inference.replication import replicate
+from symchain.inner import around
+from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.paths import Paths
 
 
-def _on_sample(paths: Paths, statistic: Any, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+def _on_sample(paths: CodedPaths, statistic: Any, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
     try:
-        return np.asarray(statistic(paths._take(random.integers(len(paths), size=len(paths)))), dtype=float)
+        return np.asarray(
+            statistic(around(Paths, paths.take(random.integers(len(paths), size=len(paths))))), dtype=float
+        )
     except NoValueError:
         return np.full(shape, np.nan)
 
@@ -35,11 +38,12 @@ def bootstrap(
 
     For a process pool the statistic must be a named function. For a fit's own quantities `fit.bootstrap` is faster.
     """
+    coded = coded_paths(paths, "A bootstrap")
     try:
-        value = np.asarray(statistic(require_paths(paths, "A bootstrap")), dtype=float)
+        value = np.asarray(statistic(paths), dtype=float)
     except TypeError as error:
         raise SymchainError(f"The statistic must return a number or an array, as to_numpy(30) does: {error}") from error
-    task = partial(_on_sample, paths, statistic, value.shape)
+    task = partial(_on_sample, coded, statistic, value.shape)
     found = replicate(task, replicates, seed, executor, progress, "Bootstrap")
     if value.ndim > 1 or any(one.shape != value.shape for one in found):
         raise SymchainError("The statistic must return equally many numbers for every sample. Give it a fixed horizon.")
@@ -53,5 +57,5 @@ def bootstrap(
 
     notes = [f"Errors and percentile limits are from {replicates:,} bootstrap samples of whole paths."]
     return Estimate(
-        "Bootstrap", compute, "linear", "step" if value.ndim else None, range(len(values)), notes, data=paths
+        "Bootstrap", compute, "linear", "step" if value.ndim else None, range(len(values)), notes, data=coded
     )

@@ -20,7 +20,7 @@ from symchain.models.chain import Chain
 
 def _one_replicate(chain: Chain, start: Any, target: Any, paths: int, steps: int, random: Any) -> np.ndarray:
     sample = chain.simulate(paths, steps, start, random)
-    follow, fitted = FollowUp.of(sample, target, ()), Fit(sample)
+    follow, fitted = FollowUp.of(sample.inner, target, ()), Fit(sample)
     # Nobody withdraws, so the life table is the share that has arrived.
     life_table = np.bincount(follow.last[follow.end == ARRIVED], minlength=steps + 1).cumsum() / paths
     return np.array([fitted.chain.time_to_absorption(fitted.start_distribution(), target).to_numpy(steps), life_table])
@@ -31,8 +31,8 @@ def asymptotic_variances(chain: Chain, start: Any, target: Any, steps: int) -> t
 
     The chain's is the delta method with each row's expected count. It is worked out in the chain's own arithmetic.
     """
-    matrix, initial = chain._with_start(start)
-    field, arrives = matrix.arithmetic, chain._states.target(target)
+    matrix, initial = chain.inner.with_start(start)
+    field, arrives = matrix.arithmetic, chain.inner.states.target(target)
     inner, arrived = matrix.keep_rows(~arrives), field.indicator(arrives)
     occupied, waiting, reach = [initial], [initial], [arrived]
     for _ in range(steps):
@@ -102,13 +102,13 @@ def simulation_study(
     progress: bool | None = None,
 ) -> SimulationStudy:
     """Simulate cohorts from a known chain, and estimate its time to absorption from each in both ways."""
-    initial, arrives = chain._start(start), chain._states.target(target)
-    if initial._entries.data[arrives].astype(bool).any():
+    initial, arrives = chain.inner.start(start), chain.inner.states.target(target)
+    if initial.inner.entries.data[arrives].astype(bool).any():
         raise SymchainError("The start must lie outside the target. Give it no probability there.")
     truth = chain.time_to_absorption(initial, target).to_numpy(whole_number(steps, "steps", 1))
     with budget.timed():
         pairs = zip(*asymptotic_variances(chain, initial, target, steps))
-    public = chain._with_start(initial)[0].arithmetic.public
+    public = chain.inner.with_start(initial)[0].arithmetic.public
     ratio = [public(top / bottom) if bottom else None for top, bottom in pairs]
     rounded = {state: float(share) for state, share in initial.items()}
     task = partial(_one_replicate, chain.to_float(), rounded, target, paths, steps)

@@ -19,7 +19,7 @@ from symchain.errors import NoValueError
 from symchain.inference.intervals import Spread
 from symchain.inference.replication import replicate
 from symchain.long_run.passage import Passage
-from symchain.samples.paths import Paths
+from symchain.samples.coded_paths import CodedPaths
 
 # The counts behind each start distribution that was estimated from the data.
 Observed = Mapping[Vector, np.ndarray]
@@ -88,16 +88,16 @@ class Bootstrap:
     unvisited: int
 
     @classmethod
-    def of(cls, matrix: Matrix, paths: Paths, *options: Any) -> Bootstrap:
+    def of(cls, matrix: Matrix, paths: CodedPaths, *options: Any) -> Bootstrap:
         from scipy.sparse import csr_array
 
         size = matrix.size
         edges = matrix.rows * matrix.size + matrix.cols
-        places = paths._runs(2)
-        moves = paths._codes[places].astype(np.int64) * size + paths._codes[places + 1]
+        places = paths.runs(2)
+        moves = paths.codes[places].astype(np.int64) * size + paths.codes[places + 1]
         fitted = np.isin(moves, edges)
-        cells = np.append(np.searchsorted(edges, moves[fitted]), len(edges) + paths._firsts.astype(np.int64))
-        people = np.append(paths._path_at(places[fitted]), np.arange(len(paths)))
+        cells = np.append(np.searchsorted(edges, moves[fitted]), len(edges) + paths.firsts.astype(np.int64))
+        people = np.append(paths.path_at(places[fitted]), np.arange(len(paths)))
         by_path = csr_array((np.ones(len(cells)), (cells, people)), (len(edges) + size, len(paths)))
         counts, starts = np.split(np.array(replicate(partial(_resample, by_path), *options)), [len(edges)], axis=1)
         totals = np.add.reduceat(counts, matrix.row_starts[:-1], axis=1)[:, matrix.rows]

@@ -5,15 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from symchain import budget
-from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import parameter_name, read, scalar
-from symchain.arithmetic.floating import FLOAT, OutOfRange, nearest_float
+from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.substitution import Batch, Substitution
 from symchain.curves import closed_forms, curve_limits, derivatives, evaluation
 from symchain.curves import recurrences as nodes
@@ -24,12 +22,17 @@ from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import Sensitivities, walks
 from symchain.curves.series import Series
 from symchain.curves.sources import Source
+from symchain.curves.tree import Tree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
 from symchain.errors import LimitError, NoValueError, SymchainError, unknown, whole_number
 
 _DEEPEST = 120
 _LONGEST_NAME = 400
+
+
+def _curve(tree: Tree, name: str) -> Curve:
+    return Curve(tree.node, name, tree.sources, tree.divisors, tree.depth)
 
 
 class Curve(Printable):
@@ -42,19 +45,15 @@ class Curve(Printable):
     ) -> None:
         if depth > _DEEPEST:
             raise LimitError(f"Curve operations are nested more than {_DEEPEST} deep. Use ** or running_product().")
-        self._node = node
-        self._sources = sources
-        self._divisors = divisors
-        self._depth = depth
+
         self.name = name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "..."
-        self._terms = self.name  # the name without the parentheses that arithmetic put around it
-        self._known = np.empty(0)
+        self.inner = Tree(node, sources, divisors, depth, self.name)
 
     @classmethod
     def constant(cls, value: Any) -> Curve:
         """The same number or formula at every step."""
         curve, text = cls(nodes.Constant(scalar(value)), ""), brief(value)
-        curve.name, curve._terms = f"({text})" if " " in text else text, text
+        curve.name, curve.inner.terms = f"({text})" if " " in text else text, text
         return curve
 
     @classmethod
@@ -64,27 +63,11 @@ class Curve(Printable):
 
     def named(self, name: str) -> Curve:
         """The same curve under a name of your own, for tables, plots and the statements of proofs."""
-        return Curve(self._node, name, self._sources, self._divisors, self._depth)
-
-    @cached_property
-    def _arithmetic(self) -> Arithmetic:
-        return nodes.arithmetic_of(self._node)
+        return _curve(self.inner, name)
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return all_parameters(self._arithmetic, self._sources)
-
-    def _first(self, count: int) -> np.ndarray:
-        if count > len(self._known):
-            # Doubling makes a loop over steps cheap. Formulas grow too fast to compute ahead.
-            ahead = count if self._arithmetic.name == "symbolic" else max(count, 2 * len(self._known))
-            try:
-                self._known = evaluation.values(self._node, self._arithmetic, ahead)
-            except LimitError:
-                if ahead == count:
-                    raise
-                self._known = evaluation.values(self._node, self._arithmetic, count)
-        return self._known[:count]
+        return all_parameters(self.inner.arithmetic, self.inner.sources)
 
     def _public(self, value: Any, step: int) -> Any:
         if value is NO_VALUE or value != value:
@@ -92,7 +75,7 @@ class Curve(Printable):
                 f"{self.name} has no value at step {step}: its condition has probability zero, or it divides by zero. "
                 "Ask for other steps, or use to_numpy(), which gives NaN there."
             )
-        return self._arithmetic.public(value)
+        return self.inner.arithmetic.public(value)
 
     def __getitem__(self, step: int | slice) -> Any:
         if isinstance(step, slice):
@@ -102,55 +85,39 @@ class Curve(Printable):
             steps = range(
                 whole_number(step.start or 0, "The step"), stop, whole_number(step.step or 1, "The stride", 1)
             )
-            known = self._first(stop)
+            known = self.inner.first(stop)
             return [self._public(known[n], n) for n in steps]
         step = budget.step_number(step, "The step")
-        return self._public(self._first(step + 1)[step], step)
+        return self._public(self.inner.first(step + 1)[step], step)
 
     def __iter__(self) -> Iterator[Any]:
         return map(self.__getitem__, itertools.count())
 
     def values(self, horizon: int) -> list[Any]:
         """Steps 0 to `horizon`. A step without a value is NaN in floats, and an error otherwise."""
-        known = self._first(budget.step_number(horizon) + 1)
-        return known.tolist() if self._arithmetic is FLOAT else [self._public(x, n) for n, x in enumerate(known)]
+        known = self.inner.first(budget.step_number(horizon) + 1)
+        return known.tolist() if self.inner.arithmetic is FLOAT else [self._public(x, n) for n, x in enumerate(known)]
 
     def to_numpy(self, horizon: int) -> np.ndarray:
         """Steps 0 to `horizon` as floats, NaN where there is no value."""
-        count = budget.step_number(horizon) + 1
-        if self._arithmetic is FLOAT:
-            return self._first(count).copy()
-        if self._arithmetic.parameters:
-            names = ", ".join(self._arithmetic.parameters)
-            raise SymchainError(f"The curve depends on {names}. Give values with subs() or --set, or use lambdify().")
-        try:
-            # Without subtraction floats lose nothing but rounding; with it, exact values are rounded at the end.
-            if self._arithmetic.is_exact and not nodes.subtracts((rounded := self.to_float())._node):
-                return rounded.to_numpy(horizon)
-        except OutOfRange:
-            pass
-        return np.array([math.nan if value is NO_VALUE else nearest_float(value) for value in self._first(count)])
+        return self.inner.floats(budget.step_number(horizon) + 1)
 
     def to_float(self) -> Curve:
         """The same curve, computed in float64."""
-        node = nodes.map_entries(self._node, lambda entries: entries.to(FLOAT))
-        return Curve(node, self.name, self._sources, self._divisors, self._depth)
+        return _curve(self.inner.rounded(), self.name)
 
-    def _derived(self, node: Node, name: str, *others: Curve) -> Curve:
-        sources = {id(source): source for curve in (self, *others) for source in curve._sources}
-        flat = isinstance(node, nodes.Sum) and isinstance(self._node, nodes.Sum)
-        depth = max([self._depth + (not flat), *(other._depth + 1 for other in others)])
-        divisors = [divisor for curve in (self, *others) for divisor in curve._divisors]
-        if others and isinstance(node, nodes.Quotient) and not isinstance(node.bottom, nodes.Constant):
-            divisors.append(others[0].name)
-        return Curve(node, name, tuple(sources.values()), tuple(dict.fromkeys(divisors)), depth)
+    def _derived(self, node: Node, name: str) -> Curve:
+        return _curve(self.inner.derived(node), name)
 
     def _combined(self, other: Any, sign: str, build: Callable[[Node, Node], Node], swap: bool = False) -> Curve:
         other = other if isinstance(other, Curve) else Curve.constant(other)
         left, right = (other, self) if swap else (self, other)
-        opening = left._terms if sign in "+-" else left.name
-        combined = left._derived(build(left._node, right._node), f"({opening} {sign} {right.name})", right)
-        combined._terms = f"{opening} {sign} {right.name}"[:_LONGEST_NAME]
+        opening = left.inner.terms if sign in "+-" else left.name
+        node = build(left.inner.node, right.inner.node)
+        divides = isinstance(node, nodes.Quotient) and not isinstance(node.bottom, nodes.Constant)
+        tree = left.inner.derived(node, right.inner, divisor=right.name if divides else None)
+        combined = _curve(tree, f"({opening} {sign} {right.name})")
+        combined.inner.terms = f"{opening} {sign} {right.name}"[:_LONGEST_NAME]
         return combined
 
     def __add__(self, other: Any) -> Curve:
@@ -178,7 +145,7 @@ class Curve(Printable):
         return self._combined(other, "/", nodes.Quotient, swap=True)
 
     def __neg__(self) -> Curve:
-        return self._derived(nodes.Sum((self._node,), (-1,)), f"-{self.name}")
+        return self._derived(nodes.Sum((self.inner.node,), (-1,)), f"-{self.name}")
 
     def __pow__(self, exponent: int) -> Curve:
         budget.require("exponent", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")
@@ -190,27 +157,29 @@ class Curve(Printable):
     def lag(self, steps: int = 1) -> Curve:
         """The curve delayed: its value at n is this curve's at n - steps, and 0 before."""
         steps = budget.step_number(steps, "The lag")
-        return self._derived(nodes.Lag(self._node, steps), f"lag({self.name}, {steps})")
+        return self._derived(nodes.Lag(self.inner.node, steps), f"lag({self.name}, {steps})")
 
     def between(self, first: int, last: int | None = None) -> Curve:
         """This curve at steps `first` to `last`, or from `first` on, and 0 elsewhere."""
         first = budget.step_number(first, "The step")
         last = None if last is None else budget.step_number(last, "The step")
         return self._derived(
-            nodes.Window(self._node, first, last), f"{self.name}[{first}..{'' if last is None else last}]"
+            nodes.Window(self.inner.node, first, last), f"{self.name}[{first}..{'' if last is None else last}]"
         )
 
     def held_at(self, step: int) -> Curve:
         """The constant curve with this curve's value at `step`. Unlike `curve[step]` it stays right under `subs`."""
-        return self._derived(nodes.Frozen(self._node, budget.step_number(step, "The step")), f"{self.name}[{step}]")
+        return self._derived(
+            nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]"
+        )
 
     def cumulative(self) -> Curve:
         """The sum over steps 0 to n."""
-        return self._derived(nodes.Running(self._node), f"sum({self.name})")
+        return self._derived(nodes.Running(self.inner.node), f"sum({self.name})")
 
     def running_product(self) -> Curve:
         """The product over steps 0 to n."""
-        return self._derived(nodes.Running(self._node, multiply=True), f"product({self.name})")
+        return self._derived(nodes.Running(self.inner.node, multiply=True), f"product({self.name})")
 
     def convolve(self, other: Curve) -> Curve:
         """The sum over m from 0 to n of this curve at m times the other at n - m."""
@@ -221,15 +190,11 @@ class Curve(Printable):
         name = parameter_name(parameter)
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
-        return self._derived(derivatives.in_parameter(self._node, name), f"d/d{name} {self.name}")
-
-    def _substituted(self, substitution: Substitution) -> Curve:
-        sources = tuple(source._substituted(substitution) for source in self._sources)
-        return Curve(nodes.map_entries(self._node, substitution), self.name, sources, self._divisors, self._depth)
+        return self._derived(derivatives.in_parameter(self.inner.node, name), f"d/d{name} {self.name}")
 
     def subs(self, values: Mapping[Any, Any]) -> Curve:
         """The curve of the chain with these parameter values; right also where they delete a transition."""
-        return self._substituted(Substitution(values, self.parameters))
+        return _curve(self.inner.substituted(Substitution(values, self.parameters)), self.name)
 
     def lambdify(self, parameters: Any, horizon: int, invalid: str = "raise") -> Callable[..., np.ndarray]:
         """A numpy function of the parameters. Its arguments broadcast, and the last axis is steps 0 to `horizon`.
@@ -243,9 +208,9 @@ class Curve(Printable):
             budget.require(
                 "cells", batch.size * count, "A result of {} numbers", "Split the values, or take fewer steps"
             )
-            return evaluation.float_values(self._node, count, batch)
+            return evaluation.float_values(self.inner.node, count, batch)
 
-        return numpy_function(parameters, self.parameters, self._sources, invalid, evaluate)
+        return numpy_function(parameters, self.parameters, self.inner.sources, invalid, evaluate)
 
     def sweep(self, parameter: Any, values: Any, steps: Any) -> Table:
         """A table of the curve at the given steps, one row for each value of its one parameter."""
@@ -257,53 +222,53 @@ class Curve(Printable):
 
     def sensitivities(self, step: int) -> Sensitivities:
         """The transitions that the value at `step` depends on, the most important first."""
-        used = {walk.matrix for walk in walks(self._node)}
-        chains: list[Any] = [source for source in self._sources if used == {source._entries}]
+        used = {walk.matrix for walk in walks(self.inner.node)}
+        chains = [(source, walk) for source in self.inner.sources for walk in used if used == {source.entries}]
         if not chains:
             raise SymchainError("Sensitivities need a curve of one chain, undiscounted. Use derivative() instead.")
         step = budget.step_number(step, "The step")
-        return Sensitivities(self.name, chains[0].states, self._node, chains[0]._entries, step)
+        return Sensitivities(self.name, chains[0][0].states.labels, self.inner.node, chains[0][1], step)
 
     def generating_function(self, z: Any = "z") -> Any:
         """The sum of curve[n] z^n, as a rational sympy expression."""
         with budget.timed():
-            series = Series(self._arithmetic)
-            function = series.of(self._node).expression()
+            series = Series(self.inner.arithmetic)
+            function = series.of(self.inner.node).expression()
             return function.xreplace({series.symbol: closed_forms.index_symbol(z, series, "variable")})
 
     def closed_form(self, n: Any = "n") -> Any:
         """A sympy formula in n that is right from step 0, wherever its denominators are not zero."""
         with budget.timed():
-            series = Series(self._arithmetic)
-            return closed_forms.closed_form(series, self._node, closed_forms.index_symbol(n, series, "step"))
+            series = Series(self.inner.arithmetic)
+            return closed_forms.closed_form(series, self.inner.node, closed_forms.index_symbol(n, series, "step"))
 
     def limit(self) -> Any:
         """The limit as n grows, which may be infinite. A curve that oscillates has none."""
         with budget.timed():
-            return curve_limits.limit(self._node, self._arithmetic)
+            return curve_limits.limit(self.inner.node, self.inner.arithmetic)
 
     def moment(self, order: int = 1) -> Any:
         """The sum over all n of n^order curve[n]. For first passage, this is E[T^order; the target is reached]."""
         budget.require("exponent", whole_number(order, "The order of a moment"), "The order {}", "Lower it")
         with budget.timed():
-            return curve_limits.limit(self._node, self._arithmetic, order)
+            return curve_limits.limit(self.inner.node, self.inner.arithmetic, order)
 
     def quantile(self, level: Any) -> Any:
         """The first step at which a non-decreasing curve reaches `level`, or infinity if it never does."""
-        return quantile(self, level)
+        return quantile(self.inner, level, self.name)
 
     def median(self) -> Any:
         return self.quantile("1/2")
 
     def table(self, horizon: int = 10) -> Table:
-        known = self._first(budget.step_number(horizon) + 1)
-        rows = [(n, math.nan if x is NO_VALUE else self._arithmetic.public(x)) for n, x in enumerate(known)]
+        known = self.inner.first(budget.step_number(horizon) + 1)
+        rows = [(n, math.nan if x is NO_VALUE else self.inner.arithmetic.public(x)) for n, x in enumerate(known)]
         return Table(self.name, ["step", "value"], rows)
 
     def _preview(self) -> Table:
         try:
             with budget.limits(terms=300, seconds=2):
-                return self.table(3 if self._arithmetic.parameters else 10)
+                return self.table(3 if self.inner.arithmetic.parameters else 10)
         except LimitError:
             return Table(self.name, ["step", "value"], [], ["The values are too long to preview."])
 

@@ -15,7 +15,7 @@ from symchain.errors import SymchainError, listing, one_of, unknown
 
 
 def all_parameters(arithmetic: Arithmetic, sources: Iterable[Source]) -> tuple[str, ...]:
-    return tuple(sorted({*arithmetic.parameters, *(p for s in sources for p in s._entries.arithmetic.parameters)}))
+    return tuple(sorted({*arithmetic.parameters, *(p for s in sources for p in s.entries.arithmetic.parameters)}))
 
 
 def numpy_function(

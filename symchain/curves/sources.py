@@ -9,29 +9,33 @@ import numpy as np
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Batch, Substitution
 from symchain.errors import SymchainError
+from symchain.samples.states import States
 
 
 class Source(Protocol):
     """Something whose entries must not be negative, and so bounds the values that parameters may take."""
 
     @property
-    def _entries(self) -> Matrix | Vector: ...
+    def states(self) -> States: ...
 
-    def _place(self, index: int) -> str: ...
+    @property
+    def entries(self) -> Matrix | Vector: ...
 
-    def _substituted(self, substitution: Substitution) -> Self: ...
+    def place(self, index: int) -> str: ...
+
+    def substituted(self, substitution: Substitution) -> Self: ...
 
 
 def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> np.ndarray:
     """Which points of a batch make an entry negative or undefined. With `refuse`, the first is an error."""
     invalid = np.zeros(batch.size, dtype=bool)
     for source in sources:
-        varying = batch(source._entries)
+        varying = batch(source.entries)
         bad = ~((varying.values >= 0) & np.isfinite(varying.values))
         if refuse and bad.any():
             point, entry = np.argwhere(bad)[0]
             raise SymchainError(
-                f"With {batch.point(point)}, {source._place(varying.index[entry])} is "
+                f"With {batch.point(point)}, {source.place(varying.index[entry])} is "
                 f"{varying.values[point, entry]:g}, "
                 'which is out of range. Choose other values, or pass invalid="nan" to lambdify.'
             )

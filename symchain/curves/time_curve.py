@@ -69,7 +69,7 @@ class TimeCurve(Printable):
     def subs(self, values: Mapping[Any, Any]) -> TimeCurve:
         """The curve with these parameter values; right also where they make rates coincide or vanish."""
         change = Substitution(values, self.parameters)
-        sources = tuple(source._substituted(change) for source in self._sources)
+        sources = tuple(source.substituted(change) for source in self._sources)
         return TimeCurve(
             self.name, change(self._rates), change(self._start), change(self._end), sources, self._integrated
         )

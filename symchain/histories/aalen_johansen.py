@@ -17,7 +17,8 @@ from symchain.inference.estimate import Estimate, thinned
 from symchain.inference.intervals import Spread
 from symchain.inference.product_limit import product_limit
 from symchain.models.distribution import Distribution
-from symchain.samples.histories import LAST_STAGE, Histories, Stays
+from symchain.samples.histories import Histories
+from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
 
 
 def _clock(stays: Stays) -> tuple[np.ndarray, np.ndarray]:
@@ -28,15 +29,15 @@ def _clock(stays: Stays) -> tuple[np.ndarray, np.ndarray]:
     return tuple(ranks * (LAST_STAGE + 1) + stays.stages.T)
 
 
-class Occupation(Printable, Mapping[Any, Estimate]):
-    """Maps each state to the estimated probability of being in it, over time."""
+class StateProbabilities:
+    """The inside of an `Occupation`: the product-limit over the histories' event times, from the `initial` shares."""
 
-    def __init__(self, histories: Histories, start: Any, since: Any) -> None:
+    def __init__(self, histories: CodedHistories, start: Any, since: Any) -> None:
         self._histories = histories
-        self._states = histories._states
-        stays = histories._stays
+        self.states = histories.states
+        stays = histories.stays
         self._first, last, self._checked = window(histories, since)
-        size, (opens, closes) = len(self._states), _clock(stays)
+        size, (opens, closes) = len(self.states), _clock(stays)
         rows = np.flatnonzero((stays.end >= 0) & (since is None or stays.stop > self._first))
         rows = rows[np.argsort(closes[rows])]
         new = np.append(True, closes[rows[1:]] != closes[rows[:-1]])[: len(rows)]
@@ -53,30 +54,30 @@ class Occupation(Printable, Mapping[Any, Estimate]):
             ends = np.sort(opens[here]), np.sort(closes[here])
             at_risk[mine] = count_at_risk(*ends, ticks[tick[mine]])
             ends = ends if stays.stages is None else (np.sort(stays.start[here]), np.sort(stays.stop[here]))
-            self.empty_risk_sets[self._states.labels[state]] = empty_intervals(*ends, self._first, last)
+            self.empty_risk_sets[self.states.labels[state]] = empty_intervals(*ends, self._first, last)
         initial, covariance, source = self._start(start, since)
-        self._initial = dict(zip(self._states.labels, initial.tolist()))
+        self.initial = dict(zip(self.states.labels, initial.tolist()))
         gaps = np.diff(self._times).astype(float)
         self._found = product_limit(initial, gaps, tick, origin, end, events, at_risk, covariance)
-        self._source = f"{source} at time {float(self._first):g}"
-        self._points = np.union1d(self._times, [max(last, self._first)])
+        self.source = f"{source} at time {float(self._first):g}"
+        self.points = np.union1d(self._times, [max(last, self._first)])
         self.notes = [note for state, empty in self.empty_risk_sets.items() for note in describe_empty(state, empty)]
 
     def _start(self, start: Any, since: Any) -> tuple[np.ndarray, Any, str]:
         if start is not None:
-            given = Distribution.read(self._states, start)
-            return given._entries.to(FLOAT).data, 0, given._describe()
-        stays = self._histories._stays
+            given = Distribution.read(self.states, start)
+            return given.inner.entries.to(FLOAT).data, 0, given.inner.describe()
+        stays = self._histories.stays
         present = (stays.start <= self._first) & (self._first < stays.stop)
         if since is None and stays.stages is not None and (stays.stages[:, 0] == 0).any():
             present = stays.stages[:, 0] == 0
         if not present.any():
             raise NoValueError(f"Nobody is under observation at time {self._first}. Give start=..., or another time.")
-        shares = np.bincount(stays.origin[present], minlength=len(self._states)) / present.sum()
+        shares = np.bincount(stays.origin[present], minlength=len(self.states)) / present.sum()
         return shares, (np.diag(shares) - np.outer(shares, shares)) / present.sum(), "the observed states"
 
-    def _estimate(self, state: Any, area: bool) -> Estimate:
-        found, column = self._found, self._states.position(state)
+    def estimate(self, state: Any, area: bool) -> Estimate:
+        found, column = self._found, self.states.position(state)
 
         def compute(points: np.ndarray) -> Spread:
             points = np.maximum(self._checked(points), self._first)
@@ -87,40 +88,49 @@ class Occupation(Printable, Mapping[Any, Estimate]):
             variance = found.area_variance[at] + extra * (2 * found.area_covariance[at] + extra * found.variance[at])
             return Spread(found.area[at] + extra * found.value[at], np.sqrt(np.maximum(variance, 0)))
 
-        name = f"{'Mean time in' if area else 'Probability of'} {state}, from {self._source}"
+        name = f"{'Mean time in' if area else 'Probability of'} {state}, from {self.source}"
         details = {"empty_risk_sets": self.empty_risk_sets, "continuous": area}
         scale = "positive" if area else "probability"
-        return Estimate(name, compute, scale, "time", self._points, self.notes, details, self._histories)
+        return Estimate(name, compute, scale, "time", self.points, self.notes, details, self._histories)
+
+
+class Occupation(Printable, Mapping[Any, Estimate]):
+    """Maps each state to the estimated probability of being in it, over time."""
+
+    def __init__(self, inner: StateProbabilities) -> None:
+        self.inner = inner
+        self.notes = inner.notes
+        self.empty_risk_sets = inner.empty_risk_sets
 
     def __getitem__(self, state: Any) -> Estimate:
-        return self._estimate(state, area=False)
+        return self.inner.estimate(state, area=False)
 
     def restricted_mean(self, state: Any) -> Estimate:
         """The mean time spent in a state from the start up to time t."""
-        return self._estimate(state, area=True)
+        return self.inner.estimate(state, area=True)
 
     def __contains__(self, state: Any) -> bool:
-        return state in self._states
+        return state in self.inner.states
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._states.labels)
+        return iter(self.inner.states.labels)
 
     def __len__(self) -> int:
-        return len(self._states)
+        return len(self.inner.states)
 
     def table(self, horizon: Any = None, at: Sequence[Any] | None = None) -> Table:
         rows = [(row[0], str(state), *row[1:]) for state in self for row in self[state].table(horizon, at).rows]
-        title = f"State probabilities from {self._source}, with 95% limits"
+        title = f"State probabilities from {self.inner.source}, with 95% limits"
         return Table(title, ["time", "state", "value", "se", "lower", "upper"], rows, self.notes)
 
     def _preview(self) -> Table:
-        return self.table(at=thinned(self._points, 5).tolist())
+        return self.table(at=thinned(self.inner.points, 5).tolist())
 
     def plot(self, ax: Any = None, horizon: Any = None) -> Any:
         ax = axes(ax)
         for state, estimate in self.items():
             estimate.plot(ax, horizon, str(state))
-        return finish(ax, f"State probabilities from {self._source}", "time")
+        return finish(ax, f"State probabilities from {self.inner.source}", "time")
 
 
 def aalen_johansen(histories: Histories, start: Any = None, since: Any = None) -> Occupation:
@@ -128,4 +138,4 @@ def aalen_johansen(histories: Histories, start: Any = None, since: Any = None) -
 
     By default the clock starts at the earliest entry, and `start` is the states observed then.
     """
-    return Occupation(require_histories(histories), start, since)
+    return Occupation(StateProbabilities(require_histories(histories).inner, start, since))

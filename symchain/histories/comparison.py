@@ -11,6 +11,7 @@ import numpy as np
 from symchain.errors import NoValueError, SymchainError, one_of
 from symchain.histories.risk_sets import Exposure, require_histories
 from symchain.inference.significance import TestResult, chi_square_tail
+from symchain.inner import around
 from symchain.samples.histories import Histories
 
 _EVENTS_A_PERIOD = 5
@@ -99,13 +100,16 @@ def intensity_test(
     transitions = [first, *([] if second is None else [second]), *others]
     if (by is None) == (len(transitions) == 1) or any(transitions.count(one) > 1 for one in transitions):
         raise SymchainError("Give two or more different transitions, or one transition and by=<covariate>.")
-    levels = require_histories(histories)._groups(by)[1] if by else []
+    levels = require_histories(histories).inner.roster.groups(by)[1] if by else []
 
     def groups(part: Histories) -> list[Exposure]:
         if by is None:
             return [Exposure(part, transition) for transition in transitions]
         cohorts = part.split(by)
-        return [Exposure(cohorts.get(level) or part._take(np.empty(0, dtype=int)), first) for level in levels]
+        return [
+            Exposure(cohorts.get(level) or around(Histories, part.inner.take(np.empty(0, dtype=int))), first)
+            for level in levels
+        ]
 
     parts = [groups(part) for part in (require_histories(histories).split(strata).values() if strata else [histories])]
     statistic, df, p_value, details = (_savage if method == "savage" else _likelihood_ratio)(parts)

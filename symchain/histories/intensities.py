@@ -24,7 +24,9 @@ def constant_intensity(histories: Histories, transition: tuple[Any, Any]) -> Est
     limits = None if events else lambda level: np.array([[0], [-math.log((1 - level) / 2) / time]])
     details = {"events": events, "exposure": time}
     name = f"Constant intensity of {exposure.name}"
-    return single(name, events / time, math.sqrt(events) / time, "positive", limits, details=details, data=histories)
+    return single(
+        name, events / time, math.sqrt(events) / time, "positive", limits, details=details, data=histories.inner
+    )
 
 
 def fit_generator(histories: Histories) -> Generator:
@@ -38,7 +40,7 @@ def fit_generator(histories: Histories) -> Generator:
 def nelson_aalen(histories: Histories, transition: tuple[Any, Any], since: Any = None) -> Estimate:
     """The intensity integrated over (since, t]: Σ d / Y, with variance Σ d / Y². By default nothing is cut off."""
     exposure = Exposure(histories, transition)
-    first, last, checked = window(histories, since)
+    first, last, checked = window(histories.inner, since)
     times, events = np.unique(exposure.event_times, return_counts=True)
     if since is not None:
         times, events = times[times > first], events[times > first]
@@ -52,4 +54,6 @@ def nelson_aalen(histories: Histories, transition: tuple[Any, Any], since: Any =
     details = {"times": times, "events": events, "at_risk": at_risk, "empty_risk_sets": empty}
     name = f"Cumulative intensity of {exposure.name}"
     points = np.union1d(times, [first, max(first, last)])
-    return Estimate(name, compute, "positive", "time", points, describe_empty(transition[0], empty), details, histories)
+    return Estimate(
+        name, compute, "positive", "time", points, describe_empty(transition[0], empty), details, histories.inner
+    )

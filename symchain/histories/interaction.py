@@ -77,7 +77,7 @@ class Interaction(Printable):
 
     def __init__(self, data: EventTimes | Histories, alpha: float) -> None:
         versions: dict[Any, Histories]
-        self.ties = int(data._tied().sum()) if isinstance(data, EventTimes) else 0
+        self.ties = int(data.inner.tied().sum()) if isinstance(data, EventTimes) else 0
         if isinstance(data, EventTimes):
             if len(data.events) != 2:
                 raise SymchainError(
@@ -85,7 +85,7 @@ class Interaction(Printable):
                 )
             a, b = data.events
             versions = {order: data.to_histories(order) for order in ([(a, b), (b, a)] if self.ties else [None])}
-            none, only_a, only_b, both = map(data._label, range(4))
+            none, only_a, only_b, both = map(data.inner.label, range(4))
             self._questions: Questions = {
                 (a, b): ((none, only_b), (only_a, both)),
                 (b, a): ((none, only_a), (only_b, both)),

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symchain.errors import SymchainError, warn
-from symchain.samples.histories import LAST_STAGE, Histories
+from symchain.samples.histories import Histories
+from symchain.samples.stays import LAST_STAGE, CodedHistories
 from symchain.samples.times import exact_time, like
 
 
@@ -33,7 +34,7 @@ class Exposure:
     """The stays in one state, and the times at which they end in a chosen transition."""
 
     def __init__(self, histories: Histories, transition: Any) -> None:
-        states, stays = require_histories(histories)._states, histories._stays
+        states, stays = require_histories(histories).inner.states, histories.inner.stays
         if not isinstance(transition, tuple | list) or len(transition) != 2:
             raise SymchainError(f'A transition is a pair (from, to), such as ("well", "ill"); got {transition!r}.')
         origin = states.position(transition[0])
@@ -94,9 +95,9 @@ def describe_empty(state: Any, intervals: list[tuple[Any, Any]]) -> list[str]:
     return [f"Nobody is at risk in {state!r} during {shown}, which adds nothing."] if intervals else []
 
 
-def window(histories: Histories, since: Any) -> tuple[Any, Any, Callable[[np.ndarray], np.ndarray]]:
+def window(histories: CodedHistories, since: Any) -> tuple[Any, Any, Callable[[np.ndarray], np.ndarray]]:
     """The first and last time of an estimate, and a check of the times at which it is asked for."""
-    stays = histories._stays
+    stays = histories.stays
     if since is not None and exact_time(since) is None:
         raise SymchainError(f"since must be a time; got {since!r}.")
     first = stays.start.min() if since is None else like(stays.start, [since])[0]

@@ -34,6 +34,24 @@ class Point(Printable):
         return Table("Estimate", _COLUMNS, [(self.value, self.se, self.lower, self.upper)])
 
 
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """The inside of an estimate. `scale` is that of its intervals, and `data` what it was estimated from."""
+
+    compute: Callable[[np.ndarray], Spread]
+    scale: str
+    notes: tuple[str, ...]
+    data: object
+
+    def columns(self, points: np.ndarray, level: float, band: float | None = None) -> list[np.ndarray]:
+        """The value, the error and the two limits. A `band` is their distance in standard errors."""
+        spread = self.compute(points)
+        if spread.limits is not None and band is None:
+            return [spread.value, spread.se, *spread.limits(level)]
+        width = normal_quantile(level) if band is None else band
+        return [spread.value, spread.se, *interval(spread.value, spread.se, width, self.scale)]
+
+
 class Estimate(Printable):
     """An estimate over steps or times, read with `at`, or a single one, read with `value`, `se`, `lower`, `upper`.
 
@@ -57,8 +75,7 @@ class Estimate(Printable):
         self.points = np.asarray(points)
         self.level = 0.95
         self.notes, self.details = tuple(notes), dict(details or {})
-        self._compute, self._scale, self._data = compute, scale, data
-        self._own_notes = self.notes
+        self.inner = Estimator(compute, scale, self.notes, data)
         self._band: float | None = None
 
     def _changed(self, **changes: Any) -> Estimate:
@@ -68,7 +85,7 @@ class Estimate(Printable):
 
     def with_level(self, level: float) -> Estimate:
         """The same estimate with pointwise intervals at another level than 0.95."""
-        return self._changed(level=open_fraction(level, "The level"), _band=None, notes=self._own_notes)
+        return self._changed(level=open_fraction(level, "The level"), _band=None, notes=self.inner.notes)
 
     def _where(self, horizon: Any = None, at: Any = None) -> np.ndarray:
         if self.axis is None and (horizon is not None or at is not None):
@@ -90,11 +107,7 @@ class Estimate(Printable):
             return [np.empty(0)] * 4
         if self._band is not None and points.max() > self.points.max():
             raise SymchainError(f"The band covers steps up to {self.points.max()}. Ask for a longer one.")
-        spread = self._compute(points)
-        if spread.limits is not None and self._band is None:
-            return [spread.value, spread.se, *spread.limits(self.level)]
-        width = normal_quantile(self.level) if self._band is None else self._band
-        return [spread.value, spread.se, *interval(spread.value, spread.se, width, self._scale)]
+        return self.inner.columns(points, self.level, self._band)
 
     def at(self, point: Any) -> Point:
         """The estimate at one step or time."""
@@ -119,12 +132,12 @@ class Estimate(Printable):
     def band(self, horizon: int | None = None, seed: Any = 0) -> Estimate:
         """The same estimate with limits that hold at all steps up to `horizon` at once."""
         points = self._where(horizon)
-        influence = self._compute(points).influence if self.axis == "step" else None
+        influence = self.inner.compute(points).influence if self.axis == "step" else None
         if influence is None:
             raise SymchainError("Simultaneous bands are for fitted curves, life tables and their differences.")
         width = simultaneous_quantile(influence(), self.level, seed)
         note = f"The limits are simultaneous over steps 0 to {points.max()}: {width:.2f} standard errors wide."
-        return self._changed(_band=width, points=points, notes=(*self._own_notes, note))
+        return self._changed(_band=width, points=points, notes=(*self.inner.notes, note))
 
     def table(self, horizon: Any = None, at: Sequence[Any] | None = None) -> Table:
         """The estimate up to `horizon`, or `at` chosen steps or times."""
@@ -163,20 +176,20 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     """first - second, for estimates from two independent cohorts."""
     if not (isinstance(first, Estimate) and isinstance(second, Estimate)) or first.axis != second.axis:
         raise SymchainError("A difference needs two estimates of one kind, such as two cohorts' curves.")
-    if first._data is not None and first._data is second._data:
+    if first.inner.data is not None and first.inner.data is second.inner.data:
         raise SymchainError(
             "Both estimates come from the same data, so they are not independent. For two curves of one fit, use "
             "fit.estimate(curve_a - curve_b); otherwise use sc.bootstrap."
         )
 
     def compute(points: np.ndarray) -> Spread:
-        a, b = first._compute(points), second._compute(points)
+        a, b = first.inner.compute(points), second.inner.compute(points)
         se = np.hypot(a.se.astype(float), b.se.astype(float))
         one, other, value = a.influence, b.influence, a.value - b.value
 
         def limits(level: float) -> tuple[np.ndarray, np.ndarray]:
             """Limits that are not normal ones are combined side by side, after Newcombe."""
-            (low, high), (least, most) = (part.with_level(level)._columns(points)[2:] for part in (first, second))
+            (low, high), (least, most) = (part.inner.columns(points, level)[2:] for part in (first, second))
             below = np.hypot(a.value - low, most - b.value)
             above = np.hypot(high - a.value, b.value - least)
             return value - below, value + above
@@ -186,6 +199,8 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 
     shared = np.union1d(first.points, second.points)
     points = shared[shared <= min(first.points.max(), second.points.max())]
-    scale = "difference" if first._scale == second._scale == "probability" else "linear"
+    scale = "difference" if first.inner.scale == second.inner.scale == "probability" else "linear"
     name = f"Difference in {first.name}" if first.name == second.name else f"{first.name} minus {second.name}"
-    return Estimate(name, compute, scale, first.axis, points, list(dict.fromkeys(first._own_notes + second._own_notes)))
+    return Estimate(
+        name, compute, scale, first.axis, points, list(dict.fromkeys(first.inner.notes + second.inner.notes))
+    )

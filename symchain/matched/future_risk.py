@@ -14,16 +14,16 @@ from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.matched.likelihood import Likelihood
 from symchain.samples.columns import numeric_column
-from symchain.samples.sequences import Sequences
+from symchain.samples.sequences import Occasions
 
 
-def fit_odds(data: Sequences, normalisers: np.ndarray, size: int, mean_ages: np.ndarray, isotonic: bool) -> np.ndarray:
+def fit_odds(data: Occasions, normalisers: np.ndarray, size: int, mean_ages: np.ndarray, isotonic: bool) -> np.ndarray:
     """(α, γ) in log θ_s = α_s + γ · (ages - mean ages), by a multinomial logit for S with offsets log c(s).
 
     α_s is NaN unless both s and s + 1 were seen.
     """
-    rows = data._rows_of(size)
-    totals, ages = data._outcome[rows].sum(axis=0), data._age[rows]
+    rows = data.rows_of(size)
+    totals, ages = data.outcome[rows].sum(axis=0), data.age[rows]
     if len(seen := np.unique(totals)) < 2:
         raise NoValueError(
             f"Everyone with {size} occasions has the same number of events, so no odds can be estimated."

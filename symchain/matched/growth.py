@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,7 +19,7 @@ from symchain.matched.likelihood import Likelihood
 from symchain.matched.measure import Factored, Tabulated, estimate_measure
 from symchain.matched.regression import ConditionalLogit
 from symchain.samples.columns import numeric_column
-from symchain.samples.sequences import Sequences
+from symchain.samples.sequences import Occasions, Sequences
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class _Quadratic:
 class _Problem:
     """Everything needed to fit again on a bootstrap sample. A `measure` of None is estimated each time."""
 
-    data: Sequences
+    data: Occasions
     terms: Callable[..., Any]
     measure: Factored | Tabulated | None
     truncate: int | None
@@ -69,16 +69,14 @@ class _Problem:
 
     def likelihood(self) -> tuple[Likelihood, Factored | Tabulated]:
         measure = self.measure or estimate_measure(self.data, self.truncate)
-        return measure.likelihood(self.data, self.design(self.data._order, self.data._age)), measure
+        return measure.likelihood(self.data, self.design(self.data.order, self.data.age)), measure
 
     def resampled(self, random: np.random.Generator) -> _Problem:
         people = random.integers(len(self.data), size=len(self.data))
-        data, measure = self.data._take(people), self.measure
+        data, measure = self.data.take(people), self.measure
         if measure is not None:
             measure = (
-                measure.take(self.data, people)
-                if isinstance(measure, Tabulated)
-                else Factored(np.zeros(len(data._age)))
+                measure.take(self.data, people) if isinstance(measure, Tabulated) else Factored(np.zeros(len(data.age)))
             )
         return _Problem(data, self.terms, measure, self.truncate)
 
@@ -88,7 +86,7 @@ class _Problem:
         beta, data = likelihood.maximize().beta, self.data
         if odds is None:
             return beta
-        normalisers = measure.log_normalisers(data, self.effect(beta, data._order, data._age), odds[0])
+        normalisers = measure.log_normalisers(data, self.effect(beta, data.order, data.age), odds[0])
         return np.append(beta, fit_odds(data, normalisers, *odds))
 
 
@@ -122,8 +120,8 @@ class GrowthModel(ConditionalLogit):
 
     _title = "Growth model"
 
-    def __init__(self, problem: _Problem, note: str, replicates: int, *options: Any) -> None:
-        super().__init__(problem.likelihood()[0], [*problem.data.notes, note])
+    def __init__(self, problem: _Problem, notes: Sequence[str], replicates: int, *options: Any) -> None:
+        super().__init__(problem.likelihood()[0], notes)
         self._problem = problem
         if problem.measure is None and replicates:
             samples, note = _bootstrap(problem, None, replicates, *options)
@@ -155,14 +153,14 @@ class GrowthModel(ConditionalLogit):
     ) -> FutureRisk:
         """Posterior odds for people with `size` occasions so far; at the order of truncation, that many or more."""
         data = self._problem.data
-        if whole_number(size, "The number of occasions", 1) not in data._sizes:
+        if whole_number(size, "The number of occasions", 1) not in data.sizes:
             raise NoValueError(
-                f"Nobody has exactly {size} occasions in the fitted data, which go up to {data._sizes.max()}."
+                f"Nobody has exactly {size} occasions in the fitted data, which go up to {data.sizes.max()}."
             )
-        odds = size, data._age[data._rows_of(size)].mean(axis=1), bool(isotonic)
+        odds = size, data.age[data.rows_of(size)].mean(axis=1), bool(isotonic)
         estimate = self._problem.solve(odds)
         samples, note = _bootstrap(self._problem, odds, replicates, seed, executor, progress)
-        people = np.bincount(data._outcome[data._rows_of(size)].sum(axis=0), minlength=size + 1)
+        people = np.bincount(data.outcome[data.rows_of(size)].sum(axis=0), minlength=size + 1)
         return FutureRisk(estimate, samples, odds[1], people, self._terms_at, note)
 
 
@@ -187,7 +185,7 @@ def growth_model(
     """
     if not isinstance(data, Sequences):
         raise SymchainError(f"growth_model takes Sequences, not {type(data).__name__}. Use read_sequences.")
-    data = data if truncate is None else data._take(most=whole_number(truncate, "truncate", 2))
+    rows = data.inner if truncate is None else data.inner.take(most=whole_number(truncate, "truncate", 2))
     if not callable(terms):
         one_of("choice of terms", terms, ("age", "log-age"))
         if (
@@ -196,13 +194,13 @@ def growth_model(
             or (terms, reference_age) == ("log-age", 0)
         ):
             raise SymchainError(f"The reference age must be a positive number; got {reference_age!r}.")
-        terms = _Quadratic(terms, reference_age, per_order, int(data._sizes.max()))
+        terms = _Quadratic(terms, reference_age, per_order, int(rows.sizes.max()))
     known: Factored | Tabulated | None
     if callable(measure):
-        known = Tabulated.of(data, measure, truncate)
+        known = Tabulated.of(rows, measure, truncate)
         note = "The dominating measure was supplied."
     elif measure is None:
-        known = Factored(np.zeros(len(data._age)))
+        known = Factored(np.zeros(len(rows.age)))
         note = "There is no adjustment for selective continuation or spacing."
     else:
         one_of("measure", measure, ("estimate", None))
@@ -210,8 +208,8 @@ def growth_model(
         note = "Selective continuation and spacing are estimated from the data, and adjusted for."
     try:
         return GrowthModel(
-            _Problem(data, terms, known, truncate),
-            note,
+            _Problem(rows, terms, known, truncate),
+            [*data.notes, note],
             whole_number(replicates, "replicates"),
             seed,
             executor,

@@ -8,6 +8,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,20 +89,21 @@ class Likelihood:
     def __init__(self, sizes: np.ndarray, outcomes: np.ndarray, columns: dict[str, Any], offsets: Any = None) -> None:
         offsets = np.zeros(len(outcomes)) if offsets is None else offsets
         self.names, self.sets = list(columns), len(sizes)
-        self._set_blocks(list(_blocks(sizes, outcomes, list(columns.values()), offsets)))
+        self.blocks = list(_blocks(sizes, outcomes, list(columns.values()), offsets))
         self.uninformative = self.sets - sum(block.outcomes.shape[1] for block in self.blocks)
         if not self.blocks:
             raise NoValueError("No set has both outcomes, so the data say nothing. Check the outcome and the sets.")
 
-    def _set_blocks(self, blocks: list[Block]) -> None:
-        self.blocks = blocks
-        self.observed = sum(np.tensordot(block.covariates, block.outcomes.astype(float), 2) for block in blocks)
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return np.sum([np.tensordot(b.covariates, b.outcomes.astype(float), 2) for b in self.blocks], axis=0)
 
     def without(self, names: Sequence[str]) -> Likelihood:
         kept = [i for i, name in enumerate(self.names) if name not in names]
         smaller = copy.copy(self)
         smaller.names = [self.names[i] for i in kept]
-        smaller._set_blocks([replace(block, covariates=block.covariates[kept]) for block in self.blocks])
+        smaller.blocks = [replace(block, covariates=block.covariates[kept]) for block in self.blocks]
+        smaller.observed = self.observed[kept]
         return smaller
 
     def evaluate(self, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from symchain import budget
 from symchain.errors import NoValueError, SymchainError
 from symchain.matched.likelihood import Likelihood, logistic
 from symchain.matched.symmetric import ratios
-from symchain.samples.sequences import Sequences
+from symchain.samples.sequences import Occasions
 
 _FEWEST_IN_CELL = 5
 _EVENTS_FOR_SPLINE = 150
@@ -25,12 +25,12 @@ class Factored:
 
     offsets: np.ndarray
 
-    def likelihood(self, data: Sequences, terms: dict[str, np.ndarray]) -> Likelihood:
-        return Likelihood(data._sizes, data._outcome, terms, self.offsets)
+    def likelihood(self, data: Occasions, terms: dict[str, np.ndarray]) -> Likelihood:
+        return Likelihood(data.sizes, data.outcome, terms, self.offsets)
 
-    def log_normalisers(self, data: Sequences, effect: np.ndarray, size: int) -> np.ndarray:
+    def log_normalisers(self, data: Occasions, effect: np.ndarray, size: int) -> np.ndarray:
         """log c(s), as an array (person, s), for those with `size` occasions."""
-        eta = (effect + self.offsets)[data._rows_of(size)]
+        eta = (effect + self.offsets)[data.rows_of(size)]
         centre = eta.mean(axis=0)
         steps = np.log(ratios(np.exp(eta - centre), size)[0]) + centre
         return np.vstack([np.zeros_like(centre), steps.cumsum(axis=0)]).T
@@ -47,26 +47,26 @@ class Tabulated:
     tables: dict[int, np.ndarray]
 
     @classmethod
-    def of(cls, data: Sequences, function: Callable[..., Any], truncate: int | None) -> Tabulated:
+    def of(cls, data: Occasions, function: Callable[..., Any], truncate: int | None) -> Tabulated:
         budget.require(
             "cells",
-            30 * (2.0 ** data._sizes.clip(max=100)).sum(),
+            30 * (2.0 ** data.sizes.clip(max=100)).sum(),
             "A sum over this many outcome vectors",
             "Use truncate",
         )
         tables = {}
-        for size in np.unique(data._sizes).tolist():
+        for size in np.unique(data.sizes).tolist():
             vectors = [tuple(vector) for vector in _vectors(size).tolist()]
-            rows = data._rows_of(size)
+            rows = data.rows_of(size)
             weights = [
-                [function(tuple(ages), x, size == truncate) for x in vectors] for ages in data._age[rows].T.tolist()
+                [function(tuple(ages), x, size == truncate) for x in vectors] for ages in data.age[rows].T.tolist()
             ]
             if not all(isinstance(w, numbers.Real) and 0 <= float(w) < np.inf for row in weights for w in row):
                 raise SymchainError("The measure must return a finite weight, 0 or more, for each history.")
             table = np.array(weights, dtype=float)
-            observed = table[np.arange(len(table)), (1 << np.arange(size)) @ data._outcome[rows]]
+            observed = table[np.arange(len(table)), (1 << np.arange(size)) @ data.outcome[rows]]
             if not observed.all():
-                who = np.asarray(data.ids)[data._sizes == size].tolist()[observed.argmin()]
+                who = np.asarray(data.ids)[data.sizes == size].tolist()[observed.argmin()]
                 raise SymchainError(
                     f"The measure gives weight 0 to the observed history of person {who!r}. Correct it."
                 )
@@ -74,16 +74,16 @@ class Tabulated:
                 tables[size] = np.log(table)
         return cls(tables)
 
-    def take(self, data: Sequences, people: np.ndarray) -> Tabulated:
-        place = {size: np.cumsum(data._sizes == size) - 1 for size in self.tables}
-        return Tabulated({g: table[place[g][people[data._sizes[people] == g]]] for g, table in self.tables.items()})
+    def take(self, data: Occasions, people: np.ndarray) -> Tabulated:
+        place = {size: np.cumsum(data.sizes == size) - 1 for size in self.tables}
+        return Tabulated({g: table[place[g][people[data.sizes[people] == g]]] for g, table in self.tables.items()})
 
-    def likelihood(self, data: Sequences, terms: dict[str, np.ndarray]) -> Likelihood:
+    def likelihood(self, data: Occasions, terms: dict[str, np.ndarray]) -> Likelihood:
         """Each person is a choice of one outcome vector among the possible ones with the same sum."""
         design, parts = np.column_stack(list(terms.values())), []
         for size, table in self.tables.items():
-            rows, vectors = data._rows_of(size), _vectors(size)
-            outcomes = data._outcome[rows]
+            rows, vectors = data.rows_of(size), _vectors(size)
+            outcomes = data.outcome[rows]
             possible = (vectors.sum(axis=1) == outcomes.sum(axis=0)[:, None]) & np.isfinite(table)
             person, vector = np.nonzero(possible)
             sums = sum(design[rows[j, person]] * vectors[vector, j, None] for j in range(size))
@@ -93,9 +93,9 @@ class Tabulated:
         sizes, chosen, sums, offsets = map(np.concatenate, zip(*parts))
         return Likelihood(sizes, chosen, dict(zip(terms, sums.T)), offsets)
 
-    def log_normalisers(self, data: Sequences, effect: np.ndarray, size: int) -> np.ndarray:
+    def log_normalisers(self, data: Occasions, effect: np.ndarray, size: int) -> np.ndarray:
         vectors = _vectors(size)
-        weights = self.tables[size] + (vectors @ effect[data._rows_of(size)]).T
+        weights = self.tables[size] + (vectors @ effect[data.rows_of(size)]).T
         return np.column_stack(
             [np.logaddexp.reduce(weights[:, vectors.sum(axis=1) == s], axis=1) for s in range(size + 1)]
         )
@@ -152,10 +152,10 @@ def _spacing(order: np.ndarray, age: np.ndarray, outcome: np.ndarray, gap: np.nd
     return _predict(known, logistic(outcome, known).beta) - _predict(without, logistic(outcome, without).beta)
 
 
-def estimate_measure(data: Sequences, truncate: int | None) -> Factored:
+def estimate_measure(data: Occasions, truncate: int | None) -> Factored:
     """Section 4.1(d). At the order of truncation the last stopping factor is left out."""
-    order, age, outcome = data._order, data._age, data._outcome
-    goes_on = order < np.repeat(data._sizes, data._sizes)
+    order, age, outcome = data.order, data.age, data.outcome
+    goes_on = order < np.repeat(data.sizes, data.sizes)
     decides = order != truncate
     offsets = np.zeros(len(order))
     try:

@@ -21,12 +21,15 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Quotient, Walk, descendants
 from symchain.errors import SymchainError, one_of, whole_number
+from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.models import editing, events, simulation
 from symchain.models.distribution import Distribution
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
 from symchain.models.taboo import Question
+from symchain.models.transitions import Transitions
+from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
@@ -45,6 +48,21 @@ def generic_rows(states: Sequence[Any], absorbing: Any, prefix: str) -> dict[Any
     return {a: {b: sympy.Symbol(f"{prefix}_{x}_{y}") for b, y in pairs if a not in shut} for a, x in pairs}
 
 
+def _checked_sums(chain: Transitions) -> Transitions:
+    arithmetic, sums = chain.entries.arithmetic, chain.entries.row_sums()
+    if arithmetic is FLOAT:
+        suspects = np.flatnonzero(abs(sums - 1) > tolerance(FLOAT))
+    else:
+        suspects = np.flatnonzero(sums != arithmetic.one)
+    for i in suspects:
+        if differs(arithmetic, sums[i], arithmetic.one):
+            raise SymchainError(
+                f"Row {chain.states.labels[i]!r} sums to {show(arithmetic, sums[i])}, not 1. Correct it, write ... for "
+                "the entry that takes what remains, or pass normalize=True (--normalize) to divide each row by its sum."
+            )
+    return chain
+
+
 class Chain(Model):
     """An immutable, validated transition matrix with labelled states.
 
@@ -61,25 +79,12 @@ class Chain(Model):
                 left = arithmetic.pack(remainder(arithmetic, matrix.data[bounds[i] : bounds[i + 1]]) for i in rest)
                 places = np.append(matrix.rows, list(rest)), np.append(matrix.cols, list(rest.values()))
                 matrix = Matrix.of(arithmetic, matrix.size, *places, np.concatenate([matrix.data, left]))
-            self._set(known, matrix)
+            inner = Transitions.of(known, matrix)
             if normalize:
-                check_range(matrix, self._place, "Before normalizing, ", rates=True)
-                self._set(known, editing.normalized(matrix, known, "is empty, so it cannot be rescaled. Fill it in."))
-            self._check_sums()
-            self._check_range()
-
-    def _check_sums(self) -> None:
-        arithmetic, sums = self._entries.arithmetic, self._entries.row_sums()
-        if arithmetic is FLOAT:
-            suspects = np.flatnonzero(abs(sums - 1) > tolerance(FLOAT))
-        else:
-            suspects = np.flatnonzero(sums != arithmetic.one)
-        for i in suspects:
-            if differs(arithmetic, sums[i], arithmetic.one):
-                raise SymchainError(
-                    f"Row {self.states[i]!r} sums to {show(arithmetic, sums[i])}, not 1. Correct it, write ... for the "
-                    "entry that takes what remains, or pass normalize=True (--normalize) to divide each row by its sum."
-                )
+                check_range(matrix, inner.place, "Before normalizing, ", rates=True)
+                problem = "is empty, so it cannot be rescaled. Fill it in."
+                inner = inner.with_matrix(editing.normalized(matrix, known, problem))
+            self.__dict__["inner"] = _checked_sums(inner).in_range()
 
     @classmethod
     def generic(cls, states: Sequence[Any], absorbing: Any = (), prefix: str = "p") -> Chain:
@@ -90,21 +95,22 @@ class Chain(Model):
 
     def to_exact(self, normalize: bool = False) -> Chain:
         """Read each float as the decimal that it prints as. The rows must then sum to exactly 1, or be normalized."""
-        if self._entries.arithmetic.is_exact:
+        if self.inner.entries.arithmetic.is_exact:
             return self
-        matrix = self._entries.to(RATIONAL)
-        chain = self._of(self._states, editing.normalized(matrix, self._states, "is empty.") if normalize else matrix)
-        chain._check_sums()
-        return chain
+        matrix = self.inner.entries.to(RATIONAL)
+        matrix = editing.normalized(matrix, self.inner.states, "is empty.") if normalize else matrix
+        return self._changed(_checked_sums(self.inner.with_matrix(matrix)))
 
     def _curve(self, kind: str, start: Any, target: Any, taboo: Any, *details: Any, note: str = "") -> Curve:
-        initial = self._start(start)
-        masks = (self._states.target(target), self._states.taboo(taboo))
-        node = getattr(Question(self._entries, initial._entries), kind)(*masks, *details)
+        initial = self.inner.start(start)
+        masks = (self.inner.states.target(target), self.inner.states.taboo(taboo))
+        node = getattr(Question(self.inner.entries, initial.inner.entries), kind)(*masks, *details)
         title = kind.upper() if kind.endswith("tab") else kind
-        name = f"{title}({initial._describe()} → {self._states.route(*masks)}{note})"
+        name = f"{title}({initial.inner.describe()} → {self.inner.states.route(*masks)}{note})"
         conditional = any(isinstance(part, Quotient) for part in descendants(node))
-        return Curve(node, name, (self, initial), (f"the probability of the condition of {name}",) * conditional)
+        return Curve(
+            node, name, (self.inner, initial.inner), (f"the probability of the condition of {name}",) * conditional
+        )
 
     def transition(self, start: Any, target: Any, taboo: Any = (), conditioning: str = "post") -> Curve:
         """The probability of being in the target at step n and ("post"), or given ("pre"), no taboo state before."""
@@ -126,9 +132,11 @@ class Chain(Model):
 
     def survival(self, start: Any, states: Any) -> Curve:
         """The probability of entering none of `states` at steps 1 to n. Unlike 1 - F, it is accurate when tiny."""
-        initial, mask = self._start(start), self._states.mask(states)
-        name = f"survival({initial._describe()} avoiding {self._states.describe(mask)})"
-        return Curve(Question(self._entries, initial._entries).survival(mask), name, (self, initial))
+        initial, mask = self.inner.start(start), self.inner.states.mask(states)
+        name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
+        return Curve(
+            Question(self.inner.entries, initial.inner.entries).survival(mask), name, (self.inner, initial.inner)
+        )
 
     def dual_first_passage(self, start: Any, target: Any, taboo: Any, until: int, lifted: bool = False) -> Curve:
         """First passage at step n > until, given neither target nor taboo up to step `until`.
@@ -159,46 +167,48 @@ class Chain(Model):
         self, start: Any, target: Any, taboo: Any, until: int, lifted: bool = False
     ) -> Curve:
         """GS: each start state's FS, averaged with the start probabilities as they were before conditioning."""
-        initial = self._start(start)
+        initial = self.inner.start(start)
         parts = [
             self._curve("weighted_dual", initial, target, taboo, budget.step_number(until, "until"), lifted, i)
-            for i in np.flatnonzero(initial._entries.data.astype(bool))
+            for i in np.flatnonzero(initial.inner.entries.data.astype(bool))
         ]
         name = self.dual_time_to_absorption(initial, target, taboo, until, lifted).name
         return sum(parts[1:], parts[0]).cumulative().named("G" + name[1:])
 
     def probability(self, event: Any, given: events.Event | None = None, *, start: Any) -> Any:
         """The probability of an event built from `at`, `avoids` and `visits`, perhaps `given` another."""
-        matrix, vector = self._with_start(start)
+        matrix, vector = self.inner.with_start(start)
         with budget.timed():
-            return matrix.arithmetic.public(events.probability(matrix, self._states, vector, event, given))
+            return matrix.arithmetic.public(events.probability(matrix, self.inner.states, vector, event, given))
 
     def period(self, state: Any) -> int:
         """The greatest common divisor of the state's return times; 0 if it cannot be returned to."""
-        return int(structure.periods(self._entries)[self._states.position(state)])
+        return int(structure.periods(self.inner.entries)[self.inner.states.position(state)])
 
     def periods(self) -> dict[Any, int]:
-        return dict(zip(self.states, structure.periods(self._entries).tolist()))
+        return dict(zip(self.states, structure.periods(self.inner.entries).tolist()))
 
     def _total(self, start: Any, weights: Vector, taboo: Any, with_start: bool, discount: Vector | None = None) -> Any:
-        matrix, vector = self._with_start(start, weights, *([] if discount is None else [discount]))
+        matrix, vector = self.inner.with_start(start, weights, *([] if discount is None else [discount]))
         arithmetic = matrix.arithmetic
         amounts = weights.to(arithmetic).data
         factor = discount.to(arithmetic).data[0] if discount else arithmetic.one
         with budget.timed():
             try:
-                later = equilibrium.total(matrix, matrix.times(vector), amounts, ~self._states.taboo(taboo), factor)
+                later = equilibrium.total(
+                    matrix, matrix.times(vector), amounts, ~self.inner.states.taboo(taboo), factor
+                )
             except equilibrium.Unbounded as growth:
                 return growth.sign * arithmetic.infinity()
             return arithmetic.public(later * factor + (arithmetic.dot(vector, amounts) if with_start else 0))
 
     def expected_visits(self, start: Any, target: Any, taboo: Any = ()) -> Any:
         """The expected number of steps n ≥ 1 in the target before a taboo state is entered. It may be infinite."""
-        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self._states.target(target))), taboo, False)
+        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, False)
 
     def length_of_stay(self, start: Any, target: Any, taboo: Any = ()) -> Any:
         """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too."""
-        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self._states.target(target))), taboo, True)
+        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
 
     def _rewards(self, rewards: Mapping[Any, Any], discount: Any) -> tuple[Vector, Distribution]:
         if not isinstance(rewards, Mapping):
@@ -206,22 +216,22 @@ class Chain(Model):
                 'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
             )
         given = vector_of([read(amount, f"The reward of {state!r}") for state, amount in rewards.items()])
-        amounts = given.arithmetic.zeros(len(self._states))
-        amounts[[self._states.position(state) for state in rewards]] = given.data
+        amounts = given.arithmetic.zeros(len(self.inner.states))
+        amounts[[self.inner.states.position(state) for state in rewards]] = given.data
         factor = Distribution.read(States(["factor", "loss"]), {"factor": discount, "loss": ...}, "discount")
         return Vector(given.arithmetic, amounts), factor
 
     def reward(self, start: Any, rewards: Mapping[Any, Any], discount: Any = 1, taboo: Any = ()) -> Curve:
         """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo."""
         amounts, factor = self._rewards(rewards, discount)
-        initial = self._start(start)
-        arithmetic = common([self._entries.arithmetic, factor._entries.arithmetic])
-        matrix = self._entries.to(arithmetic)
-        scale = factor._entries.to(arithmetic).data[0]
+        initial = self.inner.start(start)
+        arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
+        matrix = self.inner.entries.to(arithmetic)
+        scale = factor.inner.entries.to(arithmetic).data[0]
         plain = scale == arithmetic.one
-        matrix = self._entries if plain else matrix.replace(arithmetic, matrix.data * scale)
-        node = Walk(matrix, initial._entries, amounts, ~self._states.taboo(taboo), stochastic=plain)
-        return Curve(node, f"reward({initial._describe()})", (self, initial, factor))
+        matrix = self.inner.entries if plain else matrix.replace(arithmetic, matrix.data * scale)
+        node = Walk(matrix, initial.inner.entries, amounts, ~self.inner.states.taboo(taboo), stochastic=plain)
+        return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
     def expected_reward(
         self, start: Any, rewards: Mapping[Any, Any], discount: Any = 1, taboo: Any = (), horizon: int | None = None
@@ -230,15 +240,17 @@ class Chain(Model):
         if horizon is not None:
             return self.reward(start, rewards, discount, taboo).cumulative()[horizon]
         amounts, factor = self._rewards(rewards, discount)
-        return self._total(start, amounts, taboo, True, factor._entries)
+        return self._total(start, amounts, taboo, True, factor.inner.entries)
 
     def without(self, states: Any) -> Chain:
         """The intervention that removes states and rescales each row. This is not conditioning on avoiding them."""
-        kept = ~self._states.mask(states)
-        left = States(self._states.select(kept))
+        kept = ~self.inner.states.mask(states)
+        left = States(self.inner.states.select(kept))
         problem = "leads only to removed states, so it cannot be rescaled. Remove it too, or use with_entries()."
         with budget.timed():
-            return self._of(left, editing.normalized(self._entries.restrict(kept), left, problem))
+            return self._changed(
+                Transitions.of(left, editing.normalized(self.inner.entries.restrict(kept), left, problem))
+            )
 
     def with_entries(self, changes: Mapping[tuple[Any, Any], Any], rebalance: str = "proportional") -> Chain:
         """A chain with some entries changed, as in `{("well", "ill"): "1/5"}`.
@@ -247,23 +259,31 @@ class Chain(Model):
         given as `...` takes the difference instead, whatever the rule.
         """
         with budget.timed():
-            return self._of(self._states, editing.with_entries(self._entries, self._states, changes, rebalance))
+            return self._changed(
+                Transitions.of(
+                    self.inner.states, editing.with_entries(self.inner.entries, self.inner.states, changes, rebalance)
+                )
+            )
 
     def is_lumpable(self, groups: Mapping[Any, Any]) -> bool:
         """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960)."""
-        return editing.lumped(self._entries, self._states, groups)[2] is None
+        return editing.lumped(self.inner.entries, self.inner.states, groups)[2] is None
 
     def lump(self, groups: Mapping[Any, Any]) -> Chain:
         """The chain of the merged states, as in `{"sick": ["mild", "severe"]}`, where that is exactly Markov."""
-        states, matrix, obstacle = editing.lumped(self._entries, self._states, groups)
+        states, matrix, obstacle = editing.lumped(self.inner.entries, self.inner.states, groups)
         if obstacle:
             raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
-        return self._of(states, matrix)
+        return self._changed(Transitions.of(states, matrix))
 
     def simulate(self, paths: int, steps: int, start: Any, seed: Any = None) -> Paths:
         """Simulated paths, each holding the states at steps 0 to `steps`."""
         paths = whole_number(paths, "paths", 1)
         steps = whole_number(steps, "steps")
-        initial = self._start(start)._entries.to(FLOAT).data
-        codes = simulation.simulate(self._entries.to(FLOAT), initial, paths, steps, seed)
-        return Paths._from_codes(self._states, codes, np.full(paths, steps + 1), notes=["These paths are simulated."])
+        initial = self.inner.float_start(start)
+        codes = simulation.simulate(self.inner.entries.to(FLOAT), initial, paths, steps, seed)
+        return around(
+            Paths,
+            CodedPaths.of(self.inner.states, codes, np.full(paths, steps + 1)),
+            notes=("These paths are simulated.",),
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,39 @@ from symchain.errors import SymchainError
 from symchain.samples.states import States
 
 
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """The inside of a distribution."""
+
+    states: States
+    entries: Vector
+    name: str
+
+    def place(self, index: int) -> str:
+        return f"the {self.name} probability of {self.states.labels[index]!r}"
+
+    def substituted(self, substitution: Substitution) -> Shares:
+        vector = substitution(self.entries)
+        if vector is self.entries:
+            return self
+        check_range(vector, self.place, f"With {substitution}, ")
+        return Shares(self.states, vector, self.name)
+
+    def describe(self) -> str:
+        mask = self.entries.data.astype(bool)
+        return self.states.describe(mask) if mask.sum() == 1 else f"the {self.name} distribution"
+
+
 class Distribution(Printable, Mapping[Any, Any]):
     """A mapping from each label to its probability."""
 
     def __init__(self, states: States, vector: Vector, name: str) -> None:
-        self._states, self._entries, self.name = states, vector, name
+        self.inner, self.name = Shares(states, vector, name), name
 
     @classmethod
     def read(cls, states: States, given: Any, name: str = "start") -> Distribution:
         """From one label, or a mapping from label to probability."""
-        if isinstance(given, Distribution) and given._states is states:
+        if isinstance(given, Distribution) and given.inner.states is states:
             return given
         if not hasattr(given, "items"):
             if given not in states and isinstance(given, list | set | np.ndarray):
@@ -46,7 +70,7 @@ class Distribution(Printable, Mapping[Any, Any]):
         if rest:
             data[states.position(rest[0])] = remainder(arithmetic, known.data)
         result = cls(states, Vector(arithmetic, data), name)
-        check_range(Vector(arithmetic, data[places]), lambda i: "T" + result._place(places[i])[1:])
+        check_range(Vector(arithmetic, data[places]), lambda i: "T" + result.inner.place(places[i])[1:])
         total = arithmetic.total(data[places])
         if differs(arithmetic, total, arithmetic.one):
             raise SymchainError(
@@ -54,34 +78,20 @@ class Distribution(Printable, Mapping[Any, Any]):
             )
         return result
 
-    def _place(self, index: int) -> str:
-        return f"the {self.name} probability of {self._states.labels[index]!r}"
-
-    def _substituted(self, substitution: Substitution) -> Distribution:
-        vector = substitution(self._entries)
-        if vector is self._entries:
-            return self
-        check_range(vector, self._place, f"With {substitution}, ")
-        return Distribution(self._states, vector, self.name)
-
-    def _describe(self) -> str:
-        mask = self._entries.data.astype(bool)
-        return self._states.describe(mask) if mask.sum() == 1 else f"the {self.name} distribution"
-
     def __getitem__(self, label: Any) -> Any:
-        return self._entries.arithmetic.public(self._entries.data[self._states.position(label)])
+        return self.inner.entries.arithmetic.public(self.inner.entries.data[self.inner.states.position(label)])
 
     def __contains__(self, label: Any) -> bool:
-        return label in self._states
+        return label in self.inner.states
 
     def get(self, label: Any, default: Any = None) -> Any:
-        return self[label] if label in self._states else default
+        return self[label] if label in self.inner.states else default
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._states.labels)
+        return iter(self.inner.states.labels)
 
     def __len__(self) -> int:
-        return len(self._states)
+        return len(self.inner.states)
 
     def table(self) -> Table:
         rows = [(str(label), value) for label, value in self.items()]
@@ -89,6 +99,6 @@ class Distribution(Printable, Mapping[Any, Any]):
 
     def plot(self, ax: Any = None) -> Any:
         ax = axes(ax)
-        ax.barh(range(len(self)), self._entries.to(FLOAT).data, tick_label=[plot_text(label) for label in self])
+        ax.barh(range(len(self)), self.inner.entries.to(FLOAT).data, tick_label=[plot_text(label) for label in self])
         ax.invert_yaxis()
         return finish(ax, f"{self.name.capitalize()} distribution", "probability")

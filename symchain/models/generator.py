@@ -20,12 +20,14 @@ from symchain.arithmetic.sparse import support
 from symchain.curves.exponential import exponential
 from symchain.curves.time_curve import TimeCurve, duration
 from symchain.errors import SymchainError
+from symchain.inner import around
 from symchain.long_run.passage import Passage
 from symchain.models import editing
 from symchain.models.chain import Chain, generic_rows
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
+from symchain.models.transitions import Transitions
 from symchain.samples.histories import Histories
 
 
@@ -36,14 +38,11 @@ class Generator(Model):
     is absorbing.
     """
 
-    _continuous = True
-
     def __init__(self, rows: Any, states: Sequence[Any] | None = None) -> None:
         with budget.timed():
             known, matrix, rest = read_rows(rows, states, implied_rows=True)
-            self._set(known, matrix.off_diagonal())
-            self._check_range()
-            arithmetic, leaving = matrix.arithmetic, self._entries.row_sums()
+            self.__dict__["inner"] = Transitions.of(known, matrix.off_diagonal(), continuous=True).in_range()
+            arithmetic, leaving = matrix.arithmetic, self.inner.entries.row_sums()
             if misplaced := [i for i, j in rest.items() if i != j]:
                 raise SymchainError(
                     f"Row {known.labels[misplaced[0]]!r} has ... off the diagonal. Give that intensity."
@@ -63,7 +62,7 @@ class Generator(Model):
 
     @cached_property
     def _full(self) -> Matrix:
-        return self._entries.plus_diagonal(-self._entries.row_sums())
+        return self.inner.entries.plus_diagonal(-self.inner.entries.row_sums())
 
     def _square(self) -> Matrix:
         return self._full
@@ -73,7 +72,7 @@ class Generator(Model):
 
         Start mass in a stop state moves to a copy of it, which has the original's exits and is never entered.
         """
-        matrix, vector = self._with_start(start)
+        matrix, vector = self.inner.with_start(start)
         size, copied = matrix.size, np.flatnonzero(stop & support(vector))
         place = np.arange(size)
         place[copied] = size + np.arange(len(copied))
@@ -86,13 +85,13 @@ class Generator(Model):
         )
 
     def _passage(self, start: Any, target: Any, taboo: Any) -> Passage:
-        masks = self._states.target(target), self._states.taboo(taboo)
+        masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
         rates, vector, _ = self._unfolded(start, masks[0] | masks[1])
         arrives, forbidden = (np.pad(mask, (0, rates.size - len(mask))) for mask in masks)
         return Passage(rates, vector, arrives, forbidden, continuous=True)
 
     def _curve(self, kind: str, start: Any, target: np.ndarray, taboo: np.ndarray) -> TimeCurve:
-        initial = self._start(start)
+        initial = self.inner.start(start)
         stop = taboo if kind in ("P", "survival") else target | taboo
         rates, vector, original = self._unfolded(initial, stop)
         field, copies = rates.arithmetic, np.arange(rates.size) >= len(stop)
@@ -100,33 +99,35 @@ class Generator(Model):
         if kind == "density":
             end = rates.apply(end)
         route = (
-            f"avoiding {self._states.describe(taboo)}"
+            f"avoiding {self.inner.states.describe(taboo)}"
             if kind == "survival"
-            else f"→ {self._states.route(target, taboo)}"
+            else f"→ {self.inner.states.route(target, taboo)}"
         )
         return TimeCurve(
-            f"{kind}({initial._describe()} {route})",
+            f"{kind}({initial.inner.describe()} {route})",
             rates,
             Vector(field, vector),
             Vector(field, end),
-            (self, initial),
+            (self.inner, initial.inner),
         )
 
     def transition(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
         """The probability of being in the target at time t, without having entered a taboo state."""
-        return self._curve("P", start, self._states.target(target), self._states.taboo(taboo))
+        return self._curve("P", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def first_passage(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
         """The density of first entering the target at time t, with no taboo state before."""
-        return self._curve("density", start, self._states.target(target), self._states.taboo(taboo))
+        return self._curve("density", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def time_to_absorption(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
         """The probability of entering the target by time t, with no taboo state before."""
-        return self._curve("F", start, self._states.target(target), self._states.taboo(taboo))
+        return self._curve("F", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def survival(self, start: Any, states: Any) -> TimeCurve:
         """The probability of entering none of `states` by time t. Its integral is the restricted mean time to them."""
-        return self._curve("survival", start, np.ones(len(self._states), dtype=bool), self._states.mask(states))
+        return self._curve(
+            "survival", start, np.ones(len(self.inner.states), dtype=bool), self.inner.states.mask(states)
+        )
 
     def restricted_mean(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
         """The expected time spent in the target up to time t."""
@@ -139,7 +140,7 @@ class Generator(Model):
     def transition_matrix(self, time: Any) -> Any:
         """P(t) in the order of `states`: a sympy Matrix if all is exact, otherwise a numpy array."""
         when = duration(time)
-        field = common([self._entries.arithmetic, when.arithmetic])
+        field = common([self.inner.entries.arithmetic, when.arithmetic])
         if field.is_exact:
             import sympy
 
@@ -148,14 +149,14 @@ class Generator(Model):
                     [[self.transition(a, [b])(time) for b in self.states] for a in self.states]
                 )
         budget.require(
-            "dense_states", len(self._states), "A dense matrix of {} states", "Use transition(start, target)"
+            "dense_states", len(self.inner.states), "A dense matrix of {} states", "Use transition(start, target)"
         )
-        found = exponential(self._entries.to(field).dense() * when.to(field).data[0], field)
+        found = exponential(self.inner.entries.to(field).dense() * when.to(field).data[0], field)
         return found if field is FLOAT else np.frompyfunc(field.public, 1, 1)(found)
 
     def at_interval(self, time: Any) -> Chain:
         """The discrete chain that is seen by looking at a fixed interval."""
-        field = common([self._entries.arithmetic, duration(time).arithmetic])
+        field = common([self.inner.entries.arithmetic, duration(time).arithmetic])
         found = self.transition_matrix(time)
         if field.is_exact:
             import sympy
@@ -164,17 +165,28 @@ class Generator(Model):
                 raise SymchainError("With these cycles P(t) has no plain formula. Use to_float() or to_mpmath() first.")
         values = np.array(found, dtype=field.dtype).ravel()
         entries = vector_of([read(value) for value in values]) if field.is_exact else Vector(field, field.array(values))
-        places = np.divmod(np.arange(len(values)), len(self._states))
-        return Chain._of(self._states, Matrix.of(entries.arithmetic, len(self._states), *places, entries.data))
+        places = np.divmod(np.arange(len(values)), len(self.inner.states))
+        return around(
+            Chain,
+            Transitions.of(
+                self.inner.states, Matrix.of(entries.arithmetic, len(self.inner.states), *places, entries.data)
+            ),
+        )
 
     def jump_chain(self) -> Chain:
         """The chain of the states visited, whatever the waits. An absorbing state stays absorbing."""
-        absorbing = self._entries.arithmetic.indicator(~support(self._entries.row_sums()))
-        return Chain._of(self._states, editing.normalized(self._entries.plus_diagonal(absorbing), self._states, ""))
+        absorbing = self.inner.entries.arithmetic.indicator(~support(self.inner.entries.row_sums()))
+        return around(
+            Chain,
+            Transitions.of(
+                self.inner.states,
+                editing.normalized(self.inner.entries.plus_diagonal(absorbing), self.inner.states, ""),
+            ),
+        )
 
     def stopped(self, states: Any) -> Generator:
         """The same process with these states made absorbing."""
-        return self._of(self._states, self._entries.keep_rows(~self._states.mask(states)))
+        return self._changed(self.inner.with_matrix(self.inner.entries.keep_rows(~self.inner.states.mask(states))))
 
     def simulate(
         self, people: int, until: float, start: Any, entry: Any = 0, censoring: Any = None, seed: Any = None
@@ -184,7 +196,11 @@ class Generator(Model):
         Each of the two is a time, an array of times, or a function of (numpy generator, number of people) that draws
         them. Whoever is absorbed or censored before entering is never seen.
         """
-        initial = self._start(start)._entries.to(FLOAT).data
+        initial = self.inner.float_start(start)
         return simulate_histories(
-            self._states, {0.0: self._entries.to(FLOAT)}, initial, people, until, entry, censoring, seed
+            self.inner.states, {0.0: self.inner.entries.to(FLOAT)}, initial, people, until, entry, censoring, seed
         )
+
+
+def model_around(inner: Transitions) -> Chain | Generator:
+    return around(Generator, inner) if inner.continuous else around(Chain, inner)

@@ -11,9 +11,12 @@ from symchain import budget
 from symchain.arithmetic.matrix import Matrix
 from symchain.curves.time_curve import float_times
 from symchain.errors import SymchainError, whole_number
+from symchain.inner import around
 from symchain.models.simulation import draw_starts, random_source
-from symchain.samples.histories import Histories, Stays
+from symchain.samples.cohort import Roster
+from symchain.samples.histories import Histories
 from symchain.samples.states import States
+from symchain.samples.stays import CodedHistories, Stays
 
 
 def _times(given: Any, name: str, people: int, random: np.random.Generator) -> np.ndarray:
@@ -76,4 +79,5 @@ def simulate_histories(
     seen = seen[np.argsort(person[seen], kind="stable")]
     ids, numbers = np.unique(person[seen], return_inverse=True)
     notes = [f"These histories are simulated; {len(ids):,} of {people:,} people came under observation."]
-    return Histories._of(states, Stays(numbers, begin[seen], stop[seen], origin[seen], end[seen]), ids + 1, notes=notes)
+    stays = Stays(numbers, begin[seen], stop[seen], origin[seen], end[seen])
+    return around(Histories, CodedHistories(states, stays, Roster(ids + 1)), notes=tuple(notes))

@@ -13,112 +13,77 @@ from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import multiprecision
-from symchain.arithmetic.probabilities import check_range
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError, listing, whole_number
+from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
 from symchain.models.distribution import Distribution
-from symchain.samples.states import States
+from symchain.models.transitions import Transitions
 
 _WIDEST_TABLE = 12
 
 
 class Model(Printable):
-    _states: States
-    _entries: Matrix
-    _continuous = False
+    inner: Transitions
 
-    @classmethod
-    def _of(cls, states: States, matrix: Matrix) -> Self:
-        model = cls.__new__(cls)
-        model._set(states, matrix)
-        return model
-
-    def _set(self, states: States, matrix: Matrix) -> None:
-        if not len(states):
-            raise SymchainError("There are no states. Give at least one row.")
-        field: Any = matrix.arithmetic
-        if getattr(field, "has_functions", False):
-            matrix = matrix.select(np.array([not field.hides_zero(x) for x in matrix.data], dtype=bool))
-        self.__dict__.update(_states=states, _entries=matrix)
+    def _changed(self, inner: Transitions) -> Self:
+        return self if inner is self.inner else around(type(self), inner)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(
             f"A {type(self).__name__} is immutable. Make a changed copy with subs() or with_entries()."
         )
 
-    def _place(self, index: int) -> str:
-        origin, end = (self._states.labels[axis[index]] for axis in (self._entries.rows, self._entries.cols))
-        return f"the entry from {origin!r} to {end!r}"
-
-    def _check_range(self, context: str = "") -> Self:
-        check_range(
-            self._entries,
-            lambda i: self._place(i) if context else "T" + self._place(i)[1:],
-            context,
-            self._continuous,
-        )
-        return self
-
     @property
     def states(self) -> tuple[Any, ...]:
-        return self._states.labels
+        return self.inner.states.labels
 
     @property
     def arithmetic(self) -> str:
         """One of "symbolic", "exact", "mpmath" and "float"."""
-        return self._entries.arithmetic.name
+        return self.inner.entries.arithmetic.name
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return self._entries.arithmetic.parameters
+        return self.inner.entries.arithmetic.parameters
 
     def _square(self) -> Matrix:
         """The full matrix, as users index it."""
-        return self._entries
+        return self.inner.entries
 
     def __getitem__(self, transition: tuple[Any, Any]) -> Any:
-        return self._entries.arithmetic.public(self._square().entry(*self._states.pair(transition)))
+        return self.inner.entries.arithmetic.public(self._square().entry(*self.inner.states.pair(transition)))
 
     __iter__ = None
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)) or self.states != other.states:
             return False
-        mine, theirs = self._entries, other._entries
+        mine, theirs = self.inner.entries, other.inner.entries
         if mine.arithmetic.is_exact != theirs.arithmetic.is_exact:
             return False
         arithmetic = common([mine.arithmetic, theirs.arithmetic])
         return mine.to(arithmetic).entries() == theirs.to(arithmetic).entries()
 
     def __hash__(self) -> int:
-        return hash((self.states, len(self._entries.data)))
-
-    def _substituted(self, substitution: Substitution) -> Self:
-        matrix = substitution(self._entries)
-        return (
-            self if matrix is self._entries else self._of(self._states, matrix)._check_range(f"With {substitution}, ")
-        )
+        return hash((self.states, len(self.inner.entries.data)))
 
     def subs(self, values: Mapping[Any, Any]) -> Self:
         """Give parameters values, or formulas. Values that put an entry out of range are refused."""
-        return self._substituted(Substitution(values, self.parameters))
-
-    def _in(self, arithmetic: Arithmetic) -> Self:
-        return self._of(self._states, self._entries.to(arithmetic))
+        return self._changed(self.inner.substituted(Substitution(values, self.parameters)))
 
     def to_float(self) -> Self:
-        return self._in(FLOAT)
+        return self._changed(self.inner.to(FLOAT))
 
     def to_mpmath(self, digits: int = 50) -> Self:
         """Compute with mpmath to this many digits. Float entries are read as the decimals that they print as."""
         budget.require("terms", whole_number(digits, "digits", 1), "A precision of {} digits", "Ask for fewer")
-        return self._in(multiprecision(digits))
+        return self._changed(self.inner.to(multiprecision(digits)))
 
     def _dense(self, arithmetic: Arithmetic) -> np.ndarray:
-        budget.require("dense_states", len(self._states), "A dense matrix of {} states", "Use to_sparse()")
+        budget.require("dense_states", len(self.inner.states), "A dense matrix of {} states", "Use to_sparse()")
         return self._square().to(arithmetic).dense()
 
     def to_numpy(self) -> np.ndarray:
@@ -131,11 +96,11 @@ class Model(Printable):
     def to_sympy(self) -> Any:
         import sympy
 
-        arithmetic = self._entries.arithmetic
+        arithmetic = self.inner.entries.arithmetic
         return sympy.ImmutableMatrix([[arithmetic.public(x) for x in row] for row in self._dense(arithmetic)])
 
     def _classes(self, closed_only: bool) -> list[tuple[Any, ...]]:
-        member, closed = structure.classes(self._entries)
+        member, closed = structure.classes(self.inner.entries)
         groups = zip(structure.class_members(member), closed)
         return [tuple(self.states[i] for i in places) for places, shut in groups if shut or not closed_only]
 
@@ -148,24 +113,26 @@ class Model(Printable):
         return self._classes(closed_only=True)
 
     def absorbing_states(self) -> tuple[Any, ...]:
-        return self._states.select(np.bincount(self._entries.off_diagonal().rows, minlength=len(self._states)) == 0)
+        return self.inner.states.select(
+            np.bincount(self.inner.entries.off_diagonal().rows, minlength=len(self.inner.states)) == 0
+        )
 
     def transient_states(self) -> tuple[Any, ...]:
-        return self._states.select(~structure.recurrent(self._entries))
+        return self.inner.states.select(~structure.recurrent(self.inner.entries))
 
     def _distribution(self, arithmetic: Arithmetic, places: Any, shares: np.ndarray, name: str) -> Distribution:
-        data = arithmetic.zeros(len(self._states))
+        data = arithmetic.zeros(len(self.inner.states))
         data[places] = shares
-        return Distribution(self._states, Vector(arithmetic, data), name)
+        return Distribution(self.inner.states, Vector(arithmetic, data), name)
 
     def stationary_distributions(self) -> list[Distribution]:
         """One for each closed class. Every stationary distribution is a mixture of these."""
         with budget.timed():
-            by_class = equilibrium.stationary_by_class(self._entries)
+            by_class = equilibrium.stationary_by_class(self.inner.entries)
         budget.require(
-            "cells", len(by_class) * len(self._states), "A result of {} numbers", "Use limiting_distribution"
+            "cells", len(by_class) * len(self.inner.states), "A result of {} numbers", "Use limiting_distribution"
         )
-        return [self._distribution(self._entries.arithmetic, *found, "stationary") for found in by_class]
+        return [self._distribution(self.inner.entries.arithmetic, *found, "stationary") for found in by_class]
 
     def stationary_distribution(self) -> Distribution:
         """The stationary distribution, where there is only one."""
@@ -176,30 +143,22 @@ class Model(Printable):
             )
         return self.stationary_distributions()[0]
 
-    def _start(self, start: Any) -> Distribution:
-        return Distribution.read(self._states, start)
-
-    def _with_start(self, start: Any, *more: Vector) -> tuple[Matrix, np.ndarray]:
-        vector = self._start(start)._entries
-        arithmetic = common([self._entries.arithmetic, *(part.arithmetic for part in (vector, *more))])
-        return self._entries.to(arithmetic), vector.to(arithmetic).data
-
     def limiting_distribution(self, start: Any, average: bool = False) -> Distribution:
         """Where the process is in the long run. For a periodic chain, `average=True` gives the share of time."""
-        matrix, vector = self._with_start(start)
+        matrix, vector = self.inner.with_start(start)
         with budget.timed():
             shares = equilibrium.limiting(matrix, vector)
-        if not average and not self._continuous:
+        if not average and not self.inner.continuous:
             cycling = shares.astype(bool) & (structure.periods(matrix) > 1)
             if cycling.any():
                 raise SymchainError(
-                    f"The state {self._states.select(cycling)[0]!r} is periodic, so the distribution need not settle. "
-                    "Pass average=True for the long-run share of time."
+                    f"The state {self.inner.states.select(cycling)[0]!r} is periodic, so the distribution need not "
+                    "settle. Pass average=True for the long-run share of time."
                 )
         return self._distribution(matrix.arithmetic, slice(None), shares, "limiting")
 
     def _passage(self, start: Any, target: Any, taboo: Any) -> Passage:
-        return Passage(*self._with_start(start), self._states.target(target), self._states.taboo(taboo))
+        return Passage(*self.inner.with_start(start), self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def hitting_probability(self, start: Any, target: Any, taboo: Any = ()) -> Any:
         """The probability of ever reaching the target before a taboo state; from inside the target, of returning."""
@@ -224,26 +183,26 @@ class Model(Printable):
 
     def mean_sojourn(self, state: Any) -> Any:
         """The mean length of one unbroken stay in a state."""
-        arithmetic = self._entries.arithmetic
-        leaving = self._entries.off_diagonal().row_sums()[self._states.position(state)]
+        arithmetic = self.inner.entries.arithmetic
+        leaving = self.inner.entries.off_diagonal().row_sums()[self.inner.states.position(state)]
         return arithmetic.public(arithmetic.one / leaving) if leaving else arithmetic.infinity()
 
     def table(self) -> Table:
         """The matrix, from row to column; for a large one, the list of its non-zero entries."""
-        arithmetic, labels = self._entries.arithmetic, self.states
+        arithmetic, labels = self.inner.entries.arithmetic, self.states
         title = f"{type(self).__name__} of {len(labels):,} states, {self.arithmetic}"
         if len(labels) <= _WIDEST_TABLE:
             rows = [(str(a), *map(arithmetic.public, row)) for a, row in zip(labels, self._dense(arithmetic))]
             return Table(title, ["from", *labels], rows)
-        listed = [(str(labels[i]), str(labels[j]), arithmetic.public(x)) for i, j, x in self._entries.entries()]
-        return Table(title, ["from", "to", "intensity" if self._continuous else "probability"], listed)
+        listed = [(str(labels[i]), str(labels[j]), arithmetic.public(x)) for i, j, x in self.inner.entries.entries()]
+        return Table(title, ["from", "to", "intensity" if self.inner.continuous else "probability"], listed)
 
     def plot(self, ax: Any = None, target: Any = (), taboo: Any = ()) -> Any:
         """The state diagram, with the target and taboo states marked."""
         from symchain.display.diagram import draw_diagram
 
-        public = self._entries.arithmetic.public
-        edges = [(i, j, public(x)) for i, j, x in self._entries.entries()]
+        public = self.inner.entries.arithmetic.public
+        edges = [(i, j, public(x)) for i, j, x in self.inner.entries.entries()]
         return draw_diagram(
-            ax, self.states, edges, self._states.mask(target, "target state"), self._states.taboo(taboo)
+            ax, self.states, edges, self.inner.states.mask(target, "target state"), self.inner.states.taboo(taboo)
         )

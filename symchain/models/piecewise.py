@@ -13,6 +13,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
+from symchain.inner import around
 from symchain.models.generator import Generator
 from symchain.models.history_simulation import simulate_histories
 from symchain.samples.histories import Histories
@@ -36,7 +37,9 @@ class PiecewiseGenerator(Printable):
 
     def subs(self, values: Mapping[Any, Any]) -> PiecewiseGenerator:
         change = Substitution(values, self.parameters)
-        return PiecewiseGenerator({time: piece._substituted(change) for time, piece in self._pieces.items()})
+        return PiecewiseGenerator(
+            {time: around(Generator, piece.inner.substituted(change)) for time, piece in self._pieces.items()}
+        )
 
     def stopped(self, states: Any) -> PiecewiseGenerator:
         """With these states made absorbing, so that P(t) holds the first-passage and taboo probabilities."""
@@ -61,14 +64,14 @@ class PiecewiseGenerator(Printable):
         self, people: int, until: float, start: Any, entry: Any = 0, censoring: Any = None, seed: Any = None
     ) -> Histories:
         """As `Generator.simulate`."""
-        pieces = {float(time): piece._entries.to(FLOAT) for time, piece in self._pieces.items()}
-        initial: np.ndarray = self._first._start(start)._entries.to(FLOAT).data
-        return simulate_histories(self._first._states, pieces, initial, people, until, entry, censoring, seed)
+        pieces = {float(time): piece.inner.entries.to(FLOAT) for time, piece in self._pieces.items()}
+        initial: np.ndarray = self._first.inner.float_start(start)
+        return simulate_histories(self._first.inner.states, pieces, initial, people, until, entry, censoring, seed)
 
     def table(self) -> Table:
         rows = [
-            (float(time), str(self.states[i]), str(self.states[j]), piece._entries.arithmetic.public(rate))
+            (float(time), str(self.states[i]), str(self.states[j]), piece.inner.entries.arithmetic.public(rate))
             for time, piece in self._pieces.items()
-            for i, j, rate in piece._entries.entries()
+            for i, j, rate in piece.inner.entries.entries()
         ]
         return Table("Piecewise-constant intensities", ["since", "from", "to", "intensity"], rows)

@@ -12,6 +12,7 @@ from symchain.curves.series import NotLinear
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.model import Model
+from symchain.models.transitions import Transitions
 from symchain.proofs.decision import Decision
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler
@@ -25,9 +26,9 @@ def exact_curve(side: Any, chain: Model | None = None) -> Curve:
     if chain is not None:
         if not isinstance(chain, Model):
             raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
-        curve = (curve + Curve(ZERO, "0", (chain,))).named(curve._terms)
-    entries = [entries for node in descendants(curve._node) for entries in node.entries]
-    if not all(part.arithmetic.is_exact for part in [*entries, *(source._entries for source in curve._sources)]):
+        curve = (curve + Curve(ZERO, "0", (chain.inner,))).named(curve.inner.terms)
+    entries = [entries for node in descendants(curve.inner.node) for entries in node.entries]
+    if not all(part.arithmetic.is_exact for part in [*entries, *(source.entries for source in curve.inner.sources)]):
         raise SymchainError(
             f"{curve.name} holds floats, and rounded numbers prove nothing. Write the entries exactly, like "
             '"0.1" or Fraction(1, 10), or use to_exact().'
@@ -38,16 +39,19 @@ def exact_curve(side: Any, chain: Model | None = None) -> Curve:
 def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str | None, expect: str) -> Proof:
     """The claim with its scope and conditions, as yet undecided."""
     both = left - right
-    models = [source for source in both._sources if isinstance(source, Model)]
-    scope = " and ".join(f"the {m.arithmetic} {type(m).__name__.lower()} of {len(m.states)} states" for m in models)
+    models = [source for source in both.inner.sources if isinstance(source, Transitions)]
+    scope = " and ".join(
+        f"the {m.entries.arithmetic.name} {'generator' if m.continuous else 'chain'} of {len(m.states)} states"
+        for m in models
+    )
     if names := both.parameters:
         shown = ", ".join(names) if len(names) <= 6 else f"its {len(names)} parameters"
         scope = (f"{scope}, at " if scope else "") + f"all valid values of {shown}"
-    parts = {id(e): e for node in descendants(both._node) for e in node.entries if e.arithmetic.parameters}
+    parts = {id(e): e for node in descendants(both.inner.node) for e in node.entries if e.arithmetic.parameters}
     fractions = [x for part in parts.values() for x in part.data if not x.denominator.is_constant()]
     bottoms = dict.fromkeys(brief(x.field.polynomial(x.denominator).expression()) for x in fractions)
-    conditions = tuple(f"{divisor} is not zero" for divisor in (*both._divisors, *bottoms))
-    statement = f"{left._terms} {relation} {right._terms}"
+    conditions = tuple(f"{divisor} is not zero" for divisor in (*both.inner.divisors, *bottoms))
+    statement = f"{left.inner.terms} {relation} {right.inner.terms}"
     return Proof("undecided", statement, name, expect, scope or "these exact numbers", first, conditions=conditions)
 
 
@@ -58,7 +62,7 @@ def refuted(proof: Proof, found: Counterexample) -> Proof:
 
 def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     """The proof, or the reason why there is none with how far a counterexample may lie."""
-    decision, root = Decision(sampler.both._node), sampler.both._node
+    decision, root = Decision(sampler.both.inner.node), sampler.both.inner.node
     try:
         with budget.timed():
             argument = decision.vanishes(root, sampler.first)
@@ -77,16 +81,16 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
 
 def _scalar(proof: Proof, sampler: Sampler) -> Proof:
     with budget.timed():
-        gap = sampler.both._first(1)[0]
+        gap = sampler.both.inner.first(1)[0]
         argument = "Both sides reduce to the same rational function."
-        if gap and getattr(sampler.both._arithmetic, "has_functions", False):
+        if gap and getattr(sampler.both.inner.arithmetic, "has_functions", False):
             gap = sampler.both[0].simplify() != 0
             argument = "sympy's rules for functions reduce the difference to zero."
     if gap:
         return dataclasses.replace(proof, argument=("The sides differ in form, but no values were found to show it.",))
     # A hitting probability or mean time is a formula for chains in which every symbolic entry is possible.
     caveat = ("no entry of the chain is zero, if a side is one of its long-run quantities",) * bool(
-        sampler.both._sources
+        sampler.both.inner.sources
     )
     return dataclasses.replace(proof, status="proved", argument=(argument,), conditions=proof.conditions + caveat)
 

@@ -29,7 +29,7 @@ def _never_negative(curve: Curve, probabilities: set[Any]) -> bool:
         numbers = all(element_is(part.arithmetic, x) for part in node.entries for x in part.data)
         return numbers and all(map(node_is, node.children))
 
-    return node_is(curve._node)
+    return node_is(curve.inner.node)
 
 
 def _pointwise_parts(node: Node) -> set[Node]:
@@ -63,11 +63,11 @@ def prove_at_most(
     with budget.timed():
         if (found := sampler.search(first + LONG_LOOK // 6, tries=4)) is not None:
             return recorded(refuted(proof, found))
-    entries = [source._entries for source in (left - right)._sources]
+    entries = [source.entries for source in (left - right).inner.sources]
     probabilities = {part.arithmetic.public(x) for part in entries for x in part.data}
     if not _never_negative(between, probabilities):
         reason = "The gap subtracts, or has a factor of unknown sign, so it is not evidently non-negative."
-    elif not _has_value(between._node, _pointwise_parts((left - right)._node)):
+    elif not _has_value(between.inner.node, _pointwise_parts((left - right).inner.node)):
         reason = "The gap divides by something that the two sides do not, so it may have no value where they have one."
     elif not (equality := identity(right - left, between, first, None, "proved")):
         reason = f"That the gap is the difference of the two sides is {equality.status}."

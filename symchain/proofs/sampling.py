@@ -14,8 +14,10 @@ from symchain.arithmetic.substitution import Batch, Substitution
 from symchain.curves import evaluation
 from symchain.curves.curve import Curve
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.tree import Tree
 from symchain.errors import LimitError, SymchainError
-from symchain.models.model import Model
+from symchain.models.generator import model_around
+from symchain.models.transitions import Transitions
 from symchain.proofs.proof import Counterexample
 
 Fails = Callable[[int | None], bool]
@@ -36,8 +38,8 @@ class Sampler:
 
     def _violation(self, points: np.ndarray) -> np.ndarray:
         batch, total = Batch(self.names, list(points.T)), np.zeros(len(points))
-        for source in self.both._sources:
-            total += np.nan_to_num(np.maximum(1e-9 - batch(source._entries).values, 0), nan=1e6).sum(axis=1)
+        for source in self.both.inner.sources:
+            total += np.nan_to_num(np.maximum(1e-9 - batch(source.entries).values, 0), nan=1e6).sum(axis=1)
         return total
 
     def _candidates(self) -> Iterator[np.ndarray]:
@@ -57,20 +59,20 @@ class Sampler:
         """Whether the values respect any assumptions on the user's sympy symbols."""
         import sympy
 
-        symbols = getattr(self.both._arithmetic, "symbols", {})
+        symbols = getattr(self.both.inner.arithmetic, "symbols", {})
         return all(
             len(s.assumptions0) <= 1 or sympy.check_assumptions(sympy.Rational(values[n]), s)
             for n, s in symbols.items()
         )
 
-    def point(self, denominator: int = _UNLIKELY_COINCIDENCE) -> tuple[Substitution, Curve] | None:
+    def point(self, denominator: int = _UNLIKELY_COINCIDENCE) -> tuple[Substitution, Tree] | None:
         """Valid values for all parameters, and lhs - rhs with them."""
         for candidate in self._candidates() if self.names else [np.empty(0)]:
             values = {name: Fraction(round(x * denominator), denominator) for name, x in zip(self.names, candidate)}
             try:
                 if self._admissible(values):
                     substitution = Substitution(values, self.names)
-                    return substitution, self.both._substituted(substitution)
+                    return substitution, self.both.inner.substituted(substitution)
             except SymchainError:
                 continue
         return None
@@ -79,14 +81,14 @@ class Sampler:
         if (found := self.point(denominator)) is None:
             return None
         substitution, difference = found
-        sides = [side._substituted(substitution) for side in (self.lhs, self.rhs)]
-        arithmetic = common(side._arithmetic for side in sides)
-        lefts, rights = (evaluation.values(side._node, arithmetic, last + 1) for side in sides)
+        sides = [side.inner.substituted(substitution) for side in (self.lhs, self.rhs)]
+        arithmetic = common(side.arithmetic for side in sides)
+        lefts, rights = (evaluation.values(side.node, arithmetic, last + 1) for side in sides)
         for step in range(self.first, last + 1):
             if (gap := lefts[step] - rights[step]) is NO_VALUE:
                 self.valueless.add(step)
             elif self.fails(arithmetic.sign(gap)):
-                chain = next((source for source in difference._sources if isinstance(source, Model)), None)
+                chain = next((model_around(s) for s in difference.sources if isinstance(s, Transitions)), None)
                 values = {name: arithmetic.public(arithmetic.convert(v)) for name, v in substitution.values.items()}
                 return Counterexample(chain, values, step, *map(arithmetic.public, (lefts[step], rights[step])))
             else:

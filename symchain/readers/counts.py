@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing
+from symchain.inner import around
 from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet, data_pieces
 from symchain.readers.layouts import layout_of, wrong_layout
@@ -48,13 +49,11 @@ def _source_counts(source: Any, reading: Reading) -> Counts:
     if layout not in ("long", "wide"):
         raise wrong_layout(sheet, layout, "counts")
     paths = sheet_paths(sheet, layout)
-    counts = Counts(paths.counts._table, paths.states, paths.counts._starts, paths.notes)
-    counts._step = paths._step
-    return counts
+    return around(Counts, paths.inner.tally, notes=paths.notes)
 
 
 def require_one_step(parts: Iterable[Any]) -> None:
-    if len(steps := {getattr(part, "_step", None) for part in parts} - {None}) > 1:
+    if len(steps := {getattr(part.inner, "step", None) for part in parts} - {None}) > 1:
         raise SymchainError(
             f"The files have different steps ({listing(sorted(map(str, steps)))}), so their transitions do not "
             f"compare. Put their times in one unit, and give {flag('step', 'LENGTH')}."

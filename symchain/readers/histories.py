@@ -8,13 +8,17 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing
+from symchain.inner import around
 from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
 from symchain.readers.columns.times import days_since, is_indicator, read_times
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.events import sheet_events
 from symchain.readers.layouts import layout_of, wrong_layout
 from symchain.readers.options import Reading, column_flag
+from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
+from symchain.samples.states import States
+from symchain.samples.stays import CodedHistories, Stays, checked_stays
 from symchain.tables.storage import flag, plain_name
 
 _STATUS_NAMES = ("status", "event", "delta", "cens", "censor", "censored", "observed")
@@ -59,16 +63,14 @@ def interval_histories(sheet: DataSheet) -> Histories:
     censored = sheet[end].str.contains(r"(?i)^\W*cens(or|ored|oring)?\W*$").fill_null(False)
     codes, labels = encode_cells(sheet, pl.concat([sheet[origin], sheet[end].set(censored, None)]))
     _check_censoring(sheet, origin, end, censored | sheet[end].is_null())
-    histories = Histories.__new__(Histories)
     try:
-        histories._load(labels, ids, person, *times, *codes.reshape(2, -1), lines=sheet.lines)
+        stays, notes = checked_stays(Stays(person, *times, *codes.reshape(2, -1)), labels, ids, sheet.lines)
     except SymchainError as error:
         raise sheet.error(str(error)) from None
-    histories._covariates = covariates(sheet, sheet.others([who, start, stop, origin, end]), person, ids)
+    roster = Roster(ids, covariates(sheet, sheet.others([who, start, stop, origin, end]), person, ids))
     columns = listing(sheet.header[i] for i in (who, start, stop, origin, end) if i is not None)
     note = f"Read {sheet.name} as the histories of {len(ids):,} people, from {columns}; states {listing(labels)}."
-    histories.notes = (*sheet.notes, note, *histories.notes)
-    return histories
+    return around(Histories, CodedHistories(States(labels), stays, roster), notes=(*sheet.notes, note, *notes))
 
 
 def read_histories(source: Any, **options: Any) -> Histories:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from symchain.errors import SymchainError, listing
+from symchain.inner import around
 from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import usual
+from symchain.samples.coded_paths import CodedPaths
+from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 from symchain.tables.storage import flag, plain_name
@@ -22,11 +25,10 @@ _COUNTERS = ("step", "visit", "wave", "period", "cycle", "timepoint")
 def observed_paths(
     sheet: DataSheet,
     labels: list[str],
-    ids: list[Any],
+    roster: Roster,
     person: np.ndarray,
     steps: np.ndarray,
     codes: np.ndarray,
-    extra: Any,
     step: str,
 ) -> Paths:
     """From observations in order of person and step."""
@@ -36,21 +38,17 @@ def observed_paths(
     if not known.all():
         people, person = np.unique(person[known], return_inverse=True)
         steps, codes = steps[known], codes[known]
-        if len(people) < len(ids):
-            sheet.caution(f"{len(ids) - len(people):,} people have no state at all, and are left out.")
-            extra = {
-                name: values[people] if isinstance(values, np.ndarray) else values for name, values in extra.items()
-            }
-            ids = [ids[i] for i in people]
-    paths = Paths._from_steps(States(labels), person, steps, codes, ids, extra, ())
+        if len(people) < len(roster.ids):
+            sheet.caution(f"{len(roster.ids) - len(people):,} people have no state at all, and are left out.")
+            roster = roster.take(people)
+    paths = CodedPaths.from_steps(States(labels), person, steps, codes, roster)
     notes = [f"{len(paths):,} paths; states {listing(labels)}."]
-    if missing := int((paths._codes < 0).sum()):
+    if missing := int((paths.codes < 0).sum()):
         notes.append(f"{missing:,} steps are missing inside paths; no transition is counted across them.")
-    if np.ptp(paths._origins):
+    if np.ptp(paths.origins):
         notes.append("People are first seen at different times. Each path's steps count from its own first state.")
-    paths.notes = (*sheet.notes, *notes)
-    paths._step = step if step[0].isdigit() and paths._lengths.max() > 1 else None
-    return paths
+    paths = dataclasses.replace(paths, step=step if step[0].isdigit() and paths.lengths.max() > 1 else None)
+    return around(Paths, paths, notes=(*sheet.notes, *notes))
 
 
 def _single_visits(
@@ -144,4 +142,4 @@ def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
         f"{role} in {sheet.header[i]!r}" for role, i in (("id", who), ("time", time), ("state", state)) if i is not None
     )
     sheet.notes.append(f"Read {sheet.name} as one row a visit: {roles}; a step is {words}.")
-    return observed_paths(sheet, labels, ids, person[kept], steps[kept], codes[kept], extra, words)
+    return observed_paths(sheet, labels, Roster(ids, extra), person[kept], steps[kept], codes[kept], words)

@@ -16,7 +16,7 @@ from symchain.arithmetic.parsing import rebuild
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
 from symchain.models.chain import Chain
-from symchain.models.generator import Generator
+from symchain.models.generator import Generator, model_around
 from symchain.tables.decoding import opened, source_name, text_blocks
 
 FORMAT, VERSION = "symchain-model", 1
@@ -66,7 +66,7 @@ def model_text(model: Chain | Generator) -> str:
         raise SymchainError(
             f"A Chain or a Generator can be saved, not {type(model).__name__}. For a fit, save fit.chain."
         )
-    matrix, labels = model._entries, model.states
+    matrix, labels = model.inner.entries, model.states
     field: Any = matrix.arithmetic
     if len(set(map(str, labels))) < len(labels):
         raise SymchainError(
@@ -163,7 +163,7 @@ def _model(document: dict[str, Any], normalize: bool) -> Any:
 
     table = {state(a): {state(b): entry(value, a, b) for b, value in row.items()} for a, row in rows.items()}
     model = Chain(table, states, normalize=normalize) if kind == "chain" else Generator(table, states)
-    return model if field is None else model._in(field)
+    return model if field is None else model_around(model.inner.to(field))
 
 
 def parse_model(text: str, name: str, normalize: bool = False) -> Any:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from symchain.inner import around
 from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.long_table import long_paths
@@ -37,10 +38,10 @@ def stream_counts(pieces: Iterator[DataSheet]) -> Counts:
         total += paths.counts
         notes |= dict.fromkeys([*piece.notes, *part.notes])
         hashes.append(np.fromiter(map(hash, paths.ids), np.int64, len(paths)))
-        steps |= {paths._step} if paths._step else set()
+        steps |= {paths.inner.step} if paths.inner.step else set()
         if len(steps) > 1:
             raise piece.error(
-                f"the step changes along the file, to {paths._step}. Give it with {flag('step', 'LENGTH')}.", 0
+                f"the step changes along the file, to {paths.inner.step}. Give it with {flag('step', 'LENGTH')}.", 0
             )
         if piece.reading.case != "keep" and len(set(map(fold, total.states))) < len(total.states):
             raise piece.error(
@@ -51,6 +52,5 @@ def stream_counts(pieces: Iterator[DataSheet]) -> Counts:
         raise piece.error(
             "a file this large is counted in pieces, which needs each person's rows together. Sort it by id."
         )
-    total.notes = (*notes, f"Counted {total.total:,} transitions of {len(people):,} people.")
-    total._step = next(iter(steps), None)
-    return total
+    note = f"Counted {total.total:,} transitions of {len(people):,} people."
+    return around(Counts, dataclasses.replace(total.inner, step=next(iter(steps), None)), notes=(*notes, note))

@@ -13,6 +13,7 @@ from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.layouts import step_families
 from symchain.readers.long_table import observed_paths
+from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.tables.dates import MONTH_NAME
 from symchain.tables.storage import flag, plain_name
@@ -97,4 +98,4 @@ def wide_paths(sheet: DataSheet) -> Paths:
     sheet.notes.append(f"Read {sheet.name} as one row a person: {span}; a step is {words}{beside}.")
     person = np.repeat(np.arange(height), len(columns))
     by_person = codes.reshape(len(columns), height).T.ravel()
-    return observed_paths(sheet, labels, ids, person, np.tile(steps, height), by_person, extra, words)
+    return observed_paths(sheet, labels, Roster(ids, extra), person, np.tile(steps, height), by_person, words)

@@ -131,7 +131,7 @@ def data_report(page: Page, data: Paths | Counts, request: Request) -> None:
     if paths is None and request.start is None:
         page.text("Counts do not say where people start. Give --start for the curves and the planning table.")
         return
-    usual = _USUAL_HORIZON if paths is None else max(1, int(np.quantile(paths._lengths - 1, 0.9)))
+    usual = _USUAL_HORIZON if paths is None else max(1, int(np.quantile(paths.inner.lengths - 1, 0.9)))
     horizon, estimates = int(request.horizon or usual), {}
     chosen = sections.targets(page, fitted.chain, request)
     for target in chosen:

@@ -34,15 +34,17 @@ def _dot_text(text: Any) -> str:
 
 def to_graphviz(model: Model, target: Any = (), taboo: Any = ()) -> str:
     """The state diagram in the DOT language. Targets have a double border, and taboo states a dashed one."""
-    states = _require_model(model)._states
-    public = model._entries.arithmetic.public
+    states = _require_model(model).inner.states
+    public = model.inner.entries.arithmetic.public
     lines = ["digraph {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
     for i, (label, wanted, banned) in enumerate(
         zip(states.labels, states.mask(target, "target state"), states.taboo(taboo))
     ):
         marks = ", peripheries=2" * int(wanted) + ', style="rounded,dashed", color=firebrick' * int(banned)
         lines.append(f"  n{i} [label={_dot_text(label)}{marks}];")
-    lines += [f"  n{i} -> n{j} [label={_dot_text(cell_text(public(x), 4))}];" for i, j, x in model._entries.entries()]
+    lines += [
+        f"  n{i} -> n{j} [label={_dot_text(cell_text(public(x), 4))}];" for i, j, x in model.inner.entries.entries()
+    ]
     return "\n".join([*lines, "}", ""])
 
 
@@ -79,9 +81,9 @@ def _prism_expression(expression: Any, names: dict[str, str]) -> str:
 
 def to_prism(model: Model, start: Any = None) -> str:
     """The model in the PRISM language, with a label for each state. Without a `start`, every state is initial."""
-    states, matrix = _require_model(model)._states, model._entries
+    states, matrix = _require_model(model).inner.states, model.inner.entries
     constants = dict(zip(model.parameters, _identifiers(list(model.parameters))))
-    lines = ["ctmc" if model._continuous else "dtmc", ""]
+    lines = ["ctmc" if model.inner.continuous else "dtmc", ""]
     lines += [f"const double {word}; // {name!a}" for name, word in constants.items()]
     initial = "" if start is None else f" init {states.position(start, 'start state')}"
     lines += ["", "module model", f"  state : [0..{len(states) - 1}]{initial};"]

@@ -116,7 +116,7 @@ def _planning(page: Page, generator: Generator, start: Any, target: list[Any], r
 
 
 def history_report(page: Page, histories: Histories, request: Request) -> None:
-    generator, stays = fit_generator(histories), histories._stays
+    generator, stays = fit_generator(histories), histories.inner.stays
     first = float(stays.start.min())
     horizon = request.horizon or float(np.quantile(stays.stop.astype(float), 0.9))
     page.heading("The data")
@@ -155,7 +155,7 @@ def history_report(page: Page, histories: Histories, request: Request) -> None:
     page.heading("Planning a study")
     for target in chosen:
         if request.taboo or not set(target) <= set(generator.absorbing_states()):
-            _planning(page, generator, occupation._initial, target, request, horizon - first)
+            _planning(page, generator, occupation.inner.initial, target, request, horizon - first)
         else:  # being in a state that is never left is having reached it, so constancy need not be assumed
             shares = {time - first: sum(occupation[state].at(time).value for state in target) for time in times}
             sections.planning(page, sections.quoted(target), shares, "the state probabilities")

@@ -82,7 +82,7 @@ def matrix(model: Model, title: str) -> Table:
     if model.parameters:
         return Table(title, model.table().columns, model.table().rows)
     if len(model.states) > 9:
-        rows = [(str(model.states[i]), str(model.states[j]), x) for i, j, x in model.to_float()._entries.entries()]
+        rows = [(str(model.states[i]), str(model.states[j]), x) for i, j, x in model.to_float().inner.entries.entries()]
         return Table(title, ["from", "to", "value"], rows)
     return Table(
         title,

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from symchain.display.table import Printable
 from symchain.errors import SymchainError, unknown
+from symchain.inner import around
 from symchain.samples.states import encode, plain_label
 
 
@@ -30,34 +33,34 @@ def per_person(name: str, codes: np.ndarray, labels: Sequence[Any], person: np.n
     return np.fromiter([*labels, None], dtype=object)[own]
 
 
-class People(Printable):
+@dataclass(frozen=True)
+class Roster:
+    """Who the people are. Each covariate is an array with a value for each of them, or is unusable."""
+
     ids: Any
-    notes: tuple[str, ...]
-    _covariates: dict[str, Any]
+    covariates: Mapping[str, np.ndarray | Unusable] = dataclasses.field(default_factory=dict)
 
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def _set_covariates(self, covariates: Mapping[str, Any] | None) -> None:
-        self._covariates = {}
+    @classmethod
+    def of(cls, ids: Any, covariates: Mapping[str, Any] | None) -> Roster:
+        checked = {}
         for name, values in (covariates or {}).items():
             if not isinstance(values, Unusable):
-                if len(values) != len(self):
-                    raise SymchainError(f"The covariate {name!r} has {len(values)} values for {len(self)} people.")
+                if len(values) != len(ids):
+                    raise SymchainError(f"The covariate {name!r} has {len(values)} values for {len(ids)} people.")
                 values = values.copy() if isinstance(values, np.ndarray) else np.fromiter(values, dtype=object)
-            self._covariates[name] = values
+            checked[name] = values
+        return cls(ids, checked)
 
-    def _covariates_of(self, people: np.ndarray) -> dict[str, Any]:
-        return {name: v if isinstance(v, Unusable) else v[people] for name, v in self._covariates.items()}
+    def take(self, people: np.ndarray) -> Roster:
+        covariates = {name: v if isinstance(v, Unusable) else v[people] for name, v in self.covariates.items()}
+        return Roster([self.ids[i] for i in people.tolist()], covariates)
 
-    def _take(self, people: np.ndarray) -> Self:
-        raise NotImplementedError
-
-    def _groups(self, covariate: str) -> tuple[np.ndarray, list[Any]]:
-        matches = [name for name in self._covariates if name.casefold() == str(covariate).casefold()]
+    def groups(self, covariate: str) -> tuple[np.ndarray, list[Any]]:
+        """Each person's code for the covariate, and its values."""
+        matches = [name for name in self.covariates if name.casefold() == str(covariate).casefold()]
         if not matches:
-            raise unknown("covariate", covariate, self._covariates)
-        values = self._covariates[covariate if covariate in matches else matches[0]]
+            raise unknown("covariate", covariate, self.covariates)
+        values = self.covariates[covariate if covariate in matches else matches[0]]
         if isinstance(values, Unusable):
             raise SymchainError(values.problem)
         codes, labels = encode(values)
@@ -68,10 +71,32 @@ class People(Printable):
             )
         return codes, labels
 
+
+class Records(Protocol):
+    """The inside of any data about people."""
+
+    @property
+    def roster(self) -> Roster: ...
+
+    def take(self, people: np.ndarray) -> Self: ...
+
+
+class People(Printable):
+    inner: Records
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ids(self) -> Any:
+        return self.inner.roster.ids
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
     def split(self, covariate: str) -> dict[Any, Self]:
         """One cohort for each value of the covariate."""
-        codes, labels = self._groups(covariate)
-        return {label: self._take(np.flatnonzero(codes == code)) for code, label in enumerate(labels)}
+        codes, labels = self.inner.roster.groups(covariate)
+        members = (np.flatnonzero(codes == code) for code in range(len(labels)))
+        return {label: around(type(self), self.inner.take(people)) for label, people in zip(labels, members)}
 
 
 def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

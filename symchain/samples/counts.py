@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from symchain import budget
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
+from symchain.inner import around
 from symchain.samples.states import States
 
 
@@ -37,10 +39,31 @@ def _whole(values: Any, shape: tuple[int, ...], states: States) -> np.ndarray:
     return whole
 
 
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The inside of counts: `table` is from row to column, and `starts` counts the first states, if known."""
+
+    states: States
+    table: np.ndarray
+    starts: np.ndarray | None
+    step: str | None = None  # its length in words, where a file gave it
+
+    def moved(self, states: States, places: np.ndarray) -> Tally:
+        """With each state's counts added to those at its new place."""
+        table = np.zeros((len(states),) * 2, dtype=self.table.dtype)
+        starts = np.zeros(len(states), dtype=self.table.dtype)
+        np.add.at(table, np.ix_(places, places), self.table)
+        np.add.at(starts, places, 0 if self.starts is None else self.starts)
+        return Tally(states, table, None if self.starts is None else starts)
+
+    def over(self, states: States) -> Tally:
+        return self.moved(states, np.array([states.position(label) for label in self.states.labels], dtype=int))
+
+
 class Counts(Printable):
     """How often each transition was seen: `counts[a, b]`. `starts` counts the paths' first states, if known."""
 
-    _step: str | None = None  # as for Paths
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self, counts: Any, states: Sequence[Any] | None = None, starts: Any = None, notes: Sequence[str] = ()
@@ -52,59 +75,48 @@ class Counts(Printable):
             counts = [[counts.get(a, {}).get(b, 0) for b in states] for a in states]
         if not hasattr(counts, "__len__") or hasattr(counts, "columns"):
             raise SymchainError("Counts takes a square table of whole numbers. For a data frame, use read_counts.")
-        self._states = States(range(len(counts)) if states is None else states)
-        size = len(self._states)
-        self._table = _whole(counts, (size, size), self._states)
-        self._starts = None if starts is None else _whole(starts, (size,), self._states)
+        known = States(range(len(counts)) if states is None else states)
+        table = _whole(counts, (len(known),) * 2, known)
+        self.inner = Tally(known, table, None if starts is None else _whole(starts, (len(known),), known))
         self.notes = tuple(notes)
 
     @property
     def states(self) -> tuple[Any, ...]:
-        return self._states.labels
+        return self.inner.states.labels
 
     @property
     def starts(self) -> dict[Any, int] | None:
-        return None if self._starts is None else dict(zip(self.states, self._starts.tolist()))
+        return None if self.inner.starts is None else dict(zip(self.states, self.inner.starts.tolist()))
 
     @property
     def total(self) -> int:
-        return int(self._table.sum())
+        return int(self.inner.table.sum())
 
     def __getitem__(self, transition: tuple[Any, Any]) -> int:
-        return int(self._table[self._states.pair(transition)])
+        return int(self.inner.table[self.inner.states.pair(transition)])
 
     def to_numpy(self) -> np.ndarray:
-        return self._table.copy()
-
-    def _moved(self, states: States, places: Any) -> Counts:
-        table = np.zeros((len(states),) * 2, dtype=np.int64)
-        starts = np.zeros(len(states), dtype=np.int64)
-        np.add.at(table, np.ix_(places, places), self._table)
-        np.add.at(starts, places, 0 if self._starts is None else self._starts)
-        return Counts(table, states.labels, None if self._starts is None else starts, self.notes)
-
-    def _over(self, states: States) -> Counts:
-        return self._moved(states, [states.position(label) for label in self.states])
+        return self.inner.table.copy()
 
     def merge(self, groups: Mapping[Any, Any]) -> Counts:
         """Merge states, as in `counts.merge({"sick": ["mild", "severe"]})`."""
-        return self._moved(*self._states.merged(groups))
+        return around(Counts, self.inner.moved(*self.inner.states.merged(groups)), notes=self.notes)
 
     def __add__(self, other: Any) -> Counts:
         if not isinstance(other, Counts):
             return self if isinstance(other, int) and other == 0 else NotImplemented
-        states = self._states.union(other.states)
-        first, second = self._over(states), other._over(states)
-        starts = None if first._starts is None or second._starts is None else first._starts + second._starts
-        return Counts(first._table + second._table, states.labels, starts, self.notes + other.notes)
+        states = self.inner.states.union(other.states)
+        first, second = self.inner.over(states), other.inner.over(states)
+        starts = None if first.starts is None or second.starts is None else first.starts + second.starts
+        return Counts(first.table + second.table, states.labels, starts, self.notes + other.notes)
 
     __radd__ = __add__
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Counts) or set(self.states) != set(other.states):
             return False
-        return np.array_equal(self._table, other._over(self._states)._table)
+        return np.array_equal(self.inner.table, other.inner.over(self.inner.states).table)
 
     def table(self) -> Table:
-        rows = [(str(label), *row) for label, row in zip(self.states, self._table.tolist())]
+        rows = [(str(label), *row) for label, row in zip(self.states, self.inner.table.tolist())]
         return Table("Transition counts, from row to column", ["from", *self.states], rows)

@@ -4,18 +4,56 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from symchain.display.table import Table
 from symchain.errors import SymchainError, listing
-from symchain.samples.cohort import People
-from symchain.samples.histories import LAST_STAGE, Histories, Stays
+from symchain.inner import around
+from symchain.samples.cohort import People, Roster
+from symchain.samples.histories import Histories
 from symchain.samples.states import States, is_missing
+from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
 from symchain.samples.times import time_arrays
 
 _MOST_EVENTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class RankedEvents:
+    """The inside of event times. Whatever their type, times are ranks in `times`; one past the last means never."""
+
+    events: tuple[str, ...]
+    times: np.ndarray
+    zero: int
+    when: np.ndarray  # (person, event)
+    entry: np.ndarray
+    until: np.ndarray
+    roster: Roster
+
+    @property
+    def never(self) -> int:
+        return len(self.times)
+
+    def observed(self) -> np.ndarray:
+        """For each person and event, whether it happened under observation."""
+        entry = self.entry[:, None]
+        return (self.when < self.never) & ((self.when > entry) | (entry == self.zero))
+
+    def tied(self) -> np.ndarray:
+        when = np.sort(np.where(self.observed(), self.when, self.never), axis=1)
+        return ((when[:, 1:] == when[:, :-1]) & (when[:, 1:] < self.never)).any(axis=1)
+
+    def take(self, people: np.ndarray) -> RankedEvents:
+        parts = self.when[people], self.entry[people], self.until[people]
+        return RankedEvents(self.events, self.times, self.zero, *parts, self.roster.take(people))
+
+    def label(self, had: int) -> str:
+        """The state of having had the events whose bits are set."""
+        names = [str(event) for i, event in enumerate(self.events) if had >> i & 1]
+        return ("" if all(len(str(event)) == 1 for event in self.events) else "+").join(names) or "0"
 
 
 class EventTimes(People):
@@ -24,6 +62,8 @@ class EventTimes(People):
     `until` is the end of each person's observation, and may be None for someone who had every event. `entry` is
     its beginning, 0 by default. An event at time 0 is counted; events up to a later entry set the state at entry.
     """
+
+    inner: RankedEvents
 
     def __init__(
         self,
@@ -37,72 +77,43 @@ class EventTimes(People):
             raise SymchainError(
                 f'Give 1 to {_MOST_EVENTS} events as a mapping, such as {{"A": [3, None], "B": [5, 2]}}.'
             )
-        self.events = tuple(events)
-        self.ids = range(1, len(until) + 1) if ids is None else tuple(ids)
-        self.notes = ()
+        who = range(1, len(until) + 1) if ids is None else tuple(ids)
         columns = [list(column) for column in (*events.values(), until, [0] * len(until) if entry is None else entry)]
-        if {len(column) for column in columns} != {len(self.ids)} or not len(self.ids):
+        if {len(column) for column in columns} != {len(who)} or not len(who):
             raise SymchainError("Every column needs one value, or None, for each person.")
         names = [*(f"time of {event}" for event in events), "end of observation", "entry time"]
         given = np.array([[not is_missing(time) for time in column] for column in columns])
         filled = [[time if known else 0 for time, known in zip(*pair)] for pair in zip(columns, given)]
-        arrays = time_arrays([*filled, [0]], lambda i, row: f"The {names[i]} of person {self.ids[row]!r}")
-        # From here on times are their ranks, whatever their type.
-        self._times, ranks = np.unique(np.concatenate(arrays), return_inverse=True)
-        self._zero = ranks[-1]
-        self._never = len(self._times)
-        ranks = ranks[:-1].reshape(given.shape)
-        self._when = np.where(given[:-2], ranks[:-2], self._never).T
-        self._entry = ranks[-1]
+        arrays = time_arrays([*filled, [0]], lambda i, row: f"The {names[i]} of person {who[row]!r}")
+        times, ranks = np.unique(np.concatenate(arrays), return_inverse=True)
+        zero, ranks = int(ranks[-1]), ranks[:-1].reshape(given.shape)
+        when = np.where(given[:-2], ranks[:-2], len(times)).T
         latest = np.where(given[:-2], ranks[:-2], -1).max(axis=0)
-        self._until = np.where(given[-2], ranks[-2], latest)
+        last = np.where(given[-2], ranks[-2], latest)
+        self.inner = RankedEvents(tuple(events), times, zero, when, ranks[-1], last, Roster.of(who, covariates))
         for wrong, problem in (
             (~given[-1], "has no entry time. Fill it in"),
             (~given[-2] & ~given[:-2].all(axis=0), "lacks an event and has no end of observation. Fill that in"),
-            (latest > self._until, "has an event after the end of observation. Correct one of the times"),
-            (given[-2] & (self._until < self._entry), "leaves before entering. Correct the reversed times"),
+            (latest > self.inner.until, "has an event after the end of observation. Correct one of the times"),
+            (given[-2] & (self.inner.until < self.inner.entry), "leaves before entering. Correct the reversed times"),
             (
-                (self._when.min(axis=1) < self._zero) & (self._entry == self._zero),
+                (self.inner.when.min(axis=1) < self.inner.zero) & (self.inner.entry == self.inner.zero),
                 "has an event before time 0. Correct it",
             ),
         ):
             if wrong.any():
-                raise SymchainError(
-                    f"Person {self.ids[int(wrong.argmax())]!r}, data row {wrong.argmax() + 1}, {problem}."
-                )
-        self._set_covariates(covariates)
+                raise SymchainError(f"Person {who[int(wrong.argmax())]!r}, data row {wrong.argmax() + 1}, {problem}.")
 
-    def _by_rank(self) -> np.ndarray:
-        """The times as users gave them, with None for never."""
-        return np.array([*self._times.tolist(), None], dtype=object)
-
-    def _observed(self) -> np.ndarray:
-        """For each person and event, whether it happened under observation."""
-        entry = self._entry[:, None]
-        return (self._when < self._never) & ((self._when > entry) | (entry == self._zero))
-
-    def _tied(self) -> np.ndarray:
-        when = np.sort(np.where(self._observed(), self._when, self._never), axis=1)
-        return ((when[:, 1:] == when[:, :-1]) & (when[:, 1:] < self._never)).any(axis=1)
-
-    def _take(self, people: np.ndarray) -> EventTimes:
-        times = self._by_rank()
-        events = dict(zip(self.events, times[self._when[people].T]))
-        until = times[np.where(self._until < self._entry, self._never, self._until)[people]]
-        return EventTimes(
-            events, until, times[self._entry[people]], [self.ids[i] for i in people], self._covariates_of(people)
-        )
-
-    def _label(self, had: int) -> str:
-        names = [str(event) for i, event in enumerate(self.events) if had >> i & 1]
-        return ("" if all(len(str(event)) == 1 for event in self.events) else "+").join(names) or "0"
+    @property
+    def events(self) -> tuple[str, ...]:
+        return self.inner.events
 
     def to_histories(self, order: Sequence[str] | None = None) -> Histories:
         """Histories whose states say which events have happened: 0, A, B, AB.
 
         `order` says which event came first where a person has two at one time. It is needed only then.
         """
-        if order is None and (tied := self._tied()).any():
+        if order is None and (tied := self.inner.tied()).any():
             raise SymchainError(
                 f"Person {self.ids[int(tied.argmax())]!r} has two events at one time ({tied.sum()} people in all). Say "
                 f"which comes first with order={list(self.events)!r} (--ties, once for each), or use interaction, "
@@ -110,20 +121,20 @@ class EventTimes(People):
             )
         if order is not None and (not isinstance(order, list | tuple) or Counter(order) != Counter(self.events)):
             raise SymchainError(f"The order must list each of the events {listing(self.events)} once.")
-        count, observed = len(self.events), self._observed()
+        count, observed = len(self.events), self.inner.observed()
         priority = np.array([list(order or self.events).index(event) for event in self.events])
-        when = np.where(observed, self._when, self._never)
+        when = np.where(observed, self.inner.when, self.inner.never)
         sequence = np.argsort(when * count + priority, axis=1)
         everyone = np.arange(len(self))
-        earlier = (self._when < self._never) & ~observed
-        had, time = earlier @ (1 << np.arange(count)), self._entry
-        stage = np.where(time == self._zero, 0, LAST_STAGE)
+        earlier = (self.inner.when < self.inner.never) & ~observed
+        had, time = earlier @ (1 << np.arange(count)), self.inner.entry
+        stage = np.where(time == self.inner.zero, 0, LAST_STAGE)
         going = had < 2**count - 1
         parts = []
         for k in range(count):
             next_time = when[everyone, sequence[:, k]]
-            happens = next_time < self._never
-            stop = np.where(happens, next_time, self._until)
+            happens = next_time < self.inner.never
+            stop = np.where(happens, next_time, self.inner.until)
             after = np.where(happens, had | 1 << sequence[:, k], -1)
             leaving = np.where(happens, np.where(stop == time, stage + 1, 1), LAST_STAGE)
             parts.append(np.column_stack([everyone, time, stop, had, after, stage, leaving])[going])
@@ -138,13 +149,14 @@ class EventTimes(People):
         sets = sorted({0, *origin.tolist(), *end.tolist(), *range(4 * (count == 2))} - {-1})
         origin = np.searchsorted(sets, origin)
         end = np.where(end < 0, -1, np.searchsorted(sets, end))
-        stays = Stays(person, self._times[start], self._times[stop], origin, end, rows[:, 5:])
+        stays = Stays(person, self.inner.times[start], self.inner.times[stop], origin, end, rows[:, 5:])
         notes = [f"{earlier.sum():,} events at or before entry set the state at entry, and are not counted."] * bool(
             earlier.any()
         )
-        return Histories._of(States(map(self._label, sets)), stays, self.ids, self._covariates, [*self.notes, *notes])
+        coded = CodedHistories(States(map(self.inner.label, sets)), stays, self.inner.roster)
+        return around(Histories, coded, notes=(*self.notes, *notes))
 
     def table(self) -> Table:
-        times = self._by_rank()
-        rows = zip(self.ids, times[self._entry], *times[self._when.T], times[self._until])
+        times = np.array([*self.inner.times.tolist(), None], dtype=object)
+        rows = zip(self.ids, times[self.inner.entry], *times[self.inner.when.T], times[self.inner.until])
         return Table(f"Event times of {len(self):,} people", ["id", "entry", *self.events, "until"], rows, self.notes)

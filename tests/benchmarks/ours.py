@@ -40,7 +40,7 @@ def counting(paths):
 
 def simulation(work):
     matrix, steps = work
-    return sc.Chain(matrix).simulate(1, steps, 0, seed=1)._codes
+    return sc.Chain(matrix).simulate(1, steps, 0, seed=1).inner.codes
 
 
 def _histories(columns):

@@ -143,7 +143,7 @@ def test_without_withdrawals_both_estimators_are_the_binomial_share(seed, taboo)
 
 def test_the_life_tables_band_rests_on_greenwoods_covariance():
     table = sc.life_table(paths_of("ak", "aak", "ah", "aa", "aaah", "haak", "aaaa"), "k", taboo="h")
-    influence = table._compute(np.arange(4)).influence()
+    influence = table.inner.compute(np.arange(4)).influence()
     np.testing.assert_allclose(np.sqrt((influence**2).sum(axis=0)), table.se, atol=1e-15)
 
 

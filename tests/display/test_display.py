@@ -71,8 +71,8 @@ def test_latex_output_compiles(tmp_path):
     ids=lambda model: str(len(model.states)),
 )
 def test_in_a_diagram_nothing_covers_a_state(model):
-    public = model._entries.arithmetic.public
-    layout = diagram.arrange(model.states, [(i, j, public(x)) for i, j, x in model._entries.entries()])
+    public = model.inner.entries.arithmetic.public
+    layout = diagram.arrange(model.states, [(i, j, public(x)) for i, j, x in model.inner.entries.entries()])
     boxes = [*zip(layout.centres, layout.halves), *((centre, half) for _, centre, half in layout.labels)]
     for i, (centre, half) in enumerate(boxes):
         assert all((abs(centre - other) >= half + size).any() for other, size in boxes[:i])

@@ -1,0 +1,105 @@
+"""The inside of event histories: each person's stays in states, in order, and checked."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symchain.errors import SymchainError
+from symchain.samples.cohort import Roster
+from symchain.samples.states import States, plain_label
+
+LAST_STAGE = 127
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Rows in order of person and time. `end` is -1 for censoring.
+
+    Several things can happen to one person at one time; `stages` then orders them, as (stage at entry, stage at
+    exit). Being there at the very beginning is stage 0, a first event stage 1, and censoring or late entry come last.
+    """
+
+    person: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    origin: np.ndarray
+    end: np.ndarray
+    stages: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Stays:
+        stages = None if self.stages is None else self.stages[rows]
+        return Stays(self.person[rows], self.start[rows], self.stop[rows], self.origin[rows], self.end[rows], stages)
+
+
+@dataclass(frozen=True, eq=False)
+class CodedHistories:
+    states: States
+    stays: Stays
+    roster: Roster
+
+    def take(self, people: np.ndarray) -> CodedHistories:
+        stays = self.stays.take(np.isin(self.stays.person, people))
+        stays = dataclasses.replace(stays, person=np.searchsorted(people, stays.person))
+        return CodedHistories(self.states, stays, self.roster.take(people))
+
+
+def checked_stays(
+    stays: Stays, labels: Sequence[Any], ids: Any, lines: np.ndarray | None = None
+) -> tuple[Stays, tuple[str, ...]]:
+    """The rows sorted, and notes on them. `lines` numbers them as their source did, for errors."""
+    person, start, order = stays.person, stays.start, None
+    if ((person[1:] < person[:-1]) | ((person[1:] == person[:-1]) & (start[1:] < start[:-1]))).any():
+        order = np.lexsort((np.unique(start, return_inverse=True)[1] if start.dtype == object else start, person))
+    stays = stays if order is None else stays.take(order)
+
+    def place(row: int) -> str:
+        row = row if order is None else int(order[row])
+        return f"person {plain_label(ids[person[row]])!r}, row {row + 1 if lines is None else lines[row]}"
+
+    return stays, _check(stays, labels, place)
+
+
+def _check(stays: Stays, labels: Sequence[Any], place: Callable[[int], str]) -> tuple[str, ...]:
+    same = np.append(False, stays.person[1:] == stays.person[:-1])
+    previous = np.roll(stays.stop, 1)
+    left_in = np.roll(np.where(stays.end < 0, stays.origin, stays.end), 1)
+    gap = same & (stays.start > previous)
+    problems = [
+        (stays.origin < 0, "the from state is missing. Fill it in."),
+        (
+            stays.stop < stays.start,
+            "the times are reversed: it starts at {start} and stops at {stop}. Correct them.",
+        ),
+        (
+            stays.stop == stays.start,
+            "it starts and stops at {start}, so nobody is at risk in it. Remove it, or give events that share a "
+            "time as one row a person (read_events).",
+        ),
+        (
+            stays.end == stays.origin,
+            "it goes from {origin!r} to itself. For censoring, leave the to state empty.",
+        ),
+        (
+            same & (stays.start < previous),
+            "it starts at {start} and overlaps the row before, which stops at {previous}. Correct one.",
+        ),
+        (
+            same & (stays.origin != left_in),
+            "it jumps to {origin!r}, though the row before ends in {left_in!r}. Add the missing transition, or "
+            "give the later rows a new id.",
+        ),
+    ]
+    for wrong, problem in problems:
+        if wrong.any():
+            i = int(wrong.argmax())
+            times = {"start": stays.start[i], "stop": stays.stop[i], "previous": previous[i]}
+            detail = problem.format(**times, origin=labels[stays.origin[i]], left_in=labels[left_in[i]])
+            raise SymchainError(
+                f"For {place(i)}: {detail}" + f" ({wrong.sum():,} rows are like it.)" * int(wrong.sum() > 1)
+            )
+    return (f"{gap.sum():,} gaps between a person's rows count as time out of observation.",) * bool(gap.any())
