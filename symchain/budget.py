@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from symchain.errors import LimitError, SymchainError, unknown, whole_number
 
@@ -78,7 +77,7 @@ def require(name: str, amount: float, what: str, remedy: str = USE_NUMBERS) -> N
         raise refusal(name, what.replace("{}", shown), remedy)
 
 
-def step_number(value: Any, name: str = "The horizon") -> int:
+def step_number(value: object, name: str = "The horizon") -> int:
     step = whole_number(value, name)
     require("horizon", step, name + " {}", "Ask for fewer steps, or use limit() for the long run")
     return step

@@ -8,7 +8,6 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 
 class SymchainError(ValueError):
@@ -35,13 +34,13 @@ def warn(message: str) -> None:
     warnings.warn(message, SymchainWarning, stacklevel=level)
 
 
-def listing(names: Iterable[Any], most: int = 12) -> str:
+def listing(names: Iterable[object], most: int = 12) -> str:
     names = list(names)
     shown = ", ".join(map(repr, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def unknown(kind: str, name: Any, known: Iterable[Any]) -> SymchainError:
+def unknown(kind: str, name: object, known: Iterable[object]) -> SymchainError:
     """The error for a name that is not among the known ones, suggesting the nearest."""
     known = list(known)
     if not known:
@@ -52,18 +51,18 @@ def unknown(kind: str, name: Any, known: Iterable[Any]) -> SymchainError:
     return SymchainError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(known)}.")
 
 
-def one_of(kind: str, value: Any, choices: Sequence[Any]) -> None:
+def one_of(kind: str, value: object, choices: Sequence[object]) -> None:
     if value not in choices:
         raise unknown(kind, value, choices)
 
 
-def whole_number(value: Any, name: str, least: int = 0) -> int:
+def whole_number(value: object, name: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise SymchainError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
 
 
-def open_fraction(value: Any, name: str) -> float:
+def open_fraction(value: object, name: str) -> float:
     """A level or probability strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise SymchainError(f"{name} must be a number strictly between 0 and 1, such as 0.95; got {value!r}.")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
+from symchain.aliases import Entry, Label, State, Value
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.probabilities import differs
 from symchain.curves.curve import Curve
@@ -13,17 +14,20 @@ from symchain.display.table import cell_text
 from symchain.errors import NoValueError, SymchainError, whole_number
 from symchain.models.chain import Chain
 
+if TYPE_CHECKING:
+    from hypothesis.strategies import DrawFn, SearchStrategy
+
 __all__ = ["assert_curve_equal", "chains", "start_distributions", "state_sets"]
 
 
-def _value(curve: Curve, step: int) -> Any:
+def _value(curve: Curve, step: int) -> Value:
     try:
         return curve[step]
     except NoValueError:
         return None
 
 
-def _same(first: Any, second: Any) -> bool:
+def _same(first: Entry | None, second: Entry | None) -> bool:
     if first is None or second is None:
         return first is second
     values = [read(first), read(second)]
@@ -33,7 +37,9 @@ def _same(first: Any, second: Any) -> bool:
     return not differs(pair.arithmetic, *pair.data)
 
 
-def assert_curve_equal(curve: Curve, expected: Any, horizon: int | None = None) -> None:
+def assert_curve_equal(
+    curve: Curve, expected: Sequence[Entry | None] | Mapping[int, Entry | None] | Curve, horizon: int | None = None
+) -> None:
     """Assert exact equality, and show the first step that differs.
 
     `expected` lists the values from step 0, maps steps to values, or is a curve to follow up to `horizon`.
@@ -51,7 +57,7 @@ def assert_curve_equal(curve: Curve, expected: Any, horizon: int | None = None) 
             raise AssertionError(f"{curve.name} first differs at step {step}:\n  got      {got}\n  expected {want}")
 
 
-def _shares(draw: Any, size: int, largest: int) -> list[Fraction]:
+def _shares(draw: DrawFn, size: int, largest: int) -> list[Fraction]:
     from hypothesis import strategies as st
 
     weights = draw(st.lists(st.just(0) | st.integers(1, largest), min_size=size, max_size=size))
@@ -60,12 +66,12 @@ def _shares(draw: Any, size: int, largest: int) -> list[Fraction]:
     return [Fraction(weight, sum(weights)) for weight in weights]
 
 
-def chains(min_states: int = 1, max_states: int = 5, absorbing: int = 0, max_weight: int = 9) -> Any:
+def chains(min_states: int = 1, max_states: int = 5, absorbing: int = 0, max_weight: int = 9) -> SearchStrategy[Chain]:
     """Exact chains on the states "s0", "s1", ..., often reducible or periodic. The last `absorbing` ones absorb."""
     from hypothesis import strategies as st
 
     @st.composite
-    def chain(draw: Any) -> Chain:
+    def chain(draw: DrawFn) -> Chain:
         size = draw(st.integers(max(min_states, absorbing), max_states))
         cycle = draw(st.sampled_from([1, 1, 1, 2, 3]))
         rows = []
@@ -79,14 +85,14 @@ def chains(min_states: int = 1, max_states: int = 5, absorbing: int = 0, max_wei
     return chain()
 
 
-def state_sets(states: Sequence[Any], min_size: int = 0) -> Any:
+def state_sets(states: Sequence[State], min_size: int = 0) -> SearchStrategy[list[Label]]:
     """Lists of distinct states, for targets and taboos."""
     from hypothesis import strategies as st
 
     return st.lists(st.sampled_from(list(states)), min_size=min_size, unique=True)
 
 
-def start_distributions(states: Sequence[Any]) -> Any:
+def start_distributions(states: Sequence[State]) -> SearchStrategy[dict[Label, Fraction]]:
     """Mappings from state to an exact probability."""
     from hypothesis import strategies as st
 

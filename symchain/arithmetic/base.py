@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
-from symchain.arithmetic.sparse import Sparse
+from symchain.aliases import Value
+from symchain.arithmetic.sparse import Element, Sparse
 
 
 class Arithmetic(ABC):
@@ -19,19 +20,19 @@ class Arithmetic(ABC):
     dtype: Any = object
     is_exact = False
     parameters: tuple[str, ...] = ()
-    zero: Any
-    one: Any
+    zero: Element
+    one: Element
 
     @abstractmethod
-    def convert(self, value: Any) -> Any:
+    def convert(self, value: object) -> Element:
         """An element, from an element of any arithmetic or from what `entries.read` returns."""
 
     @abstractmethod
-    def public(self, element: Any) -> Any:
+    def public(self, element: Element) -> Value:
         """The element as users see it: a sympy object, an mpf or a float."""
 
     @abstractmethod
-    def infinity(self) -> Any:
+    def infinity(self) -> Value:
         """Infinity as users see it."""
 
     @abstractmethod
@@ -42,7 +43,7 @@ class Arithmetic(ABC):
         entries: a sum, where a difference would cancel. Every state must lead to a leak.
         """
 
-    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
+    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Element:
         """weights · x for the x of `solve`."""
         return self.dot(weights, self.solve(matrix, leak, vector))
 
@@ -57,18 +58,18 @@ class Arithmetic(ABC):
                 start = matrix.times(start)
         return self.pack(values[:count])
 
-    def approximate(self, element: Any) -> float | None:
+    def approximate(self, element: Element) -> float | None:
         """The element as a float, or None when it depends on parameters."""
         return float(element)
 
-    def sign(self, element: Any) -> int | None:
+    def sign(self, element: Element) -> int | None:
         """-1, 0 or 1, or None when it depends on parameters."""
         return int(element > 0) - int(element < 0)
 
-    def pack(self, elements: Iterable[Any]) -> np.ndarray:
+    def pack(self, elements: Iterable[Element]) -> np.ndarray:
         return np.fromiter(elements, dtype=self.dtype)
 
-    def array(self, values: Iterable[Any]) -> np.ndarray:
+    def array(self, values: Iterable[object]) -> np.ndarray:
         return self.pack(map(self.convert, values))
 
     def zeros(self, shape: int | tuple[int, ...]) -> np.ndarray:
@@ -84,10 +85,10 @@ class Arithmetic(ABC):
         kept[~mask] = self.zero
         return kept
 
-    def total(self, elements: Iterable[Any]) -> Any:
+    def total(self, elements: Iterable[Element]) -> Element:
         return sum(elements, self.zero)
 
-    def dot(self, first: np.ndarray, second: np.ndarray) -> Any:
+    def dot(self, first: np.ndarray, second: np.ndarray) -> Element:
         return self.total(x * y for x, y in zip(first, second) if y and x)
 
     def __repr__(self) -> str:

@@ -6,11 +6,10 @@ self-loop of 1.0 keeps its full relative accuracy.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import sparray
 from symchain.arithmetic.sparse import Sparse
 from symchain.errors import LimitError, SymchainError
 
@@ -44,7 +43,7 @@ def _solve_dense(square: np.ndarray, leak: np.ndarray, vector: np.ndarray, left:
     return _dense(square, leak, vector[:, None])[:, 0]
 
 
-def _independent_states(sparse: Any, order: np.random.Generator) -> np.ndarray:
+def _independent_states(sparse: sparray, order: np.random.Generator) -> np.ndarray:
     """States of low degree, no two of them adjacent, which can be eliminated together."""
     size, edges = sparse.shape[0], sparse.tocoo()
     fill = np.bincount(edges.row, minlength=size) * np.bincount(edges.col, minlength=size) + order.random(size)
@@ -53,7 +52,7 @@ def _independent_states(sparse: Any, order: np.random.Generator) -> np.ndarray:
     return chosen
 
 
-def _solve_sparse(sparse: Any, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
+def _solve_sparse(sparse: sparray, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
     from scipy.sparse import diags_array
 
     rounds, order = [], np.random.default_rng(0)

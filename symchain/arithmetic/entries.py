@@ -13,6 +13,7 @@ import numpy as np
 from flint import fmpq
 
 from symchain import budget
+from symchain.aliases import Expr, Parameter
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Vector
@@ -20,11 +21,12 @@ from symchain.arithmetic.multiprecision import GUARD_DIGITS, MultiprecisionArith
 from symchain.arithmetic.parsing import parse, parse_number
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic import SymbolicArithmetic, generators_of, symbolic
 from symchain.errors import SymchainError
 
 
-def _read_sympy(value: Any) -> Any:
+def _read_sympy(value: Expr) -> Element | Expr:
     import sympy
 
     if not isinstance(value, sympy.Expr) or not value.is_commutative or value.is_Matrix:
@@ -38,7 +40,7 @@ def _read_sympy(value: Any) -> Any:
     return value
 
 
-def _read(value: Any) -> Any:
+def _read(value: Any) -> Element | Expr:
     kind = type(value)
     if kind is int:
         return fmpq(value)
@@ -62,7 +64,7 @@ def _read(value: Any) -> Any:
     raise SymchainError(f'{value!r} is not a finite number or a formula. Write it like 0.25, "1/4" or "1 - p".')
 
 
-def read(value: Any, place: str = "") -> Any:
+def read(value: object, place: str = "") -> Element | Expr:
     """A user's value as an exact rational, a float, an mpf or a sympy expression. Errors name the `place`."""
     try:
         return _read(value)
@@ -85,10 +87,10 @@ def common(arithmetics: Iterable[Arithmetic]) -> Arithmetic:
     return fields[0] if len(fields) == 1 else symbolic(g for field in fields for g in field.generators)
 
 
-def vector_of(values: Sequence[Any]) -> Vector:
+def vector_of(values: Sequence[Element | Expr]) -> Vector:
     """Values from `read`, in the arithmetic that they pick."""
     found: list[Arithmetic] = [RATIONAL]
-    generators: set[Any] = set()
+    generators: set[Expr] = set()
     for value in values:
         if isinstance(value, fmpq):
             continue
@@ -105,11 +107,11 @@ def vector_of(values: Sequence[Any]) -> Vector:
         return Vector(arithmetic, arithmetic.array(values))
 
 
-def scalar(value: Any, place: str = "") -> Vector:
+def scalar(value: object, place: str = "") -> Vector:
     return vector_of([read(value, place)])
 
 
-def parameter_name(parameter: Any) -> str:
+def parameter_name(parameter: Parameter) -> str:
     if not isinstance(parameter, str) and not getattr(parameter, "is_Symbol", False):
         raise SymchainError(f"A parameter is a name or a sympy Symbol; got {parameter!r}.")
     return str(getattr(parameter, "name", parameter))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from symchain.aliases import Expr
 from symchain.arithmetic import elimination
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.sparse import DENSE_SIZE, Sparse
+from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
 from symchain.errors import SymchainError
 
 
@@ -19,7 +19,7 @@ class OutOfRange(SymchainError):
     """A number that float64 cannot hold."""
 
 
-def nearest_float(value: Any) -> float:
+def nearest_float(value: Element | Expr) -> float:
     """Round any numeric element to float64; tiny values become 0 and huge ones infinite."""
     if isinstance(value, fmpq):
         try:
@@ -41,7 +41,7 @@ def nearest_float(value: Any) -> float:
 class FloatArithmetic(Arithmetic):
     name, dtype, zero, one = "float", float, 0.0, 1.0
 
-    def convert(self, value: Any) -> float:
+    def convert(self, value: Element | Expr) -> float:
         if isinstance(value, float):
             return value
         rounded = nearest_float(value)
@@ -49,13 +49,13 @@ class FloatArithmetic(Arithmetic):
             raise OutOfRange("A value is outside the range of float64 and would be lost. Use to_mpmath() instead.")
         return rounded
 
-    def public(self, element: Any) -> float:
+    def public(self, element: Element) -> float:
         return float(element)
 
     def infinity(self) -> float:
         return math.inf
 
-    def total(self, elements: Iterable[Any]) -> float:
+    def total(self, elements: Iterable[Element]) -> float:
         return math.fsum(elements)
 
     def dot(self, first: np.ndarray, second: np.ndarray) -> float:

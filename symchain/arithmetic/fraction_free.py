@@ -6,20 +6,20 @@ determinant d and the products d · x_i, up to one common sign.
 
 from __future__ import annotations
 
-from typing import Any
+from flint import fmpz_mpoly
 
 from symchain import budget
 from symchain.arithmetic.rational_function import bounded, multiply
 
-Rows = list[dict[int, Any]]
+Equations = list[dict[int, fmpz_mpoly]]
 _ALWAYS_BY_MINORS, _EVER_BY_MINORS = 6, 14
 
 
-def _by_minors(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
+def _by_minors(rows: Equations, one: fmpz_mpoly) -> tuple[fmpz_mpoly, list[fmpz_mpoly]]:
     """Cramer's rule, with all minors built up row by row. A large polynomial is only ever multiplied by an entry."""
     size, minors = len(rows), {0: one}
     for row in rows:
-        larger: dict[int, Any] = {}
+        larger: dict[int, fmpz_mpoly] = {}
         for columns, minor in minors.items():
             for j, entry in row.items():
                 if not columns >> j & 1:
@@ -34,7 +34,7 @@ def _by_minors(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
     return lacking[size], [minor if (size - i) % 2 else -minor for i, minor in enumerate(lacking[:size])]
 
 
-def _by_elimination(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
+def _by_elimination(rows: Equations, one: fmpz_mpoly) -> tuple[fmpz_mpoly, list[fmpz_mpoly]]:
     """Bareiss's method. A row that a pivot does not touch is brought up to date only when it is next needed."""
     size = len(rows)
     waiting, order, previous = set(range(size)), [], one
@@ -58,7 +58,7 @@ def _by_elimination(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
             rows[i] = {j: bounded(entry / level[i]) for j, entry in merged.items() if not entry.is_zero()}
             level[i] = pivot
         previous = pivot
-    scaled: dict[int, Any] = {}
+    scaled: dict[int, fmpz_mpoly] = {}
     for i in reversed(order):
         total = multiply(rows[i].get(size, 0 * one), previous)
         for j, entry in rows[i].items():
@@ -68,7 +68,7 @@ def _by_elimination(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
     return previous, [scaled[i] for i in range(size)]
 
 
-def solve(rows: Rows, one: Any) -> tuple[Any, list[Any]]:
+def solve(rows: Equations, one: fmpz_mpoly) -> tuple[fmpz_mpoly, list[fmpz_mpoly]]:
     """Minors suit a small system with many parameters, where elimination's products dwarf its results."""
     many_parameters = one.context().nvars() > 2 * len(rows)
     small = len(rows) <= (_EVER_BY_MINORS if many_parameters else _ALWAYS_BY_MINORS)

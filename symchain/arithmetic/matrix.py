@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.sparse import Sparse, support
+from symchain.arithmetic.sparse import Element, Sparse, support
 
 
 def converted(entries: Any, arithmetic: Arithmetic, data: np.ndarray) -> Any:
@@ -43,7 +44,14 @@ class Matrix(Sparse):
     unrounded: Matrix | None = None
 
     @classmethod
-    def of(cls, arithmetic: Arithmetic, size: int, rows: Any, cols: Any, data: np.ndarray) -> Matrix:
+    def of(
+        cls,
+        arithmetic: Arithmetic,
+        size: int,
+        rows: Sequence[int] | np.ndarray,
+        cols: Sequence[int] | np.ndarray,
+        data: np.ndarray,
+    ) -> Matrix:
         """From entries in any order. Entries at one place are added, and zeros are dropped."""
         places = np.asarray(rows, dtype=np.int64) * size + np.asarray(cols, dtype=np.int64)
         if (places[1:] <= places[:-1]).any():
@@ -52,8 +60,8 @@ class Matrix(Sparse):
             firsts = np.flatnonzero(np.diff(places, prepend=-1))
             places, data = places[firsts], np.add.reduceat(data[order], firsts)
         kept = support(data)
-        rows, cols = np.divmod(places[kept], max(size, 1))
-        return cls(arithmetic, size, rows, cols, data[kept])
+        origins, ends = np.divmod(places[kept], max(size, 1))
+        return cls(arithmetic, size, origins, ends, data[kept])
 
     def _like(self, size: int, rows: np.ndarray, cols: np.ndarray, data: np.ndarray) -> Self:
         return type(self)(self.arithmetic, size, rows, cols, data)
@@ -72,7 +80,7 @@ class Matrix(Sparse):
         places = np.append(self.rows, states), np.append(self.cols, states)
         return Matrix.of(self.arithmetic, self.size, *places, np.concatenate([self.data, diagonal]))
 
-    def entry(self, row: int, col: int) -> Any:
+    def entry(self, row: int, col: int) -> Element:
         first, last = self.row_starts[row : row + 2]
         place = first + np.searchsorted(self.cols[first:last], col)
         return self.data[place] if place < last and self.cols[place] == col else self.arithmetic.zero
@@ -81,7 +89,9 @@ class Matrix(Sparse):
         lost = self.select(mask[self.rows] & ~mask[self.cols]).row_sums()
         return self.restrict(mask).off_diagonal(), (lost if leak is None else lost + leak)[mask]
 
-    def solve_within(self, mask: np.ndarray, vector: np.ndarray, left: bool = False, leak: Any = None) -> np.ndarray:
+    def solve_within(
+        self, mask: np.ndarray, vector: np.ndarray, left: bool = False, leak: np.ndarray | None = None
+    ) -> np.ndarray:
         """Solve x = b + Q x for the block Q of the states in `mask`; x is zero elsewhere.
 
         Rows lose what they send outside the block, and `leak` besides. For intensities this solves -Q x = b.
@@ -91,7 +101,9 @@ class Matrix(Sparse):
             result[mask] = self.arithmetic.solve(*self._block(mask, leak), vector[mask], left)
         return result
 
-    def solve_weighted(self, mask: np.ndarray, vector: np.ndarray, weights: np.ndarray, leak: Any = None) -> Any:
+    def solve_weighted(
+        self, mask: np.ndarray, vector: np.ndarray, weights: np.ndarray, leak: np.ndarray | None = None
+    ) -> Element:
         """weights · x for the x of `solve_within`."""
         if not mask.any():
             return self.arithmetic.zero

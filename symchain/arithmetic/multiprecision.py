@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Expr, Value, mpf
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
-from symchain.arithmetic.sparse import Sparse
+from symchain.arithmetic.sparse import Element, Sparse
 
 GUARD_DIGITS = 20
 
@@ -27,7 +28,7 @@ class MultiprecisionArithmetic(Arithmetic):
         self.context.dps = digits + GUARD_DIGITS
         self.zero, self.one = self.context.mpf(0), self.context.mpf(1)
 
-    def convert(self, value: Any) -> Any:
+    def convert(self, value: Element | Expr) -> mpf:
         if hasattr(value, "expression"):
             value = value.expression()
         if hasattr(value, "free_symbols"):
@@ -38,12 +39,12 @@ class MultiprecisionArithmetic(Arithmetic):
         exact = RATIONAL.convert(value)
         return self.context.mpf(int(exact.p)) / int(exact.q)
 
-    def public(self, element: Any) -> Any:
+    def public(self, element: Element) -> Value:
         import mpmath
 
         return mpmath.mp.make_mpf(element._mpf_)
 
-    def infinity(self) -> Any:
+    def infinity(self) -> Value:
         import mpmath
 
         return mpmath.inf
@@ -53,7 +54,7 @@ class MultiprecisionArithmetic(Arithmetic):
         exact = Matrix(RATIONAL, matrix.size, matrix.rows, matrix.cols, RATIONAL.array(matrix.data))
         return self.array(RATIONAL.solve(exact, RATIONAL.array(leak), RATIONAL.array(vector), left))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return multiprecision, (self.digits,)
 
 

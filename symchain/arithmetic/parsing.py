@@ -10,11 +10,11 @@ from __future__ import annotations
 
 import re
 from fractions import Fraction
-from typing import Any
 
 from flint import fmpq, fmpz
 
 from symchain import budget
+from symchain.aliases import Expr
 from symchain.errors import LimitError, SymchainError
 
 FUNCTIONS = ("exp", "log", "sqrt")
@@ -42,7 +42,7 @@ def parse_number(text: str) -> fmpq | None:
     return _decimal(match[1]) / fmpz(match[2]) if match[2] else _decimal(match[1])
 
 
-def _weight(expression: Any) -> tuple[Any, int]:
+def _weight(expression: Expr) -> tuple[Expr, int]:
     """The largest power and the longest number that raising this expression to a power would multiply."""
     if expression.is_Rational:
         return 0, max(abs(expression.p), expression.q).bit_length()
@@ -53,7 +53,7 @@ def _weight(expression: Any) -> tuple[Any, int]:
     return max([1, *(degree for degree, _ in parts)]), max([0, *(bits for _, bits in parts)])
 
 
-def _check_exponent(exponent: Any) -> Any:
+def _check_exponent(exponent: Expr) -> Expr:
     """sympy acts at once on the numbers in an exponent, so they are bounded before it sees them."""
     import sympy
 
@@ -65,7 +65,7 @@ def _check_exponent(exponent: Any) -> Any:
     return largest
 
 
-def power(base: Any, exponent: Any) -> Any:
+def power(base: Expr, exponent: Expr) -> Expr:
     size = _check_exponent(exponent)
     degree, bits = _weight(base)
     budget.require("exponent", float(degree * size), "A power of degree {}", _SIMPLER)
@@ -76,7 +76,7 @@ def power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def apply(function: str, argument: Any) -> Any:
+def apply(function: str, argument: Expr) -> Expr:
     import sympy
 
     if function == "sqrt":
@@ -92,7 +92,7 @@ def apply(function: str, argument: Any) -> Any:
     return sympy.exp(argument)
 
 
-def rebuild(expression: Any, values: dict[str, Any]) -> Any:
+def rebuild(expression: Expr, values: dict[str, Expr]) -> Expr:
     """Replace symbols by name, under the same bounds as parsing."""
     import sympy
 
@@ -131,18 +131,18 @@ class _Parser:
         self.position += 1
         return str(text)
 
-    def finite(self, value: Any) -> Any:
+    def finite(self, value: Expr) -> Expr:
         if value.has(self.sympy.zoo, self.sympy.nan, self.sympy.oo, -self.sympy.oo, self.sympy.I):
             raise self.fail("a division by zero, or a value that is not a real number, ends")
         return value
 
-    def sum(self, depth: int) -> Any:
+    def sum(self, depth: int) -> Expr:
         terms = [self.product(depth)]
         while sign := self.take("+", "-"):
             terms.append(self.product(depth) if sign == "+" else -self.product(depth))
         return self.sympy.Add(*terms)
 
-    def product(self, depth: int) -> Any:
+    def product(self, depth: int) -> Expr:
         factors = [self.signed(depth)]
         while sign := self.take("*", "/"):
             factors.append(self.signed(depth) if sign == "*" else self.finite(1 / self.signed(depth)))
@@ -151,7 +151,7 @@ class _Parser:
             raise budget.refusal("exponent", "The size of a product", _SIMPLER)
         return self.sympy.Mul(*factors)
 
-    def signed(self, depth: int) -> Any:
+    def signed(self, depth: int) -> Expr:
         budget.require("nesting", depth, "Nesting {} deep", _SIMPLER)
         budget.checkpoint()
         negative = False
@@ -162,13 +162,13 @@ class _Parser:
             value = self.finite(power(value, self.signed(depth + 1)))
         return -value if negative else value
 
-    def bracketed(self, depth: int) -> Any:
+    def bracketed(self, depth: int) -> Expr:
         value = self.sum(depth + 1)
         if not self.take(")"):
             raise self.fail("expected a closing parenthesis")
         return value
 
-    def atom(self, depth: int) -> Any:
+    def atom(self, depth: int) -> Expr:
         if self.take("("):
             return self.bracketed(depth)
         kind, text, _ = self.tokens[self.position]
@@ -185,7 +185,7 @@ class _Parser:
         return self.sympy.Symbol(text)
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Expr:
     """The sympy expression for `text`. Every name that is not called is an ordinary symbol."""
     budget.require("expression_length", len(text), "An expression of {} characters", _SIMPLER)
     parser = _Parser(text)

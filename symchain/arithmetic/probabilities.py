@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import ROUNDING
 from symchain.display.table import cell_text
 from symchain.errors import SymchainError
 
 
-def tolerance(arithmetic: Arithmetic) -> Any:
+def tolerance(arithmetic: Arithmetic) -> Element:
     """How far from 1 rounding may leave a sum of probabilities."""
     if arithmetic is FLOAT:
         return 1e-12
     return (arithmetic.one * 10) ** (2 - arithmetic.digits) if hasattr(arithmetic, "digits") else arithmetic.zero
 
 
-def differs(arithmetic: Arithmetic, first: Any, second: Any) -> bool:
+def differs(arithmetic: Arithmetic, first: Element, second: Element) -> bool:
     gap = first - second
     if not arithmetic.is_exact:
         return bool(abs(gap) > tolerance(arithmetic))
@@ -31,13 +31,13 @@ def differs(arithmetic: Arithmetic, first: Any, second: Any) -> bool:
     return bool(gap.expression().simplify() != 0)  # functions can hide a zero, as in sqrt(p)**2 - p
 
 
-def show(arithmetic: Arithmetic, element: Any) -> str:
+def show(arithmetic: Arithmetic, element: Element) -> str:
     if arithmetic.name == "exact" and element.q < 10**15 and 10**15 % element.q == 0:
         return cell_text(arithmetic.approximate(element), 15)
     return cell_text(arithmetic.public(element), 15)
 
 
-def _outside(field: Arithmetic, element: Any, rates: bool) -> bool:
+def _outside(field: Arithmetic, element: Element, rates: bool) -> bool:
     if element.is_rational():
         return bool((value := element.rational()) < 0 or (value > 1 and not rates))
     sign = field.sign(element)
@@ -59,7 +59,7 @@ def check_range(entries: Matrix | Vector, place: Callable[[int], str], context: 
         raise SymchainError(f"{context}{place(i)} is {show(arithmetic, data[i])}. {rule}: {remedy}.")
 
 
-def remainder(arithmetic: Arithmetic, others: Any) -> Any:
+def remainder(arithmetic: Arithmetic, others: Iterable[Element]) -> Element:
     """What `...` stands for. In floats, what rounding leaves of zero must not become a transition."""
     if arithmetic is not FLOAT:
         return arithmetic.one - arithmetic.total(others)

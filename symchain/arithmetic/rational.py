@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from symchain import budget
+from symchain.aliases import Expr, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.parsing import decimal_fraction
-from symchain.arithmetic.sparse import DENSE_SIZE, Sparse
+from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
 
 _USE_FLOATS = "Use to_float() or to_mpmath(), or ask for less"
 
 
-def _over_common_denominator(values: Any) -> tuple[list[fmpz], fmpz]:
+def _over_common_denominator(values: Iterable[fmpq]) -> tuple[list[fmpz], fmpz]:
     denominator = fmpz(1)
     for value in values:
         denominator = denominator.lcm(value.q)
@@ -34,7 +35,7 @@ def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:
 class RationalArithmetic(Arithmetic):
     name, is_exact, zero, one = "exact", True, fmpq(0), fmpq(1)
 
-    def convert(self, value: Any) -> fmpq:
+    def convert(self, value: Element | Expr) -> fmpq:
         if isinstance(value, fmpq):
             return value
         if isinstance(value, float):
@@ -46,12 +47,12 @@ class RationalArithmetic(Arithmetic):
             return value.rational()
         return fmpq(int(value.numerator), int(value.denominator))
 
-    def public(self, element: fmpq) -> Any:
+    def public(self, element: fmpq) -> Value:
         import sympy
 
         return sympy.Rational.from_coprime_ints(int(element.p), int(element.q))
 
-    def infinity(self) -> Any:
+    def infinity(self) -> Value:
         import sympy
 
         return sympy.oo
@@ -95,7 +96,7 @@ class RationalArithmetic(Arithmetic):
         return "RATIONAL"
 
 
-def _integer_step(matrix: Sparse, entries: list[fmpz], scales: list[fmpz]) -> Any:
+def _integer_step(matrix: Sparse, entries: list[fmpz], scales: list[fmpz]) -> Callable[[list[fmpz]], list[fmpz]]:
     size = matrix.size
     places = list(zip(matrix.rows.tolist(), matrix.cols.tolist(), entries))
     if size <= DENSE_SIZE:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Protocol
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpz_mpoly
 
 from symchain import budget
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.to_sympy import fraction_expression
 
 if TYPE_CHECKING:
@@ -19,12 +20,12 @@ _INTERMEDIATE = 50
 _VARIABLES_A_TERM = 100
 
 
-def _bulk(polynomial: Any) -> int:
+def _bulk(polynomial: fmpz_mpoly) -> int:
     """A term stores an exponent for every variable, so with many variables it counts as several."""
     return 1 + int(polynomial.context().nvars()) // _VARIABLES_A_TERM
 
 
-def multiply(first: Any, second: Any) -> Any:
+def multiply(first: fmpz_mpoly, second: fmpz_mpoly) -> fmpz_mpoly:
     """The product of two polynomials, refused beforehand if it could exhaust memory."""
     pairs = len(first) * len(second)
     budget.checkpoint()
@@ -38,7 +39,7 @@ def multiply(first: Any, second: Any) -> Any:
     return first * second
 
 
-def bounded(polynomial: Any) -> Any:
+def bounded(polynomial: fmpz_mpoly) -> fmpz_mpoly:
     if (terms := len(polynomial)) > 1:
         bulk = _bulk(polynomial) if terms > 500 else 1
         if terms * bulk > budget.current().terms:
@@ -47,7 +48,7 @@ def bounded(polynomial: Any) -> Any:
     return polynomial
 
 
-def factors(polynomial: Any) -> list[tuple[Any, int]]:
+def factors(polynomial: fmpz_mpoly) -> list[tuple[fmpz_mpoly, int]]:
     """The irreducible factors and their multiplicities."""
     # Over the rationals, because python-flint 0.9 overflows when it sorts integer factors with large coefficients.
     context = polynomial.context()
@@ -58,7 +59,7 @@ def factors(polynomial: Any) -> list[tuple[Any, int]]:
     ]
 
 
-def evaluate(polynomial: Any, values: Iterable[Any], zero: Any, absolute: bool = False) -> Any:
+def evaluate(polynomial: fmpz_mpoly, values: Iterable[Element], zero: Element, absolute: bool = False) -> Element:
     """The polynomial at `values`, which may be rationals, rational functions or float arrays."""
     total = zero
     for exponents, coefficient in polynomial.terms():
@@ -90,13 +91,13 @@ class RationalFunction:
 
     __slots__ = ("denominator", "field", "numerator")
 
-    def __init__(self, field: Field, numerator: Any, denominator: Any) -> None:
+    def __init__(self, field: Field, numerator: fmpz_mpoly, denominator: fmpz_mpoly) -> None:
         self.field = field
         self.numerator = bounded(numerator)
         self.denominator = bounded(denominator)
 
     @classmethod
-    def reduced(cls, field: Field, numerator: Any, denominator: Any) -> RationalFunction:
+    def reduced(cls, field: Field, numerator: fmpz_mpoly, denominator: fmpz_mpoly) -> RationalFunction:
         if not denominator.is_one():
             if denominator.is_zero():
                 raise ZeroDivisionError
@@ -106,7 +107,7 @@ class RationalFunction:
                 numerator, denominator = numerator / common, denominator / common
         return cls(field, numerator, denominator)
 
-    def _peer(self, other: Any) -> RationalFunction | None:
+    def _peer(self, other: object) -> RationalFunction | None:
         if isinstance(other, RationalFunction):
             return other
         return self.field.convert(other) if isinstance(other, int | fmpq) else None
@@ -114,7 +115,7 @@ class RationalFunction:
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
 
-    def __eq__(self, other: Any) -> bool:
+    def __eq__(self, other: object) -> bool:
         other = self._peer(other)
         return other is not None and self.numerator == other.numerator and self.denominator == other.denominator
 
@@ -124,7 +125,7 @@ class RationalFunction:
     def __neg__(self) -> RationalFunction:
         return RationalFunction(self.field, -self.numerator, self.denominator)
 
-    def __add__(self, other: Any) -> RationalFunction:
+    def __add__(self, other: object) -> RationalFunction:
         other = self._peer(other)
         if other is None:
             return NotImplemented
@@ -140,13 +141,13 @@ class RationalFunction:
         common = numerator.gcd(shared)  # only the shared part can cancel
         return RationalFunction(self.field, numerator / common, multiply(mine, other.denominator / common))
 
-    def __sub__(self, other: Any) -> RationalFunction:
+    def __sub__(self, other: RationalFunction | fmpq | int) -> RationalFunction:
         return self + -other
 
-    def __rsub__(self, other: Any) -> RationalFunction:
+    def __rsub__(self, other: object) -> RationalFunction:
         return -self + other
 
-    def __mul__(self, other: Any) -> RationalFunction:
+    def __mul__(self, other: object) -> RationalFunction:
         other = self._peer(other)
         if other is None:
             return NotImplemented
@@ -170,11 +171,11 @@ class RationalFunction:
         sign = -1 if self.numerator.leading_coefficient() < 0 else 1
         return RationalFunction(self.field, sign * self.denominator, sign * self.numerator)
 
-    def __truediv__(self, other: Any) -> RationalFunction:
+    def __truediv__(self, other: object) -> RationalFunction:
         other = self._peer(other)
         return NotImplemented if other is None else self * other.inverse()
 
-    def __rtruediv__(self, other: Any) -> RationalFunction:
+    def __rtruediv__(self, other: object) -> RationalFunction:
         return self.inverse() * other
 
     def __pow__(self, exponent: int) -> RationalFunction:
@@ -206,10 +207,10 @@ class RationalFunction:
             return []
         return [i for i, pair in enumerate(zip(self.numerator.degrees(), self.denominator.degrees())) if max(pair) > 0]
 
-    def expression(self) -> Any:
+    def expression(self) -> Expr:
         return fraction_expression(self.numerator, self.denominator, self.field.by_variable)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return self.field.convert, (self.expression(),)
 
     def __repr__(self) -> str:

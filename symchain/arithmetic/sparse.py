@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
+from symchain.aliases import sparray
 from symchain.arithmetic.wide import Wide
 
 if TYPE_CHECKING:
     pass
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+
+# An fmpq, a RationalFunction, an mpf or a float. Which one is settled at run time, by the entries of a model.
+Element: TypeAlias = Any
 
 DENSE_SIZE = 256
 
@@ -51,7 +53,7 @@ class Sparse(ABC):
         kept, place = mask[self.rows] & mask[self.cols], np.cumsum(mask) - 1
         return self._like(int(mask.sum()), place[self.rows[kept]], place[self.cols[kept]], self.data[kept])
 
-    def entries(self) -> list[tuple[int, int, Any]]:
+    def entries(self) -> list[tuple[int, int, Element]]:
         return list(zip(self.rows.tolist(), self.cols.tolist(), self.data))
 
     @cached_property
@@ -63,7 +65,7 @@ class Sparse(ABC):
         square[self.rows, self.cols] = self.data
         return square
 
-    def sparse(self, data: np.ndarray | None = None) -> csr_array:
+    def sparse(self, data: np.ndarray | None = None) -> sparray:
         """As a scipy matrix: of the float entries, or of `data` in their places."""
         from scipy.sparse import csr_array
 
@@ -71,7 +73,7 @@ class Sparse(ABC):
         return csr_array(tuple(map(np.ascontiguousarray, parts)), shape=(self.size,) * 2)
 
     @cached_property
-    def _operator(self) -> Any:
+    def _operator(self) -> np.ndarray | sparray:
         return self.dense().T if self.size <= DENSE_SIZE else self.sparse().T.tocsr()
 
     def _gather(self, vector: np.ndarray, source: np.ndarray, sink: np.ndarray) -> np.ndarray:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
+import numpy.typing as npt
+from flint import fmpq
 
 from symchain import budget
+from symchain.aliases import Expr, ParameterValues
 from symchain.arithmetic.entries import common, parameter_name, read, vector_of
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector, converted
 from symchain.arithmetic.parsing import rebuild
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction, evaluate
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic import SymbolicArithmetic
 from symchain.errors import SymchainError, unknown
 
@@ -27,10 +31,10 @@ ROUNDING = 4e-16
 class Substitution:
     """Values for some parameters. Floats are substituted as the decimals they print as, and rounded afterwards."""
 
-    def __init__(self, values: Mapping[Any, Any], parameters: Sequence[str]) -> None:
+    def __init__(self, values: ParameterValues, parameters: Sequence[str]) -> None:
         if not isinstance(values, Mapping):
             raise SymchainError(f'subs takes a mapping such as {{"p": "1/5"}}; got {values!r}.')
-        self.values: dict[str, Any] = {}
+        self.values: dict[str, fmpq | Expr] = {}
         inexact = []
         for parameter, given in values.items():
             name = parameter_name(parameter)
@@ -48,7 +52,7 @@ class Substitution:
         shown = str if self.rounding.is_exact else lambda v: v if hasattr(v, "free_symbols") else nearest_float(v)
         return ", ".join(f"{name} = {shown(value)}" for name, value in self.values.items())
 
-    def _image(self, generator: Any) -> Any:
+    def _image(self, generator: Expr) -> fmpq | Expr:
         if generator.is_Symbol:
             return self.values.get(generator.name, generator)
         given = {name: v if hasattr(v, "free_symbols") else RATIONAL.public(v) for name, v in self.values.items()}
@@ -79,7 +83,7 @@ class Substitution:
             results.append(top / bottom)
         return Vector(target, target.pack(results))
 
-    def _rounded(self, entries: Any) -> Any:
+    def _rounded(self, entries: Entries) -> Entries:
         if self.rounding.is_exact or entries.arithmetic.parameters:
             return entries
         values = self.rounding.array(entries.data)
@@ -110,7 +114,7 @@ class Batch:
     # An entry smaller than this share of its terms has lost digits, and is worked out again exactly.
     _CANCELLED = 1e-3
 
-    def __init__(self, names: Sequence[str], arguments: Sequence[Any]) -> None:
+    def __init__(self, names: Sequence[str], arguments: Sequence[npt.ArrayLike]) -> None:
         try:
             arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
         except (TypeError, ValueError) as error:
@@ -128,7 +132,7 @@ class Batch:
             self._done[id(entries)] = entries, self._evaluate(entries)
         return self._done[id(entries)][1]
 
-    def _function(self, generator: Any, module: Any) -> Any:
+    def _function(self, generator: Expr, module: str | list[str]) -> tuple[Callable[..., Element], list[np.ndarray]]:
         import sympy
 
         symbols = sorted(generator.free_symbols, key=str)
@@ -155,7 +159,7 @@ class Batch:
                 values[row] = known[data[i]]
         return Varying(fixed, np.array(index, dtype=int), values.T)
 
-    def _element(self, element: RationalFunction, points: list[Any]) -> np.ndarray:
+    def _element(self, element: RationalFunction, points: list[Element]) -> np.ndarray:
         zero, sizes = np.zeros(self.size), [abs(point) for point in points]
         parts = element.numerator, element.denominator
         top, bottom = (evaluate(part, points, zero) for part in parts)

@@ -7,27 +7,27 @@ independent, so a formula that is zero here is zero for all values; the converse
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpz_mpoly_ctx
+from flint import fmpq, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symchain import budget
+from symchain.aliases import Expr, Value
 from symchain.arithmetic import fraction_free
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction, multiply
-from symchain.arithmetic.sparse import Sparse
+from symchain.arithmetic.sparse import Element, Sparse
 from symchain.errors import NoValueError, SymchainError
 
-_variables: dict[Any, str] = {}
+_variables: dict[Hashable, str] = {}
 _numbers = itertools.count()
 
 
-def _key(generator: Any) -> Any:
+def _key(generator: Expr) -> Hashable:
     """Symbols are known by name, so the string "p" and a sympy p with assumptions are one parameter."""
     if generator.is_Dummy:
         return generator
@@ -38,11 +38,11 @@ def _key(generator: Any) -> Any:
     )
 
 
-def _variable(generator: Any) -> str:
+def _variable(generator: Expr) -> str:
     return _variables.setdefault(_key(generator), f"x{next(_numbers)}")
 
 
-def _powers(expression: Any) -> Iterator[tuple[Any, int]]:
+def _powers(expression: Expr) -> Iterator[tuple[Expr, int]]:
     """A non-rational atom as a product of whole powers of generators: exp(-a - 2b) is exp(-a) exp(-b)^2."""
     import sympy
 
@@ -57,7 +57,7 @@ def _powers(expression: Any) -> Iterator[tuple[Any, int]]:
         yield expression, 1
 
 
-def generators_of(expression: Any) -> Iterator[Any]:
+def generators_of(expression: Expr) -> Iterator[Expr]:
     if expression.is_Add or expression.is_Mul:
         for part in expression.args:
             yield from generators_of(part)
@@ -67,7 +67,7 @@ def generators_of(expression: Any) -> Iterator[Any]:
         yield from (generator for generator, _ in _powers(expression))
 
 
-def _is_noise(value: Any) -> bool:
+def _is_noise(value: Expr) -> bool:
     """sympy returns a number without any accurate digit where a sum cancels at every precision that it tries."""
     return bool(not value or (value.is_Float and value._prec < 10))
 
@@ -75,7 +75,7 @@ def _is_noise(value: Any) -> bool:
 class SymbolicArithmetic(Arithmetic):
     name, is_exact = "symbolic", True
 
-    def __init__(self, generators: tuple[Any, ...]) -> None:
+    def __init__(self, generators: tuple[Expr, ...]) -> None:
         self.generators = generators
         self.by_variable = {_variable(generator): generator for generator in generators}
         self.context = fmpz_mpoly_ctx.get(tuple(self.by_variable), "lex")
@@ -87,16 +87,16 @@ class SymbolicArithmetic(Arithmetic):
         self.one = self.polynomial(self._unit)
         self._elements = dict(zip(self.by_variable, map(self.polynomial, self.context.gens())))
 
-    def polynomial(self, polynomial: Any) -> RationalFunction:
+    def polynomial(self, polynomial: fmpz_mpoly) -> RationalFunction:
         return RationalFunction(self, polynomial, self._unit)
 
     def number(self, value: fmpq) -> RationalFunction:
         return RationalFunction(self, self.context.constant(value.p), self.context.constant(value.q))
 
-    def index(self, generator: Any) -> int:
+    def index(self, generator: Expr) -> int:
         return list(self.by_variable).index(_variable(generator))
 
-    def convert(self, value: Any) -> RationalFunction:
+    def convert(self, value: Expr) -> RationalFunction:
         if isinstance(value, RationalFunction):
             if value.field is self:
                 return value
@@ -115,7 +115,7 @@ class SymbolicArithmetic(Arithmetic):
                 raise SymchainError(f"The expression {value} divides by zero. Correct it.") from None
         return self.number(RATIONAL.convert(value))
 
-    def _from_sympy(self, expression: Any) -> RationalFunction:
+    def _from_sympy(self, expression: Expr) -> RationalFunction:
         if expression.is_Symbol:
             return self._elements[_variable(expression)]
         if expression.is_Number:
@@ -139,7 +139,7 @@ class SymbolicArithmetic(Arithmetic):
         half = len(parts) // 2
         return self._sum(parts[:half]) + self._sum(parts[half:]) if half else parts[0]
 
-    def public(self, element: RationalFunction) -> Any:
+    def public(self, element: RationalFunction) -> Value:
         if self.has_functions and self.hides_zero(self.polynomial(element.denominator)):
             raise NoValueError("The result divides by an expression that is zero, so it has no value. Use floats.")
         return element.expression()
@@ -157,7 +157,7 @@ class SymbolicArithmetic(Arithmetic):
         )
         return all(_is_noise(formula.xreplace(point).evalf(15, maxn=2000)) for point in points)
 
-    def infinity(self) -> Any:
+    def infinity(self) -> Value:
         return RATIONAL.infinity()
 
     def approximate(self, element: RationalFunction) -> float | None:
@@ -192,15 +192,20 @@ class SymbolicArithmetic(Arithmetic):
     def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         return self.pack(self.solve_system(matrix, leak + matrix.row_sums(), vector, left=left))
 
-    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Any:
+    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Element:
         return self.solve_system(matrix, leak + matrix.row_sums(), vector, weights)[0]
 
     def solve_system(
-        self, matrix: Sparse, diagonal: np.ndarray, vector: np.ndarray, weights: Any = None, left: bool = False
+        self,
+        matrix: Sparse,
+        diagonal: np.ndarray,
+        vector: np.ndarray,
+        weights: np.ndarray | None = None,
+        left: bool = False,
     ) -> list[RationalFunction]:
         """Solve (diagonal - matrix) x = vector. With `weights`, return only weights · x."""
         size = matrix.size
-        equations: list[dict[int, Any]] = [{i: diagonal[i]} for i in range(size)]
+        equations: list[dict[int, Element]] = [{i: diagonal[i]} for i in range(size)]
         for i, j, entry in matrix.entries():
             i, j = (j, i) if left else (i, j)
             equations[i][j] = equations[i].get(j, self.zero) - entry
@@ -215,21 +220,21 @@ class SymbolicArithmetic(Arithmetic):
             scale = multiply(scale, common)
         return [RationalFunction.reduced(self, top, determinant) / self.polynomial(scale) for top in scaled]
 
-    def _cleared(self, entries: dict[int, RationalFunction]) -> tuple[dict[int, Any], Any]:
+    def _cleared(self, entries: dict[int, RationalFunction]) -> tuple[dict[int, fmpz_mpoly], fmpz_mpoly]:
         """The non-zero entries times their common denominator, and that denominator."""
         common = self._unit
         for entry in entries.values():
             common = multiply(common, entry.denominator / common.gcd(entry.denominator))
         return {j: multiply(x.numerator, common / x.denominator) for j, x in entries.items() if x}, common
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return symbolic, (self.generators,)
 
 
 _field = lru_cache(maxsize=256)(SymbolicArithmetic)
 
 
-def symbolic(generators: Iterable[Any]) -> SymbolicArithmetic:
+def symbolic(generators: Iterable[Expr]) -> SymbolicArithmetic:
     """The field of these generators. Of two symbols with one name, the one with assumptions is shown to users."""
     distinct = set(generators)
     budget.require("parameters", len(distinct), "A formula in {} parameters", "Use fewer states, or fewer symbols")

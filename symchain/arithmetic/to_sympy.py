@@ -8,18 +8,19 @@ A property test holds the result structurally equal to what sympy builds.
 from __future__ import annotations
 
 from functools import cmp_to_key
-from typing import Any
 
-from flint import fmpq, fmpz
+from flint import fmpq, fmpz, fmpz_mpoly
+
+from symchain.aliases import Expr
 
 
-def _rational(value: fmpq) -> Any:
+def _rational(value: fmpq) -> Expr:
     import sympy
 
     return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
 
 
-def polynomial_expression(polynomial: Any, generators: dict[str, Any], divisor: Any = 1) -> Any:
+def polynomial_expression(polynomial: fmpz_mpoly, generators: dict[str, Expr], divisor: int | fmpz = 1) -> Expr:
     """polynomial / divisor, for an integer divisor. `generators` maps FLINT's variable names to sympy objects."""
     import sympy
 
@@ -61,7 +62,7 @@ def polynomial_expression(polynomial: Any, generators: dict[str, Any], divisor: 
     return sympy.Add._from_args(parts, is_commutative=True)
 
 
-def fraction_expression(numerator: Any, denominator: Any, generators: dict[str, Any]) -> Any:
+def fraction_expression(numerator: fmpz_mpoly, denominator: fmpz_mpoly, generators: dict[str, Expr]) -> Expr:
     import sympy
 
     if denominator.is_constant():

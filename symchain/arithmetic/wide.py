@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
+import numpy.typing as npt
+
+Index = int | slice | np.ndarray | EllipsisType | tuple[int | slice | np.ndarray | EllipsisType, ...]
 
 _ZERO_EXPONENT = -(2**60)
 
@@ -18,12 +21,12 @@ class Wide:
 
     __array_ufunc__ = None  # numpy then defers to our reflected operators
 
-    def __init__(self, mantissa: Any, exponent: Any = 0) -> None:
+    def __init__(self, mantissa: npt.ArrayLike, exponent: npt.ArrayLike = 0) -> None:
         self.mantissa, carried = np.frexp(np.asarray(mantissa, dtype=float))
         self.exponent = np.where(self.mantissa == 0, _ZERO_EXPONENT, carried.astype(np.int64) + exponent)
 
     @staticmethod
-    def of(value: Any) -> Wide:
+    def of(value: Wide | npt.ArrayLike) -> Wide:
         return value if isinstance(value, Wide) else Wide(value)
 
     @property
@@ -34,10 +37,10 @@ class Wide:
         with np.errstate(over="ignore"):
             return _shift(self.mantissa, self.exponent)
 
-    def __getitem__(self, key: Any) -> Wide:
+    def __getitem__(self, key: Index) -> Wide:
         return Wide(self.mantissa[key], self.exponent[key])
 
-    def __setitem__(self, key: Any, value: Wide) -> None:
+    def __setitem__(self, key: Index, value: Wide) -> None:
         self.mantissa[key], self.exponent[key] = value.mantissa, value.exponent
 
     def __neg__(self) -> Wide:
@@ -46,15 +49,15 @@ class Wide:
     def __abs__(self) -> Wide:
         return Wide(abs(self.mantissa), self.exponent)
 
-    def __add__(self, other: Any) -> Wide:
+    def __add__(self, other: Wide | npt.ArrayLike) -> Wide:
         other = Wide.of(other)
         top = np.maximum(self.exponent, other.exponent)
         return Wide(_shift(self.mantissa, self.exponent - top) + _shift(other.mantissa, other.exponent - top), top)
 
-    def __sub__(self, other: Any) -> Wide:
+    def __sub__(self, other: Wide) -> Wide:
         return self + -other
 
-    def __mul__(self, other: Any) -> Wide:
+    def __mul__(self, other: Wide | npt.ArrayLike) -> Wide:
         other = Wide.of(other)
         return Wide(self.mantissa * other.mantissa, np.maximum(self.exponent + other.exponent, _ZERO_EXPONENT))
 

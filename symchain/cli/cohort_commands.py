@@ -1,18 +1,22 @@
 """Commands for paths, counts and chains."""
 
+from collections.abc import Hashable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import symchain as sc
 from symchain.cli import application as shared
 from symchain.cli.application import Form, command
-from symchain.cli.inputs import Inputs, kind, label, labels, pairs
+from symchain.cli.inputs import Contents, Inputs, kind, label, labels, pairs
 from symchain.cli.printing import emit, note
 from symchain.display.table import Table
 from symchain.errors import SymchainError
+
+if TYPE_CHECKING:
+    from symchain.reports.verdicts import Verdict
 
 
 class Method(StrEnum):
@@ -21,14 +25,14 @@ class Method(StrEnum):
     stepwise = "stepwise"
 
 
-def _fit(data: Any, target: list[Any], absorbing: list[str] | None = None, order: int = 1) -> Any:
+def _fit(data: Contents, target: list[Hashable], absorbing: list[str] | None = None, order: int = 1) -> Contents:
     """A target that is never left needs no declaring."""
     counts = data.counts if kind(data) == "Paths" else data
     ends = [a for a in target if a in counts.states and not any(counts[a, b] for b in counts.states if b != a)]
     return sc.fit(data, [*labels(data, absorbing), *ends], order)
 
 
-def _load(inputs: Inputs, file: str, ends: Any = (), start: str | None = None, **options: Any) -> Any:
+def _load(inputs: Inputs, file: str, ends: list[str], start: str | None = None, **options: Any) -> Contents:
     """Paths, counts or a chain. A continuous-time model is stopped at the `ends`, and looked at once a step."""
     data = inputs.load(file, "Paths", "Counts", "Chain", "Generator", **options)
     if kind(data) != "Generator":
@@ -39,7 +43,7 @@ def _load(inputs: Inputs, file: str, ends: Any = (), start: str | None = None, *
     return data.to_float().stopped(labels(data, ends)).at_interval(inputs.options.get("step", 1))
 
 
-def _caution(data: Any, order: int = 1) -> None:
+def _caution(data: Contents, order: int = 1) -> None:
     """Say so when the data contradict the model."""
     if kind(data) == "Paths":
         from symchain.reports.verdicts import chain_verdicts
@@ -50,8 +54,13 @@ def _caution(data: Any, order: int = 1) -> None:
 
 
 def _absorption(
-    data: Any, target: list[str], start: str | None, taboo: Any, absorbing: Any = None, order: int = 1
-) -> Any:
+    data: Contents,
+    target: list[str],
+    start: str | None,
+    taboo: list[str] | None,
+    absorbing: list[str] | None = None,
+    order: int = 1,
+) -> Contents:
     """A Curve for a model, an Estimate for data."""
     question = labels(data, target), label(data, start), labels(data, taboo)
     if kind(data) in ("Paths", "Counts"):
@@ -64,7 +73,7 @@ def _absorption(
     return data.time_to_absorption(question[1], question[0], question[2])
 
 
-def _only_for_data(data: Any, **options: Any) -> None:
+def _only_for_data(data: Contents, **options: object) -> None:
     for name, used in options.items():
         if used and kind(data) not in ("Paths", "Counts"):
             raise SymchainError(f"--{name} applies to data, not to a given model. Leave it out.")
@@ -134,7 +143,7 @@ def fit(
     from symchain.readers.counts import added
 
     parts = [inputs.load(file, "Paths", "Counts", streamed=True) for file in files]
-    data = parts[0] if len(parts) == 1 else added(parts, inputs.options)
+    data = parts[0] if len(parts) == 1 else added(parts, inputs.options.get("case"))
     if groups := pairs(merge, "--merge sick=mild,severe"):
         data = data.merge({name: labels(data, members.split(",")) for name, members in groups.items()})
     fitted = sc.fit(data, labels(data, absorbing), order)
@@ -144,7 +153,7 @@ def fit(
     emit(form, fitted.table(), plot=plot, draw=fitted.plot)
 
 
-def _verdict_table(title: str, verdicts: list[Any]) -> Table:
+def _verdict_table(title: str, verdicts: list["Verdict"]) -> Table:
     note(*(f"{verdict.finding} {verdict.advice}".strip() for verdict in verdicts))
     tables = [(verdict.name, verdict.test.table()) for verdict in verdicts if verdict.test is not None]
     if not tables:

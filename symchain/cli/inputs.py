@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from symchain.cli.printing import note
 from symchain.errors import SymchainError
+
+if TYPE_CHECKING:
+    from symchain.aliases import Label
+
+# Whichever kind of data or model a file turns out to hold. Kinds go by name, so that none is imported before its use.
+Contents: TypeAlias = Any
 
 _KINDS = {
     "Paths": "paths",
@@ -28,17 +34,17 @@ def pairs(given: list[str] | None, example: str) -> dict[str, str]:
     return found
 
 
-def kind(data: Any) -> str:
+def kind(data: Contents) -> str:
     return type(data).__name__
 
 
-def labels(data: Any, texts: list[str] | None) -> list[Any]:
+def labels(data: Contents, texts: list[str] | None) -> list[Label]:
     """The states that these texts name. A model's labels need not be text, and 1.0 on the command line means 1."""
     by_text = {str(state): state for state in data.states}
     return [by_text.get(text, by_text.get(text.strip().removesuffix(".0"), text)) for text in texts or []]
 
 
-def label(data: Any, text: str | None) -> Any:
+def label(data: Contents, text: str | None) -> Label:
     return None if text is None else labels(data, [text])[0]
 
 
@@ -53,8 +59,14 @@ class Inputs:
         }
 
     def load(
-        self, file: str, *wanted: str, events: Any = None, order: Any = None, streamed: bool = False, last: bool = True
-    ) -> Any:
+        self,
+        file: str,
+        *wanted: str,
+        events: list[str] | None = None,
+        order: list[str] | None = None,
+        streamed: bool = False,
+        last: bool = True,
+    ) -> Contents:
         """What the file holds, converted to one of the `wanted` kinds where that needs no guess."""
         from symchain.readers.anything import read_anything
 

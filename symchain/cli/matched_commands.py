@@ -1,6 +1,6 @@
 """Commands for matched binary outcomes."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal, cast
 
 from typer import Option
 
@@ -12,7 +12,7 @@ from symchain.cli.printing import emit, note
 from symchain.errors import SymchainError
 
 
-def _reading(inputs: Inputs) -> dict[str, str]:
+def _reading(inputs: Inputs) -> dict[str, Any]:
     if inputs.values or inputs.normalize:
         raise SymchainError("--set and --normalize apply to models, and this command takes data. Leave them out.")
     return inputs.options
@@ -64,7 +64,7 @@ def growth(
     note(*data.notes)
     model = sc.growth_model(
         data,
-        terms,
+        cast(Literal["log-age", "age"], terms),  # growth_model checks it
         per_order=per_order,
         reference_age=reference_age,
         truncate=truncate,

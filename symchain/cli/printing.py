@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from symchain.display.escaping import terminal_text
 
 if TYPE_CHECKING:
     from symchain.display.table import Table
+    from symchain.reports.figures import Drawing
 
 
 class _Notes:
@@ -31,9 +32,9 @@ class _Notes:
 note = _Notes()
 
 
-def emit(form: str, *tables: Table, plot: Path | None = None, draw: Any = None) -> None:
+def emit(form: str, *tables: Table, plot: Path | None = None, draw: Drawing | None = None) -> None:
     """Print the tables. CSV holds the first only, and JSON is a list if there are several."""
-    if plot is not None:
+    if plot is not None and draw is not None:
         from symchain.reports.figures import save_figure
 
         save_figure(draw, plot)

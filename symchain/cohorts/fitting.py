@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 from flint import fmpq
 
+from symchain.aliases import Axes, ByLabel, Conditioning, Label, Start, State, StateSet
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
@@ -36,7 +38,7 @@ class Fit(Printable):
     In each method `start=None` means the observed first states, whose sampling error is then included.
     """
 
-    def __init__(self, data: Paths | Counts, absorbing: Any = (), order: int = 1) -> None:
+    def __init__(self, data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> None:
         one_of("order", order, (1, 2))
         if not isinstance(data, Paths | Counts):
             raise SymchainError(f"fit takes Paths or Counts, not {type(data).__name__}. Use read_paths or read_counts.")
@@ -73,12 +75,12 @@ class Fit(Printable):
         data = RATIONAL.pack(map(fmpq, table[rows, cols].tolist(), table.sum(axis=1)[rows].tolist()))
         return around(Chain, Transitions(states, Matrix(RATIONAL, len(states), rows, cols, data)))
 
-    def _expand(self, states: Any, role: str) -> list[Any]:
+    def _expand(self, states: StateSet, role: str) -> list[Label]:
         """States of the data as states of the chain, which in a second-order chain are pairs."""
         chosen = self._data.inner.states.select(self._data.inner.states.mask(states, role))
         return [pair for pair in self.counts.states if pair[1] in chosen] if self.order == 2 else list(chosen)
 
-    def start_distribution(self, excluding: Any = ()) -> Distribution:
+    def start_distribution(self, excluding: StateSet = ()) -> Distribution:
         """The observed first states, leaving out the paths that begin in `excluding`."""
         if self.counts.inner.starts is None:
             raise SymchainError(
@@ -93,7 +95,9 @@ class Fit(Printable):
             self._starts[counts.tobytes()] = Distribution(self.counts.inner.states, shares, "observed start"), counts
         return self._starts[counts.tobytes()][0]
 
-    def _question(self, target: Any, start: Any, taboo: Any, arrival: bool = True) -> tuple[Any, list[Any], list[Any]]:
+    def _question(
+        self, target: StateSet, start: Start | None, taboo: StateSet, arrival: bool = True
+    ) -> tuple[Start, list[State], list[Label]]:
         targets = self._expand(target, "target state")
         taboos = self._expand(taboo, "taboo state")
         if start is None:
@@ -115,7 +119,9 @@ class Fit(Printable):
             )
         return observed
 
-    def _remarks(self, start: Any, target: list[Any], taboo: list[Any]) -> tuple[list[str], dict[str, Any]]:
+    def _remarks(
+        self, start: Start | None, target: list[State], taboo: list[State]
+    ) -> tuple[list[str], dict[str, Any]]:
         notes, details = list(self.notes), {}
         for distribution, counts in self._starts.values():
             if distribution is start and self.counts.inner.starts is not None:
@@ -165,30 +171,38 @@ class Fit(Printable):
             self._data.inner,
         )
 
-    def _curve(self, method: Any, target: Any, start: Any, taboo: Any, *more: Any) -> Estimate:
+    def _curve(
+        self, method: Callable[..., Curve], target: StateSet, start: Start | None, taboo: StateSet, *more: object
+    ) -> Estimate:
         question = self._question(target, start, taboo, arrival=method is not Chain.transition)
         return self._estimate(method(self.chain, *question, *more), "probability", *self._remarks(*question))
 
-    def time_to_absorption(self, target: Any, start: Any = None, taboo: Any = ()) -> Estimate:
+    def time_to_absorption(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
         return self._curve(Chain.time_to_absorption, target, start, taboo)
 
-    def transition(self, target: Any, start: Any = None, taboo: Any = (), conditioning: str = "post") -> Estimate:
+    def transition(
+        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> Estimate:
         return self._curve(Chain.transition, target, start, taboo, conditioning)
 
-    def first_passage(self, target: Any, start: Any = None, taboo: Any = (), conditioning: str = "post") -> Estimate:
+    def first_passage(
+        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> Estimate:
         return self._curve(Chain.first_passage, target, start, taboo, conditioning)
 
     def dual_first_passage(
-        self, target: Any, start: Any = None, taboo: Any = (), *, until: int, lifted: bool = False
+        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
     ) -> Estimate:
         return self._curve(Chain.dual_first_passage, target, start, taboo, until, lifted)
 
     def dual_time_to_absorption(
-        self, target: Any, start: Any = None, taboo: Any = (), *, until: int, lifted: bool = False
+        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
     ) -> Estimate:
         return self._curve(Chain.dual_time_to_absorption, target, start, taboo, until, lifted)
 
-    def _arrival(self, target: Any, start: Any, taboo: Any, mean: bool, given_arrival: bool = False) -> Estimate:
+    def _arrival(
+        self, target: StateSet, start: Start | None, taboo: StateSet, mean: bool, given_arrival: bool = False
+    ) -> Estimate:
         states = self.counts.inner.states
         start, target, taboo = self._question(target, start, taboo)
         notes, details = self._remarks(start, target, taboo)
@@ -204,15 +218,15 @@ class Fit(Printable):
         name += route + ", given arrival" * given_arrival
         return Estimate(name, lambda _: spread, scale, notes=notes, details=details, data=self._data.inner)
 
-    def hitting_probability(self, target: Any, start: Any = None, taboo: Any = ()) -> Estimate:
+    def hitting_probability(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
         return self._arrival(target, start, taboo, mean=False)
 
     def mean_passage_time(
-        self, target: Any, start: Any = None, taboo: Any = (), given_arrival: bool = False
+        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), given_arrival: bool = False
     ) -> Estimate:
         return self._arrival(target, start, taboo, True, given_arrival)
 
-    def transition_probability(self, origin: Any, end: Any) -> Estimate:
+    def transition_probability(self, origin: State, end: State) -> Estimate:
         """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones."""
         i, j = self.counts.inner.states.pair((origin, end))
         name, total = f"P({origin} → {end})", int(self.counts.inner.table[i].sum())
@@ -235,7 +249,11 @@ class Fit(Printable):
         return Estimate(name, lambda _: spread, "probability", data=self._data.inner)
 
     def bootstrap(
-        self, replicates: int = 1000, seed: int | None = None, executor: Any = None, progress: bool | None = None
+        self,
+        replicates: int = 1000,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
     ) -> Fit:
         """The same fit, with errors from resampling whole paths. They hold also when the process is not Markov."""
         if self._paths is None:
@@ -251,7 +269,7 @@ class Fit(Printable):
             )
         return resampled
 
-    def merge(self, groups: Mapping[Any, Any]) -> Fit:
+    def merge(self, groups: ByLabel[StateSet]) -> Fit:
         """Merge states, as in `{"sick": ["mild", "severe"]}`, and refit."""
         states, place = self._data.inner.states.merged(groups)
         free = place[~self._data.inner.states.mask(self._absorbing)]
@@ -266,11 +284,11 @@ class Fit(Printable):
         title = f"Chain fitted to {self.counts.total:,} transitions, with 95% limits"
         return Table(title, ["from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes)
 
-    def plot(self, ax: Any = None, target: Any = (), taboo: Any = ()) -> Any:
+    def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
         return self.chain.plot(ax, self._expand(target, "target state"), self._expand(taboo, "taboo state"))
 
 
-def fit(data: Paths | Counts, absorbing: Any = (), order: int = 1) -> Fit:
+def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> Fit:
     """Estimate p_ij = N_ij / N_i. With `order=2` the next state may depend on the last two."""
     fitted = Fit(data, absorbing, order)
     for note in fitted.notes:

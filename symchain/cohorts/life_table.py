@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from symchain.aliases import StateSet
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, listing, warn
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
-from symchain.inference.product_limit import product_limit
+from symchain.inference.product_limit import ProductLimit, product_limit
 from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.cohort import ranges
 from symchain.samples.counts import Counts
@@ -32,7 +33,7 @@ class FollowUp:
     notes: list[str]
 
     @classmethod
-    def of(cls, paths: CodedPaths, target: Any, taboo: Any) -> FollowUp:
+    def of(cls, paths: CodedPaths, target: StateSet, taboo: StateSet) -> FollowUp:
         states, codes = paths.states, paths.codes
         arrives, forbidden = states.target(target), states.taboo(taboo)
         kinds = np.append(np.where(arrives, ARRIVED, TABOO * forbidden), -1).astype(np.int8)[codes]
@@ -67,7 +68,7 @@ class FollowUp:
 
 
 def _step_estimate(
-    name: str, paths: CodedPaths, follow: FollowUp, found: Any, state: int, last: int, **more: Any
+    name: str, paths: CodedPaths, follow: FollowUp, found: ProductLimit, state: int, last: int, **more: Any
 ) -> Estimate:
     """The estimate for the target's column of a product limit, which is known up to step `last`."""
     value = found.value[:, state]
@@ -115,7 +116,9 @@ def _influence(value: np.ndarray, at_risk: np.ndarray, ends: np.ndarray, steps: 
     return (np.sqrt(chance / at_risk[1:])[..., None] * centred).reshape(-1, len(steps))
 
 
-def life_table(paths: Paths, target: Any, *, start: Any = None, taboo: Any = (), exact: bool = False) -> Estimate:
+def life_table(
+    paths: Paths, target: StateSet, *, start: StateSet | None = None, taboo: StateSet = (), exact: bool = False
+) -> Estimate:
     """1 - Π(1 - d_m / N_m) up to the first arrival, with Greenwood's errors; `exact` gives fractions.
 
     A path that ends is withdrawn after its last step. Entering a taboo state is a competing end, not a withdrawal.
@@ -144,7 +147,7 @@ def life_table(paths: Paths, target: Any, *, start: Any = None, taboo: Any = (),
 
 
 def stepwise_absorption(
-    paths: Paths, target: Any, *, start: Any = None, taboo: Any = (), exact: bool = False
+    paths: Paths, target: StateSet, *, start: StateSet | None = None, taboo: StateSet = (), exact: bool = False
 ) -> Estimate:
     """The time to absorption under a chain fitted separately at each step: Markov, but not stationary.
 
@@ -185,7 +188,7 @@ def stepwise_absorption(
     return _step_estimate(f"Stepwise chain(→ {follow.route})", coded, follow, found, size, last)
 
 
-def fit_by_step(paths: Paths, absorbing: Any = ()) -> list[Fit | None]:
+def fit_by_step(paths: Paths, absorbing: StateSet = ()) -> list[Fit | None]:
     """One fit for each step: item m is fitted to the transitions from step m to m + 1, or None if there are none."""
     places = (coded := coded_paths(paths, "A fit at each step")).runs(2)
     size = len(paths.states)

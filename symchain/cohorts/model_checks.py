@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import ByLabel, Label, Seed, State
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
@@ -17,6 +18,7 @@ from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
 Statistic = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Cohort = Paths | Counts | Fit
 
 
 def _pearson(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -27,7 +29,9 @@ def _likelihood_ratio(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return 2 * (observed * np.log(np.maximum(observed, 1) / expected)).sum(axis=(-2, -1))
 
 
-def _resampled(table: np.ndarray, expected: np.ndarray, statistic: Statistic, count: int, random: Any) -> np.ndarray:
+def _resampled(
+    table: np.ndarray, expected: np.ndarray, statistic: Statistic, count: int, random: np.random.Generator
+) -> np.ndarray:
     """The statistic on random tables with the same margins."""
     from scipy.stats import random_table
 
@@ -41,15 +45,15 @@ def _resampled(table: np.ndarray, expected: np.ndarray, statistic: Statistic, co
 
 def _test(
     name: str,
-    tables: Mapping[Any, np.ndarray],
+    tables: ByLabel[np.ndarray],
     statistic: Statistic,
     resamples: int,
-    seed: Any,
+    seed: Seed,
     printed_df: bool = False,
 ) -> TestResult:
     budget.require("horizon", whole_number(resamples, "resamples"), "A run of {} resamples", "Ask for fewer")
     random, cells = random_source(seed), []
-    found: dict[Any, tuple[float, int, Any]] = {}
+    found: dict[State, tuple[float, int, Any]] = {}
     for state, table in tables.items():
         table = table[table.any(axis=1)][:, table.any(axis=0)]
         df = int(np.count_nonzero(table)) if printed_df else max(table.shape[0] - 1, 0) * max(table.shape[1] - 1, 0)
@@ -88,7 +92,7 @@ def _test(
     return TestResult(name, total, df, p_value(total, df, null), parts, tuple(notes), details)
 
 
-def _tables(paths: Paths, state: np.ndarray, group: np.ndarray, outcome: np.ndarray) -> dict[Any, np.ndarray]:
+def _tables(paths: Paths, state: np.ndarray, group: np.ndarray, outcome: np.ndarray) -> dict[Label, np.ndarray]:
     """For each state, the table of group × outcome."""
     size, span = len(paths.states), int(group.max()) + 1
     cells, counts = np.unique((state.astype(np.int64) * span + group) * size + outcome, return_counts=True)
@@ -101,7 +105,9 @@ def _tables(paths: Paths, state: np.ndarray, group: np.ndarray, outcome: np.ndar
     return tables
 
 
-def order_test(paths: Paths, df: str = "standard", resamples: int = 0, seed: Any = None) -> TestResult:
+def order_test(
+    paths: Paths, df: Literal["standard", "printed"] = "standard", resamples: int = 0, seed: Seed = None
+) -> TestResult:
     """Does the next state depend on the previous one, given the current one? G² on the triples of states.
 
     `df="printed"` counts the positive cells, as Shachtman, Schoenfelder and Hogue (1980a) did, which is too many.
@@ -116,7 +122,7 @@ def order_test(paths: Paths, df: str = "standard", resamples: int = 0, seed: Any
     return _test("Order test", tables, _likelihood_ratio, resamples, seed, df == "printed")
 
 
-def stationarity_test(paths: Paths, resamples: int = 0, seed: Any = None) -> TestResult:
+def stationarity_test(paths: Paths, resamples: int = 0, seed: Seed = None) -> TestResult:
     """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state."""
     coded = coded_paths(paths, "The stationarity test")
     places = coded.runs(2)
@@ -129,15 +135,18 @@ def stationarity_test(paths: Paths, resamples: int = 0, seed: Any = None) -> Tes
     return _test("Stationarity test", tables, _pearson, resamples, seed)
 
 
-def homogeneity_test(*cohorts: Any, resamples: int = 0, seed: Any = None) -> TestResult:
+def homogeneity_test(
+    *cohorts: Cohort | Sequence[Cohort] | ByLabel[Cohort], resamples: int = 0, seed: Seed = None
+) -> TestResult:
     """Do cohorts share one chain? Pearson's χ² on cohort × destination, for each state.
 
     Give two or more Paths, Counts or fits, or the mapping that `paths.split` returns.
     """
+    given: Sequence[object] = cohorts
     if len(cohorts) == 1 and isinstance(cohorts[0], Mapping | list | tuple):
-        cohorts = tuple(cohorts[0].values() if isinstance(cohorts[0], Mapping) else cohorts[0])
-    counts = [cohort.counts if isinstance(cohort, Paths | Fit) else cohort for cohort in cohorts]
-    if len(counts) < 2 or not all(isinstance(table, Counts) for table in counts):
+        given = list(cohorts[0].values() if isinstance(cohorts[0], Mapping) else cohorts[0])
+    counts = [cohort if isinstance(cohort, Counts) else cohort.counts for cohort in given if isinstance(cohort, Cohort)]
+    if len(counts) < max(2, len(given)):
         raise SymchainError("The homogeneity test compares two or more cohorts, each given as Paths or Counts.")
     states = sum(counts[1:], counts[0]).inner.states
     stacked = np.stack([table.inner.over(states).table for table in counts], axis=1)

@@ -6,9 +6,9 @@ import bisect
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 from symchain import budget
+from symchain.aliases import ByLabel, Entry, Share, StateSet
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
@@ -23,14 +23,14 @@ from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
 
-def _curve(absorption: Any) -> Curve:
+def _curve(absorption: Curve | Estimate) -> Curve:
     curve = absorption.details.get("curve") if isinstance(absorption, Estimate) else absorption
     if not isinstance(curve, Curve):
         raise SymchainError("Planning needs the time_to_absorption curve of a chain or of a fit.")
     return curve
 
 
-def withdrawal_distribution(paths: Paths, target: Any, taboo: Any = ()) -> dict[int, Fraction]:
+def withdrawal_distribution(paths: Paths, target: StateSet, taboo: StateSet = ()) -> dict[int, Fraction]:
     """The probability of being last observed at each step, had the event not come first (reverse Kaplan–Meier).
 
     The end of the original study counts as withdrawal, so the probabilities may sum to 1.
@@ -46,7 +46,7 @@ def withdrawal_distribution(paths: Paths, target: Any, taboo: Any = ()) -> dict[
     return shares
 
 
-def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, Any]) -> Curve:
+def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, Entry]) -> Curve:
     """c(n): the share whose event is seen by step n, when `withdrawal[m]` of people are last observed at step m.
 
     Mass that the withdrawal probabilities leave over never withdraws. They may be symbolic.
@@ -55,7 +55,8 @@ def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, A
     if not isinstance(withdrawal, Mapping):
         raise SymchainError('Give withdrawals as a mapping from step to probability, such as {12: "0.1", 24: "0.2"}.')
     steps = [budget.step_number(step, "A withdrawal step") for step in withdrawal]
-    shares = Distribution.read(States(["never", *steps]), {"never": ..., **withdrawal}, "withdrawal")
+    given: ByLabel[Share] = {"never": ..., **dict(zip(steps, withdrawal.values()))}
+    shares = Distribution.read(States(["never", *steps]), given, "withdrawal")
     arithmetic, data = shares.inner.entries.arithmetic, shares.inner.entries.data
     never, *weights = (
         Curve(Constant(Vector(arithmetic, data[i : i + 1])), "r", (shares.inner,)) for i in range(len(data))
@@ -101,7 +102,7 @@ def follow_up(absorption: Curve | Estimate, events: int, sample: int, probabilit
     """How many steps `sample` people must be followed for `events` events: on average, or with a `probability`."""
     events, curve = whole_number(events, "events", 1), _curve(absorption)
     sample = whole_number(sample, f"The sample for {events} events", events)
-    needed: Any = Fraction(events, sample)
+    needed: Fraction | float = Fraction(events, sample)
     if probability is not None:
         from scipy.special import betaincinv
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from functools import partial
-from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from symchain.errors import NoValueError, SymchainError
 from symchain.inference.estimate import Estimate
@@ -17,7 +18,9 @@ from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.paths import Paths
 
 
-def _on_sample(paths: CodedPaths, statistic: Any, shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+def _on_sample(
+    paths: CodedPaths, statistic: Callable[[Paths], npt.ArrayLike], shape: tuple[int, ...], random: np.random.Generator
+) -> np.ndarray:
     try:
         return np.asarray(
             statistic(around(Paths, paths.take(random.integers(len(paths), size=len(paths))))), dtype=float
@@ -28,10 +31,10 @@ def _on_sample(paths: CodedPaths, statistic: Any, shape: tuple[int, ...], random
 
 def bootstrap(
     paths: Paths,
-    statistic: Callable[[Paths], Any],
+    statistic: Callable[[Paths], npt.ArrayLike],
     replicates: int = 1000,
     seed: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Estimate:
     """Errors and percentile limits for `statistic(paths)`: a number, or an array over steps 0, 1, 2, ...

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Axes, Start, StateSet, Value
+from symchain.arithmetic.sparse import Element
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import ARRIVED, FollowUp
 from symchain.display.lines import axes, draw_line, finish
@@ -18,7 +20,9 @@ from symchain.inference.replication import replicate
 from symchain.models.chain import Chain
 
 
-def _one_replicate(chain: Chain, start: Any, target: Any, paths: int, steps: int, random: Any) -> np.ndarray:
+def _one_replicate(
+    chain: Chain, start: Start, target: StateSet, paths: int, steps: int, random: np.random.Generator
+) -> np.ndarray:
     sample = chain.simulate(paths, steps, start, random)
     follow, fitted = FollowUp.of(sample.inner, target, ()), Fit(sample)
     # Nobody withdraws, so the life table is the share that has arrived.
@@ -26,7 +30,9 @@ def _one_replicate(chain: Chain, start: Any, target: Any, paths: int, steps: int
     return np.array([fitted.chain.time_to_absorption(fitted.start_distribution(), target).to_numpy(steps), life_table])
 
 
-def asymptotic_variances(chain: Chain, start: Any, target: Any, steps: int) -> tuple[list[Any], list[Any]]:
+def asymptotic_variances(
+    chain: Chain, start: Start, target: StateSet, steps: int
+) -> tuple[list[Element], list[Element]]:
     """The number of paths times the variance of the chain estimate, and of the life table, in the limit of many.
 
     The chain's is the delta method with each row's expected count. It is worked out in the chain's own arithmetic.
@@ -65,11 +71,11 @@ class SimulationStudy(Printable):
     truth: np.ndarray
     chain: np.ndarray
     life_table: np.ndarray
-    asymptotic_ratio: list[Any]
+    asymptotic_ratio: list[Value]
     paths: int
 
     def table(self, every: int = 5) -> Table:
-        columns: dict[str, Any] = {"step": np.arange(len(self.truth)), "true": self.truth}
+        columns: dict[str, np.ndarray] = {"step": np.arange(len(self.truth)), "true": self.truth}
         for name, estimates in (("chain", self.chain), ("life_table", self.life_table)):
             columns[f"{name}_mean"], columns[f"{name}_variance"] = (
                 estimates.mean(axis=0),
@@ -83,7 +89,7 @@ class SimulationStudy(Printable):
         title = f"Simulated: {len(self.chain):,} replicates of {self.paths:,} paths"
         return Table(title, columns, zip(*(column[shown].tolist() for column in columns.values())))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         ax = axes(ax)
         for label, estimates in (("chain", self.chain), ("life table", self.life_table)):
             draw_line(ax, np.arange(len(self.truth)), estimates.std(axis=0, ddof=1), label=label)
@@ -92,13 +98,13 @@ class SimulationStudy(Printable):
 
 def simulation_study(
     chain: Chain,
-    start: Any,
-    target: Any,
+    start: Start,
+    target: StateSet,
     paths: int = 100,
     steps: int = 50,
     replicates: int = 100,
     seed: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> SimulationStudy:
     """Simulate cohorts from a known chain, and estimate its time to absorption from each in both ways."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symchain.aliases import sparray
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Varying
@@ -48,7 +49,7 @@ class DeltaMethod:
     matrix: Matrix
     totals: np.ndarray
 
-    def _influence(self, slopes: np.ndarray, starts: Any) -> np.ndarray:
+    def _influence(self, slopes: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
         size = self.matrix.size
         counts = np.zeros(self.matrix.size) if starts is None else starts
         group = np.append(self.matrix.rows, np.full(size, size))
@@ -73,7 +74,7 @@ class DeltaMethod:
         return Spread.from_influence(np.array([value]), self._influence(slopes[:, None], observed.get(start)))
 
 
-def _resample(by_path: Any, random: np.random.Generator) -> np.ndarray:
+def _resample(by_path: sparray, random: np.random.Generator) -> np.ndarray:
     people = by_path.shape[1]
     return by_path @ np.bincount(random.integers(people, size=people), minlength=people)
 
@@ -113,10 +114,10 @@ class Bootstrap:
             return counts / counts.sum(axis=1, keepdims=True)
 
     def curve(self, root: Node, steps: np.ndarray, observed: Observed, value: np.ndarray) -> Spread:
-        def batched(entries: Any) -> Varying:
+        def batched(entries: Matrix | Vector) -> Varying:
             if entries is not self.matrix and entries not in observed:
                 return Varying(FLOAT.array(entries.data), np.empty(0, dtype=int), np.empty((len(self.entries), 0)))
-            values = self.entries if entries is self.matrix else self._starts(entries, observed)
+            values = self.entries if isinstance(entries, Matrix) else self._starts(entries, observed)
             return Varying(np.zeros(values.shape[1]), np.arange(values.shape[1]), values)
 
         replicates = float_values(root, int(steps.max()) + 1, batched)[..., steps]

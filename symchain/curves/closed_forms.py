@@ -9,23 +9,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from flint import fmpq_poly
+from flint import fmpq_poly, fmpz_mpoly
 
+from symchain.aliases import Expr, Parameter
 from symchain.arithmetic.rational_function import RationalFunction, factors
 from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
 from symchain.curves.series import NotLinear, Series
 from symchain.errors import NoValueError, SymchainError
 
 
-def _taylor(series: Series, polynomial: Any, count: int) -> Iterator[RationalFunction]:
+def _taylor(series: Series, polynomial: fmpz_mpoly, count: int) -> Iterator[RationalFunction]:
     for k in range(count):
         yield series.field.polynomial(polynomial) / math.factorial(k)
         polynomial = polynomial.derivative(series.index)
 
 
-def _modulo(series: Series, function: RationalFunction, factor: Any) -> RationalFunction:
+def _modulo(series: Series, function: RationalFunction, factor: fmpz_mpoly) -> RationalFunction:
     """The same value at each root of `factor`, written as a polynomial of low degree where all is numeric."""
     if {*function.used(), *series.field.polynomial(factor).used()} != {series.index}:
         return function
@@ -36,7 +36,9 @@ def _modulo(series: Series, function: RationalFunction, factor: Any) -> Rational
     return series.join((top * bottom.xgcd(modulus)[1] % modulus).coeffs())
 
 
-def _pole_coefficients(series: Series, transform: RationalFunction, factor: Any, power: int) -> list[RationalFunction]:
+def _pole_coefficients(
+    series: Series, transform: RationalFunction, factor: fmpz_mpoly, power: int
+) -> list[RationalFunction]:
     """The coefficients of (x - root)^-1, (x - root)^-2, ... at a root of `factor`, as functions of that root."""
     linear = series.split(factor) if series.degree(factor) == 1 else None
 
@@ -65,7 +67,7 @@ def _with_equal_roots_merged(series: Series, transform: RationalFunction) -> Rat
     return transform
 
 
-def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callable[[Any, int], Any]) -> Any:
+def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callable[[Expr, int], Expr]) -> Expr:
     """`kernel(root, j)` is the j-th Taylor coefficient, at a root, of the function that the transform multiplies."""
     import sympy
 
@@ -78,7 +80,7 @@ def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callabl
             continue
         weights = [series.field.public(c) for c in _pole_coefficients(series, transform, factor, power)]
 
-        def residue(at: Any, weights: list[Any] = weights) -> Any:
+        def residue(at: Expr, weights: list[Expr] = weights) -> Expr:
             return sympy.Add(*(w.xreplace({series.symbol: at}) * kernel(at, j) for j, w in enumerate(weights)))
 
         terms = series.split(factor)
@@ -94,7 +96,7 @@ def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callabl
     return sympy.Add(*parts)
 
 
-def index_symbol(symbol: Any, series: Series, role: str) -> Any:
+def index_symbol(symbol: Parameter, series: Series, role: str) -> Expr:
     import sympy
 
     symbol = sympy.Symbol(symbol) if isinstance(symbol, str) else symbol
@@ -105,10 +107,10 @@ def index_symbol(symbol: Any, series: Series, role: str) -> Any:
     return symbol
 
 
-def _linear_form(series: Series, node: Node, n: Any) -> Any:
+def _linear_form(series: Series, node: Node, n: Expr) -> Expr:
     import sympy
 
-    def kernel(root: Any, j: int) -> Any:
+    def kernel(root: Expr, j: int) -> Expr:
         if root == 0:
             return sympy.KroneckerDelta(n, j)
         return sympy.Mul(*(n - i for i in range(j))) / math.factorial(j) * root ** (n - j)
@@ -116,7 +118,7 @@ def _linear_form(series: Series, node: Node, n: Any) -> Any:
     return sum_of_residues(series, series.at(series.of(node), 1 / series.z) / series.z, kernel)
 
 
-def closed_form(series: Series, node: Node, n: Any) -> Any:
+def closed_form(series: Series, node: Node, n: Expr) -> Expr:
     import sympy
 
     if not isinstance(node, Product):  # a product is shorter as the product of two formulas

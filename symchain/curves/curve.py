@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Value
 from symchain.arithmetic.entries import parameter_name, read, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Batch, Substitution
 from symchain.curves import closed_forms, curve_limits, derivatives, evaluation
 from symchain.curves import recurrences as nodes
@@ -50,7 +51,7 @@ class Curve(Printable):
         self.inner = Tree(node, sources, divisors, depth, self.name)
 
     @classmethod
-    def constant(cls, value: Any) -> Curve:
+    def constant(cls, value: Entry) -> Curve:
         """The same number or formula at every step."""
         curve, text = cls(nodes.Constant(scalar(value)), ""), brief(value)
         curve.name, curve.inner.terms = f"({text})" if " " in text else text, text
@@ -69,7 +70,7 @@ class Curve(Printable):
     def parameters(self) -> tuple[str, ...]:
         return all_parameters(self.inner.arithmetic, self.inner.sources)
 
-    def _public(self, value: Any, step: int) -> Any:
+    def _public(self, value: Element, step: int) -> Value:
         if value is NO_VALUE or value != value:
             raise NoValueError(
                 f"{self.name} has no value at step {step}: its condition has probability zero, or it divides by zero. "
@@ -77,7 +78,7 @@ class Curve(Printable):
             )
         return self.inner.arithmetic.public(value)
 
-    def __getitem__(self, step: int | slice) -> Any:
+    def __getitem__(self, step: int | slice) -> Value:
         if isinstance(step, slice):
             if step.stop is None:
                 raise SymchainError("A curve is endless, so a slice needs an end, as in curve[1:11].")
@@ -90,10 +91,10 @@ class Curve(Printable):
         step = budget.step_number(step, "The step")
         return self._public(self.inner.first(step + 1)[step], step)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Value]:
         return map(self.__getitem__, itertools.count())
 
-    def values(self, horizon: int) -> list[Any]:
+    def values(self, horizon: int) -> list[Value]:
         """Steps 0 to `horizon`. A step without a value is NaN in floats, and an error otherwise."""
         known = self.inner.first(budget.step_number(horizon) + 1)
         return known.tolist() if self.inner.arithmetic is FLOAT else [self._public(x, n) for n, x in enumerate(known)]
@@ -109,7 +110,9 @@ class Curve(Printable):
     def _derived(self, node: Node, name: str) -> Curve:
         return _curve(self.inner.derived(node), name)
 
-    def _combined(self, other: Any, sign: str, build: Callable[[Node, Node], Node], swap: bool = False) -> Curve:
+    def _combined(
+        self, other: Curve | Entry, sign: str, build: Callable[[Node, Node], Node], swap: bool = False
+    ) -> Curve:
         other = other if isinstance(other, Curve) else Curve.constant(other)
         left, right = (other, self) if swap else (self, other)
         opening = left.inner.terms if sign in "+-" else left.name
@@ -120,28 +123,28 @@ class Curve(Printable):
         combined.inner.terms = f"{opening} {sign} {right.name}"[:_LONGEST_NAME]
         return combined
 
-    def __add__(self, other: Any) -> Curve:
+    def __add__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "+", nodes.add)
 
-    def __radd__(self, other: Any) -> Curve:
+    def __radd__(self, other: Curve | Entry) -> Curve:
         return self if type(other) is int and other == 0 else self._combined(other, "+", nodes.add, swap=True)
 
-    def __sub__(self, other: Any) -> Curve:
+    def __sub__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "-", lambda left, right: nodes.add(left, right, -1))
 
-    def __rsub__(self, other: Any) -> Curve:
+    def __rsub__(self, other: Curve | Entry) -> Curve:
         return Curve.constant(other) - self
 
-    def __mul__(self, other: Any) -> Curve:
+    def __mul__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "*", nodes.Product)
 
-    def __rmul__(self, other: Any) -> Curve:
+    def __rmul__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "*", nodes.Product, swap=True)
 
-    def __truediv__(self, other: Any) -> Curve:
+    def __truediv__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "/", nodes.Quotient)
 
-    def __rtruediv__(self, other: Any) -> Curve:
+    def __rtruediv__(self, other: Curve | Entry) -> Curve:
         return self._combined(other, "/", nodes.Quotient, swap=True)
 
     def __neg__(self) -> Curve:
@@ -185,18 +188,20 @@ class Curve(Printable):
         """The sum over m from 0 to n of this curve at m times the other at n - m."""
         return self._combined(other, "convolved with", nodes.Convolution)
 
-    def derivative(self, parameter: Any) -> Curve:
+    def derivative(self, parameter: Parameter) -> Curve:
         """The derivative in a parameter, at every step."""
         name = parameter_name(parameter)
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
         return self._derived(derivatives.in_parameter(self.inner.node, name), f"d/d{name} {self.name}")
 
-    def subs(self, values: Mapping[Any, Any]) -> Curve:
+    def subs(self, values: ParameterValues) -> Curve:
         """The curve of the chain with these parameter values; right also where they delete a transition."""
         return _curve(self.inner.substituted(Substitution(values, self.parameters)), self.name)
 
-    def lambdify(self, parameters: Any, horizon: int, invalid: str = "raise") -> Callable[..., np.ndarray]:
+    def lambdify(
+        self, parameters: Parameter | Iterable[Parameter], horizon: int, invalid: Invalid = "raise"
+    ) -> Callable[..., np.ndarray]:
         """A numpy function of the parameters. Its arguments broadcast, and the last axis is steps 0 to `horizon`.
 
         Only the chain's entries are evaluated as formulas; the recurrence runs in floats on the whole batch.
@@ -212,7 +217,7 @@ class Curve(Printable):
 
         return numpy_function(parameters, self.parameters, self.inner.sources, invalid, evaluate)
 
-    def sweep(self, parameter: Any, values: Any, steps: Any) -> Table:
+    def sweep(self, parameter: Parameter, values: Entry | Iterable[Entry], steps: int | Sequence[int]) -> Table:
         """A table of the curve at the given steps, one row for each value of its one parameter."""
         steps = [budget.step_number(n, "The step") for n in np.atleast_1d(steps).tolist() or [None]]
         values = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
@@ -229,35 +234,35 @@ class Curve(Printable):
         step = budget.step_number(step, "The step")
         return Sensitivities(self.name, chains[0][0].states.labels, self.inner.node, chains[0][1], step)
 
-    def generating_function(self, z: Any = "z") -> Any:
+    def generating_function(self, z: Parameter = "z") -> Expr:
         """The sum of curve[n] z^n, as a rational sympy expression."""
         with budget.timed():
             series = Series(self.inner.arithmetic)
             function = series.of(self.inner.node).expression()
             return function.xreplace({series.symbol: closed_forms.index_symbol(z, series, "variable")})
 
-    def closed_form(self, n: Any = "n") -> Any:
+    def closed_form(self, n: Parameter = "n") -> Expr:
         """A sympy formula in n that is right from step 0, wherever its denominators are not zero."""
         with budget.timed():
             series = Series(self.inner.arithmetic)
             return closed_forms.closed_form(series, self.inner.node, closed_forms.index_symbol(n, series, "step"))
 
-    def limit(self) -> Any:
+    def limit(self) -> Value:
         """The limit as n grows, which may be infinite. A curve that oscillates has none."""
         with budget.timed():
             return curve_limits.limit(self.inner.node, self.inner.arithmetic)
 
-    def moment(self, order: int = 1) -> Any:
+    def moment(self, order: int = 1) -> Value:
         """The sum over all n of n^order curve[n]. For first passage, this is E[T^order; the target is reached]."""
         budget.require("exponent", whole_number(order, "The order of a moment"), "The order {}", "Lower it")
         with budget.timed():
             return curve_limits.limit(self.inner.node, self.inner.arithmetic, order)
 
-    def quantile(self, level: Any) -> Any:
+    def quantile(self, level: Entry) -> Value:
         """The first step at which a non-decreasing curve reaches `level`, or infinity if it never does."""
         return quantile(self.inner, level, self.name)
 
-    def median(self) -> Any:
+    def median(self) -> Value:
         return self.quantile("1/2")
 
     def table(self, horizon: int = 10) -> Table:
@@ -272,7 +277,7 @@ class Curve(Printable):
         except LimitError:
             return Table(self.name, ["step", "value"], [], ["The values are too long to preview."])
 
-    def plot(self, ax: Any = None, horizon: int = 60, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, horizon: int = 60, label: str | None = None) -> Axes:
         values = self.to_numpy(horizon)
         draw_line(ax := axes(ax), np.arange(horizon + 1), values, label=label)
         return finish(ax, self.name, "step")

@@ -9,13 +9,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from flint import fmpz_poly
+from flint import acb, fmpz_poly
 
+from symchain.aliases import Expr, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction, factors
+from symchain.arithmetic.sparse import Element
 from symchain.curves import evaluation
 from symchain.curves.recurrences import (
     Constant,
@@ -43,14 +45,14 @@ class _NeedsPoles(Exception):
     """Structure alone does not decide this limit."""
 
 
-def _value(node: Node, arithmetic: Arithmetic, step: int = 0) -> Any:
+def _value(node: Node, arithmetic: Arithmetic, step: int = 0) -> Element:
     value = evaluation.values(node, arithmetic, step + 1)[step]
     if value is evaluation.NO_VALUE or value != value:
         raise NoValueError("The curve divides by a probability of zero, so it has no limit. Check the condition.")
     return value
 
 
-def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Any:
+def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Element:
     """The sum of the node over the steps from `first`."""
     match node:
         case Window(last=None):
@@ -65,7 +67,7 @@ def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Any
     raise _NeedsPoles
 
 
-def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Any:
+def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Element:
     _, matrix, vector, end = node.unroll(arithmetic)
     inner = matrix.keep_rows(node.allowed)
     lasting = inner.linking(vector, end) & node.allowed & structure.recurrent(inner)
@@ -76,7 +78,7 @@ def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Any:
     return arithmetic.dot(equilibrium.limiting(inner, vector), arithmetic.masked(end, node.allowed))
 
 
-def _structural(node: Node, arithmetic: Arithmetic) -> Any:
+def _structural(node: Node, arithmetic: Arithmetic) -> Element:
     match node:
         case Constant() | Frozen():
             return _value(node, arithmetic)
@@ -103,7 +105,7 @@ def _structural(node: Node, arithmetic: Arithmetic) -> Any:
     raise _NeedsPoles
 
 
-def _summing_to_one(entries: Any, groups: np.ndarray) -> Any:
+def _summing_to_one(entries: Any, groups: np.ndarray) -> Element:
     """Rounded probabilities as rationals, the largest of each group taking up the rounding."""
     data = RATIONAL.array(entries.data)
     for places in structure.class_members(groups):
@@ -150,7 +152,7 @@ def series_limit(series: Series, function: RationalFunction) -> RationalFunction
     raise Unbounded(sign, series.field.approximate(leading))
 
 
-def _poles(series: Series, function: RationalFunction) -> list[tuple[Any, Any, int]]:
+def _poles(series: Series, function: RationalFunction) -> list[tuple[acb, fmpz_poly, int]]:
     """Each pole as (isolating ball, irreducible factor, multiplicity), for numeric coefficients."""
     poles = []
     for factor, power in factors(function.denominator):
@@ -159,7 +161,7 @@ def _poles(series: Series, function: RationalFunction) -> list[tuple[Any, Any, i
     return poles
 
 
-def _ratio_limit(series: Series, top: RationalFunction, bottom: RationalFunction) -> Any:
+def _ratio_limit(series: Series, top: RationalFunction, bottom: RationalFunction) -> Expr:
     """The limit of a quotient of two sequences that both die out: the ratio at the pole that dominates."""
     import flint
     import sympy
@@ -198,7 +200,7 @@ def _ratio_limit(series: Series, top: RationalFunction, bottom: RationalFunction
     return ratio.expression().xreplace({series.symbol: root})
 
 
-def _from_poles(series: Series, node: Node) -> Any:
+def _from_poles(series: Series, node: Node) -> Expr:
     try:
         return series_limit(series, series.of(node)).expression()
     except NotLinear:
@@ -215,7 +217,7 @@ def _from_poles(series: Series, node: Node) -> Any:
     return sum(part * sign for part, sign in zip(parts, node.signs)) if isinstance(node, Sum) else parts[0] * parts[1]
 
 
-def limit(root: Node, arithmetic: Arithmetic, moment: int | None = None) -> Any:
+def limit(root: Node, arithmetic: Arithmetic, moment: int | None = None) -> Value:
     """The limit, or with `moment` the sum of n^moment times the curve, as users see it."""
     try:
         try:

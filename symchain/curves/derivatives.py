@@ -10,6 +10,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.symbolic import SymbolicArithmetic
 from symchain.curves.recurrences import (
     ZERO,
     Constant,
@@ -46,8 +47,8 @@ def differentiate(root: Node, leaf: Callable[[Node], Node]) -> Node:
     return slope(root)
 
 
-def _slopes(entries: Any, parameter: str) -> Vector:
-    if parameter not in entries.arithmetic.parameters:
+def _slopes(entries: Matrix | Vector, parameter: str) -> Vector:
+    if not isinstance(entries.arithmetic, SymbolicArithmetic) or parameter not in entries.arithmetic.parameters:
         return Vector(entries.arithmetic, entries.arithmetic.zeros(len(entries.data)))
     return Vector(*entries.arithmetic.derivatives(entries.data, parameter))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Varying
 from symchain.arithmetic.wide import Wide
 from symchain.curves import float_walks
@@ -32,6 +33,9 @@ from symchain.curves.recurrences import (
 )
 from symchain.errors import warn
 
+# An array of elements, of floats or a Wide one, with the steps along its last axis. An evaluation keeps to one kind.
+Values: TypeAlias = Any
+
 Batched = Callable[[Matrix | Vector], Varying]
 NEAR_UNDERFLOW = 1e-280
 
@@ -39,7 +43,7 @@ NEAR_UNDERFLOW = 1e-280
 class _NoValue:
     """What a division by zero gives in the exact arithmetics; like NaN, it spreads."""
 
-    def _spread(self, other: Any = None) -> Any:
+    def _spread(self, other: object = None) -> Element:
         return NotImplemented if isinstance(other, np.ndarray) else self
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _spread
@@ -61,30 +65,30 @@ class _Evaluation:
 
     def __init__(self, arithmetic: Arithmetic) -> None:
         self.arithmetic = arithmetic
-        self._done: dict[Node, Any] = {}
+        self._done: dict[Node, Values] = {}
 
-    def values(self, node: Node, count: int) -> Any:
+    def values(self, node: Node, count: int) -> Values:
         if node not in self._done or self._done[node].shape[-1] < count:
             self._done[node] = self._compute(node, count)
         return self._done[node][..., :count]
 
-    def lift(self, array: np.ndarray) -> Any:
+    def lift(self, array: np.ndarray) -> Values:
         return array
 
-    def zeros(self, like: Any, count: int) -> Any:
+    def zeros(self, like: Values, count: int) -> Values:
         return self.lift(self.arithmetic.zeros((*like.shape[:-1], count)))
 
-    def constant(self, value: Vector) -> Any:
+    def constant(self, value: Vector) -> Values:
         return self.lift(value.to(self.arithmetic).data)
 
-    def walk(self, node: Walk, count: int) -> Any:
+    def walk(self, node: Walk, count: int) -> Values:
         head, matrix, vector, end = node.unroll(self.arithmetic, count)
         if len(head) == count:
             return self.arithmetic.pack(head)
         tail = self.arithmetic.walk(matrix.keep_rows(node.allowed), vector, end, count - len(head))
         return np.concatenate([self.arithmetic.pack(head), tail])
 
-    def divide(self, node: Quotient, count: int) -> Any:
+    def divide(self, node: Quotient, count: int) -> Values:
         top = self.values(node.top, count)
         bottom = self.values(node.bottom, count)
         if not self.arithmetic.is_exact:
@@ -95,7 +99,7 @@ class _Evaluation:
                 bottom = self.arithmetic.masked(bottom, ~np.array(lost))
         return self.arithmetic.pack(x / y if y else NO_VALUE for x, y in zip(top, bottom))
 
-    def _magnitude(self, node: Node, count: int) -> Any:
+    def _magnitude(self, node: Node, count: int) -> Values:
         """The size of the terms that were added up to give this node: rounding errors are relative to it."""
         if isinstance(node, Sum):
             return sum((self._magnitude(term, count) for term in node.terms[1:]), self._magnitude(node.terms[0], count))
@@ -107,7 +111,7 @@ class _Evaluation:
             return self._running(self._magnitude(node.child, count), node.multiply)
         return abs(self.values(node, count))
 
-    def _moved(self, node: Lag | Window | Frozen, count: int, of: Callable[[Node, int], Any]) -> Any:
+    def _moved(self, node: Lag | Window | Frozen, count: int, of: Callable[[Node, int], Values]) -> Values:
         """The operations that only move their child's values along the steps."""
         if isinstance(node, Frozen):
             return of(node.child, node.step + 1)[..., np.full(count, node.step)]
@@ -118,12 +122,12 @@ class _Evaluation:
             return self._placed(of(node.child, stop)[..., node.first : stop], node.first, count)
         return self.lift(self.arithmetic.zeros(count))
 
-    def _placed(self, part: Any, first: int, count: int) -> Any:
+    def _placed(self, part: Values, first: int, count: int) -> Values:
         result = self.zeros(part, count)
         result[..., first : first + part.shape[-1]] = part
         return result
 
-    def _running(self, values: Any, multiply: bool) -> Any:
+    def _running(self, values: Values, multiply: bool) -> Values:
         if isinstance(values, np.ndarray):
             return (np.multiply if multiply else np.add).accumulate(values, axis=-1)
         result = self._placed(values, 0, values.shape[-1])
@@ -131,7 +135,7 @@ class _Evaluation:
             result[..., n] = result[..., n - 1] * values[..., n] if multiply else result[..., n - 1] + values[..., n]
         return result
 
-    def _compute(self, node: Node, count: int) -> Any:
+    def _compute(self, node: Node, count: int) -> Values:
         match node:
             case Walk():
                 return self.walk(node, count)
@@ -176,13 +180,13 @@ class _FloatEvaluation(_Evaluation):
         super().__init__(FLOAT)
         self.batched, self.wide = batched, wide
 
-    def lift(self, array: np.ndarray) -> Any:
+    def lift(self, array: np.ndarray) -> Values:
         return Wide(array) if self.wide else array
 
-    def constant(self, value: Vector) -> Any:
+    def constant(self, value: Vector) -> Values:
         return self.lift(self.batched(value).full()) if self.batched else super().constant(value)
 
-    def walk(self, node: Walk, count: int) -> Any:
+    def walk(self, node: Walk, count: int) -> Values:
         if isinstance(node, Tangent):
             return float_walks.tangents(node, count, self.lift)
         parts = [self.batched(entries) for entries in node.entries] if self.batched else []
@@ -191,7 +195,7 @@ class _FloatEvaluation(_Evaluation):
             return float_walks.wide(node, data, count)
         return float_walks.batch(node, parts, count) if parts else super().walk(node, count)
 
-    def divide(self, node: Quotient, count: int) -> Any:
+    def divide(self, node: Quotient, count: int) -> Values:
         top = self.values(node.top, count)
         bottom = self.values(node.bottom, count)
         if not self.wide:

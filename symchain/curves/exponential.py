@@ -35,7 +35,7 @@ def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.n
     if amounts is not None:
         shifted[..., :size, size], shifted[..., size, size] = amounts, fastest[..., 0]
     shifted = shifted * (arithmetic.one / 2) ** halvings
-    identity = np.where(np.eye(full, dtype=bool), arithmetic.one, arithmetic.zero)
+    identity = arithmetic.indicator(np.eye(full, dtype=bool).ravel()).reshape(full, full)
     result = identity
     for k in range(getattr(arithmetic, "digits", -2) + 20, 0, -1):
         result = identity + shifted @ result / k

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import sparray
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.substitution import Varying
@@ -75,7 +76,7 @@ def _by_steps(node: Walk, entries: Varying, start: Varying, end: Varying, count:
     sources, height = pattern.rows[entries.index], size + len(entries.index)
     places = np.append(pattern.cols, pattern.cols[entries.index]), np.append(pattern.rows, np.arange(size, height))
 
-    def operator(step: int) -> Any:
+    def operator(step: int) -> np.ndarray | sparray:
         mask = node.mask(step)
         sparse = csr_array((np.append(entries.fixed * mask[pattern.rows], mask[sources]), places), (size, height))
         sparse.eliminate_zeros()

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
+from symchain.aliases import Invalid, Parameter
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import parameter_name
 from symchain.arithmetic.substitution import Batch
@@ -19,10 +20,10 @@ def all_parameters(arithmetic: Arithmetic, sources: Iterable[Source]) -> tuple[s
 
 
 def numpy_function(
-    given: Any,
+    given: Parameter | Iterable[Parameter],
     parameters: Sequence[str],
     sources: tuple[Source, ...],
-    invalid: str,
+    invalid: Invalid,
     evaluate: Callable[[Batch], np.ndarray],
 ) -> Callable[..., np.ndarray]:
     """A broadcasting function of the `given` parameters. `evaluate` maps a flat batch to an array (batch, points)."""
@@ -40,7 +41,7 @@ def numpy_function(
     if len(set(names)) < len(names):
         raise SymchainError(f"lambdify lists a parameter twice: {listing(names)}.")
 
-    def function(*arguments: Any, **named: Any) -> np.ndarray:
+    def function(*arguments: npt.ArrayLike, **named: npt.ArrayLike) -> np.ndarray:
         values = dict(zip(names, arguments)) | named
         if len(arguments) + len(named) != len(names) or values.keys() != set(names):
             raise SymchainError(f"This function takes one value, or array, for each of {listing(names)}.")

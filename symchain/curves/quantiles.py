@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Entry, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, read, scalar
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import Element
 from symchain.curves import curve_limits
 from symchain.curves.curve_limits import exact_twin
 from symchain.curves.recurrences import Running, arithmetic_of, subtracts
@@ -23,7 +24,7 @@ _CLOSE = 1e-9
 _LONG = 4096
 
 
-def _stays_below(curve: Tree, floats: np.ndarray, goal: Any, arithmetic: Arithmetic) -> bool:
+def _stays_below(curve: Tree, floats: np.ndarray, goal: Element, arithmetic: Arithmetic) -> bool:
     """Whether the goal is never reached: the limit is lower, or is the goal and is never attained."""
     try:
         with budget.timed():
@@ -43,7 +44,7 @@ def _stays_below(curve: Tree, floats: np.ndarray, goal: Any, arithmetic: Arithme
     return series.final_value(series.of(twin)) is None
 
 
-def quantile(curve: Tree, level: Any, name: str) -> Any:
+def quantile(curve: Tree, level: Entry, name: str) -> Value:
     wanted = scalar(level, "The level")
     wanted = wanted.to(RATIONAL) if wanted.arithmetic is FLOAT and curve.arithmetic.is_exact else wanted
     arithmetic = common([curve.arithmetic, wanted.arithmetic])

@@ -12,6 +12,7 @@ import numpy as np
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.sparse import Element
 
 
 class Node:
@@ -48,7 +49,9 @@ class Walk(Node):
             return np.ones(self.matrix.size, dtype=bool)
         return self.allowed if self.allowed_early is None or step > self.until else self.allowed_early
 
-    def unroll(self, arithmetic: Arithmetic, most: float = np.inf) -> tuple[list[Any], Matrix, np.ndarray, np.ndarray]:
+    def unroll(
+        self, arithmetic: Arithmetic, most: float = np.inf
+    ) -> tuple[list[Element], Matrix, np.ndarray, np.ndarray]:
         """The first values, after which the sequence goes on as vector · M^n · end; then P, vector and end."""
         matrix = self.matrix.to(arithmetic)
         vector = self.start.to(arithmetic).data

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy
+
+from symchain.aliases import Expr
 
 
 class RootSum(sympy.RootSum):
@@ -15,12 +15,12 @@ class RootSum(sympy.RootSum):
     """
 
     @classmethod
-    def over(cls, polynomial: Any, function: Any) -> Any:
+    def over(cls, polynomial: Expr, function: Expr) -> Expr:
         # The polynomial is already irreducible, and the public constructor would factor it again.
         return cls._new(polynomial, function, auto=False)
 
     @classmethod
-    def _rational_case(cls, poly: Any, func: Any) -> Any:
+    def _rational_case(cls, poly: Expr, func: Expr) -> Expr:
         (x,), parts = func.variables, sympy.fraction(sympy.together(func.expr))
         (top, bottom, modulus), _ = sympy.parallel_poly_from_expr([*parts, poly.as_expr(x)], x, field=True)
         remainder = (top.rem(modulus) * bottom.invert(modulus) * modulus.diff(x)).rem(modulus)

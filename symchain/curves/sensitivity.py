@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Axes, State
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.curves.derivatives import differentiate
@@ -38,7 +38,7 @@ class Sensitivities(Printable):
     the percentage by which the value changes when the probability grows by one per cent of itself.
     """
 
-    def __init__(self, name: str, labels: tuple[Any, ...], root: Node, matrix: Matrix, step: int) -> None:
+    def __init__(self, name: str, labels: tuple[State, ...], root: Node, matrix: Matrix, step: int) -> None:
         value = float_values(root, step + 1)[step]
         chance = FLOAT.array(matrix.data)
         if np.isnan(value):
@@ -58,7 +58,7 @@ class Sensitivities(Printable):
         rows = [(str(a), str(b), *numbers) for a, b, *numbers in self.rows]
         return Table(self.name, ["from", "to", "probability", "derivative", "elasticity"], rows)
 
-    def plot(self, ax: Any = None, most: int = 12) -> Any:
+    def plot(self, ax: Axes | None = None, most: int = 12) -> Axes:
         shown, ax = self.rows[:most], axes(ax)
         labels = [plot_text(f"{row[0]} → {row[1]}") for row in shown]
         ax.barh(range(len(shown)), [row[4] for row in shown], tick_label=labels)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
-from flint import fmpq_mat, fmpq_poly
+from flint import fmpq_mat, fmpq_poly, fmpz_mpoly
 
 from symchain import budget
+from symchain.aliases import Symbol
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.rational_function import RationalFunction
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic import symbolic
 from symchain.curves import evaluation
 from symchain.curves.recurrences import (
@@ -40,7 +41,7 @@ class NotLinear(SymchainError):
 
 
 @cache
-def _variable() -> Any:
+def _variable() -> Symbol:
     import sympy
 
     return sympy.Dummy("z")
@@ -57,12 +58,12 @@ class Series:
         self.field = symbolic([*getattr(arithmetic, "generators", ()), self.symbol])
         self.index = self.field.index(self.symbol)
         self.z = self.field.convert(self.symbol)
-        self._done: dict[Any, RationalFunction] = {}
+        self._done: dict[Hashable, RationalFunction] = {}
 
-    def degree(self, polynomial: Any) -> int:
+    def degree(self, polynomial: fmpz_mpoly) -> int:
         return int(polynomial.degrees()[self.index])
 
-    def split(self, polynomial: Any) -> list[RationalFunction]:
+    def split(self, polynomial: fmpz_mpoly) -> list[RationalFunction]:
         """A polynomial's coefficients in z, from the constant term up."""
         coefficients = []
         while not polynomial.is_zero():
@@ -71,7 +72,7 @@ class Series:
             polynomial = (polynomial - constant) / self.z.numerator
         return coefficients
 
-    def join(self, coefficients: Any, at: RationalFunction | None = None) -> RationalFunction:
+    def join(self, coefficients: Sequence[Element], at: RationalFunction | None = None) -> RationalFunction:
         """The polynomial with these coefficients, at z or at another point."""
         total = self.field.zero
         for coefficient in reversed(coefficients):
@@ -129,17 +130,17 @@ class Series:
         return field.solve_system(scaled, ones, field.array(end), field.array(start))[0]
 
     def of(self, node: Node) -> RationalFunction:
-        key: Any = node
+        key: Hashable = node
         if isinstance(node, Walk) and not node.until:  # questions to one chain often share a walk
             key = node.matrix, tuple(node.start.data), tuple(node.end.data), node.allowed.tobytes()
         if key not in self._done:
             self._done[key] = self._compute(node)
         return self._done[key]
 
-    def _first_terms(self, node: Node, count: int) -> list[Any]:
+    def _first_terms(self, node: Node, count: int) -> list[Element]:
         return list(evaluation.values(node, arithmetic_of(node), count))
 
-    def _defined(self, values: list[Any]) -> list[Any]:
+    def _defined(self, values: list[Element]) -> list[Element]:
         if any(value is evaluation.NO_VALUE for value in values):
             raise NoValueError("The curve divides by a probability of zero, so it has no value. Check the condition.")
         return values

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Times, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
@@ -29,7 +29,7 @@ from symchain.long_run import equilibrium
 _PIECE = 1 << 18
 
 
-def float_times(times: Any) -> np.ndarray:
+def float_times(times: Times) -> np.ndarray:
     try:
         found = np.asarray(times, dtype=float)
     except (TypeError, ValueError):
@@ -39,7 +39,7 @@ def float_times(times: Any) -> np.ndarray:
     return found
 
 
-def duration(time: Any) -> Vector:
+def duration(time: Entry) -> Vector:
     """One time, which may be exact or a formula."""
     value = scalar(time, "The time")
     if value.arithmetic.sign(value.data[0]) == -1:
@@ -66,7 +66,7 @@ class TimeCurve(Printable):
     def parameters(self) -> tuple[str, ...]:
         return all_parameters(self._rates.arithmetic, self._sources)
 
-    def subs(self, values: Mapping[Any, Any]) -> TimeCurve:
+    def subs(self, values: ParameterValues) -> TimeCurve:
         """The curve with these parameter values; right also where they make rates coincide or vanish."""
         change = Substitution(values, self.parameters)
         sources = tuple(source.substituted(change) for source in self._sources)
@@ -92,13 +92,13 @@ class TimeCurve(Printable):
         function = field.solve_system(rates.restrict(kept).to(field), diagonal, *vectors)[0]
         return series, function / series.z if self._integrated else function
 
-    def laplace(self, s: Any = "s") -> Any:
+    def laplace(self, s: Parameter = "s") -> Expr:
         """The Laplace transform, a rational function of s."""
         with budget.timed():
             series, function = self._transform()
             return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
 
-    def _formula(self, time: Callable[[Series], Any]) -> Any:
+    def _formula(self, time: Callable[[Series], Expr]) -> Expr:
         import sympy
 
         with budget.timed():
@@ -106,7 +106,7 @@ class TimeCurve(Printable):
             t = time(series)
             return sum_of_residues(series, function, lambda root, j: t**j / math.factorial(j) * sympy.exp(root * t))
 
-    def closed_form(self, t: Any = "t") -> Any:
+    def closed_form(self, t: Parameter = "t") -> Expr:
         """A sympy formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first."""
         return self._formula(lambda series: index_symbol(t, series, "time"))
 
@@ -128,7 +128,7 @@ class TimeCurve(Printable):
             result[first : first + width] = (start[member] * reached).sum(axis=-1)
         return result.reshape(count, len(times))
 
-    def to_numpy(self, times: Any) -> np.ndarray:
+    def to_numpy(self, times: Times) -> np.ndarray:
         """The values at these times, as floats."""
         times, rates = float_times(times), self._rates
         data, start, end = (FLOAT.array(part.data) for part in (rates, self._start, self._end))
@@ -136,7 +136,7 @@ class TimeCurve(Printable):
             return uniformized(rates.to(FLOAT), start, end, times.ravel(), self._integrated).reshape(times.shape)
         return self._dense_values(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
 
-    def __call__(self, time: Any) -> Any:
+    def __call__(self, time: Entry | Times) -> Value:
         """The value at a time: a sympy expression if all is exact, otherwise a number."""
         if isinstance(time, list | tuple | range | np.ndarray):
             return self.to_numpy(time)
@@ -149,7 +149,9 @@ class TimeCurve(Printable):
             return float(self.to_numpy(nearest_float(when.data[0])))
         return field.public(self._dense_values(rates.data, start, end, when.to(field).data, field)[0, 0])
 
-    def lambdify(self, parameters: Any, times: Any, invalid: str = "raise") -> Callable[..., np.ndarray]:
+    def lambdify(
+        self, parameters: Parameter | Iterable[Parameter], times: Times, invalid: Invalid = "raise"
+    ) -> Callable[..., np.ndarray]:
         """A numpy function of the parameters, with `times` along its last axis. It is right where rates coincide."""
         times = float_times(times).ravel()
 
@@ -164,7 +166,7 @@ class TimeCurve(Printable):
 
         return numpy_function(parameters, self.parameters, self._sources, invalid, evaluate)
 
-    def limit(self) -> Any:
+    def limit(self) -> Value:
         """The limit as t grows, which for an integral may be infinite."""
         rates, start, end = self._parts()
         with budget.timed():
@@ -182,7 +184,7 @@ class TimeCurve(Printable):
         note = f"A function of t and of {', '.join(self.parameters)}: see closed_form(), subs() and lambdify()."
         return Table(self.name, ["time", "value"], [], [note]) if self.parameters else self.table()
 
-    def plot(self, ax: Any = None, horizon: float = 10, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, horizon: float = 10, label: str | None = None) -> Axes:
         times = np.linspace(0, float(float_times(horizon)), 200)
         values = self.to_numpy(times)
         draw_line(ax := axes(ax), times, values, label=label)

@@ -8,10 +8,10 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Axes, State, Value
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes
 from symchain.display.table import brief
@@ -102,11 +102,11 @@ def _labels(layout: Layout, edges: Sequence[tuple[int, int, str]]) -> list[tuple
     return placed
 
 
-def _weight(value: Any) -> float | None:
+def _weight(value: Value) -> float | None:
     return None if getattr(value, "free_symbols", None) else float(value)
 
 
-def arrange(states: Sequence[Any], edges: Sequence[tuple[int, int, Any]]) -> Layout:
+def arrange(states: Sequence[State], edges: Sequence[tuple[int, int, Value]]) -> Layout:
     if len(states) > MOST_STATES:
         raise LimitError(
             f"A diagram of more than {MOST_STATES} states is unreadable. Merge states, or use to_graphviz()."
@@ -129,19 +129,28 @@ def arrange(states: Sequence[Any], edges: Sequence[tuple[int, int, Any]]) -> Lay
     return layout
 
 
-def draw_diagram(ax: Any, states: Sequence[Any], edges: Sequence[tuple[int, int, Any]], target: Any, taboo: Any) -> Any:
+def draw_diagram(
+    ax: Axes | None,
+    states: Sequence[State],
+    edges: Sequence[tuple[int, int, Value]],
+    target: np.ndarray,
+    taboo: np.ndarray,
+) -> Axes:
     """Axes that are alone in their figure resize it to fit."""
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
     from matplotlib.patches import FancyBboxPatch, Patch, Polygon
 
     layout, ax = arrange(states, edges), axes(ax)
     low, high = layout.bounds()
     widening = np.array([max(4.6 - (high - low)[0], 0) / 2, 0])
     low, high = low - widening, high + widening
-    if len(ax.figure.axes) == 1:
-        ax.figure.set_layout_engine("none")
-        ax.figure.set_size_inches(high - low)
+    figure: Figure = ax.figure.figure
+    if len(figure.axes) == 1:
+        figure.set_layout_engine("none")
+        figure.set_size_inches(high - low)
         ax.set_position((0, 0, 1, 1))
-    scale = (ax.get_position().size * ax.figure.get_size_inches() / (high - low)).min()
+    scale = (ax.get_position().size * figure.get_size_inches() / (high - low)).min()
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.axis("off")
     weights = [_weight(value) for _, _, value in edges]
@@ -180,13 +189,22 @@ def draw_diagram(ax: Any, states: Sequence[Any], edges: Sequence[tuple[int, int,
                 **style[role],
             )
         )
-        ax.text(*centre, plot_text(name), ha="center", va="center", fontsize=_STATE_POINTS * scale, zorder=4)
+        ax.text(
+            centre[0], centre[1], plot_text(name), ha="center", va="center", fontsize=_STATE_POINTS * scale, zorder=4
+        )
     for text, centre, _ in layout.labels:
         backing = {"facecolor": "white", "edgecolor": "none", "pad": scale}
         ax.text(
-            *centre, plot_text(text), ha="center", va="center", fontsize=_EDGE_POINTS * scale, bbox=backing, zorder=4
+            centre[0],
+            centre[1],
+            plot_text(text),
+            ha="center",
+            va="center",
+            fontsize=_EDGE_POINTS * scale,
+            bbox=backing,
+            zorder=4,
         )
-    keys = [Patch(label=role, **style[role]) for role in _FILLS if role and role in roles]
+    keys: list[Patch | Line2D] = [Patch(label=role, **style[role]) for role in _FILLS if role and role in roles]
     if not layout.labels and any(weights):
         keys += ax.plot([], [], color="#55606e", label="thicker is more likely")
     if keys:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sympy import Expr
 
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
@@ -47,11 +50,11 @@ _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def latex_text(label: Any) -> str:
+def latex_text(label: object) -> str:
     return "".join(_LATEX.get(sign, sign) for sign in str(label))
 
 
-def latex_math(expression: Any) -> str:
+def latex_math(expression: Expr) -> str:
     """A sympy expression in LaTeX. Symbols whose names are not plain identifiers are set as text."""
     import sympy
 
@@ -63,7 +66,7 @@ def latex_math(expression: Any) -> str:
     return str(sympy.latex(expression, symbol_names=odd))
 
 
-def markdown_text(label: Any) -> str:
+def markdown_text(label: object) -> str:
     return re.sub(r"([\\`*_\[\]<>|#$&~])", r"\\\1", str(label)).replace("\n", " ")
 
 
@@ -77,6 +80,6 @@ def terminal_text(label: str) -> str:
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], label)
 
 
-def plot_text(label: Any) -> str:
+def plot_text(label: object) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     return str(label).replace("$", r"\$")

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import textwrap
-from typing import Any
 
+import numpy as np
+import numpy.typing as npt
+
+from symchain.aliases import Axes
 from symchain.display.escaping import plot_text
 
 
-def axes(ax: Any = None) -> Any:
+def axes(ax: Axes | None = None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -16,7 +19,7 @@ def axes(ax: Any = None) -> Any:
     return ax
 
 
-def finish(ax: Any, title: str, xlabel: str, ylabel: str = "") -> Any:
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str = "") -> Axes:
     ax.set_title(plot_text(textwrap.fill(title, 62)), fontsize=10, loc="left")
     ax.set_xlabel(plot_text(xlabel))
     ax.set_ylabel(plot_text(ylabel))
@@ -25,7 +28,14 @@ def finish(ax: Any, title: str, xlabel: str, ylabel: str = "") -> Any:
     return ax
 
 
-def draw_line(ax: Any, x: Any, y: Any, band: Any = None, label: str | None = None, stairs: bool = False) -> None:
+def draw_line(
+    ax: Axes,
+    x: npt.ArrayLike,
+    y: npt.ArrayLike,
+    band: tuple[np.ndarray, np.ndarray] | None = None,
+    label: str | None = None,
+    stairs: bool = False,
+) -> None:
     """One curve with its band. Labelled curves enter the legend, also when the label starts with an underscore."""
     (line,) = ax.plot(x, y, drawstyle="steps-post" if stairs else "default", linewidth=1.6)
     if band is not None:

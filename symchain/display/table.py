@@ -9,23 +9,27 @@ import json
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from symchain.display.escaping import latex_math, latex_text, spreadsheet_text, terminal_text
 from symchain.errors import SymchainError, one_of
 
+# Text, a number in any arithmetic, a formula, or None for an empty cell.
+Cell: TypeAlias = Any
+Frame: TypeAlias = Any  # of the library that is asked for
+
 _LONGEST_FRACTION_BITS = 130
 
 
-def _is_sympy(cell: Any) -> bool:
+def _is_sympy(cell: Cell) -> bool:
     return hasattr(cell, "free_symbols")
 
 
-def _is_long_fraction(cell: Any) -> bool:
+def _is_long_fraction(cell: Cell) -> bool:
     return _is_sympy(cell) and cell.is_Rational and max(abs(cell.p), cell.q).bit_length() > _LONGEST_FRACTION_BITS
 
 
-def cell_text(cell: Any, digits: int = 10) -> str:
+def cell_text(cell: Cell, digits: int = 10) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):
@@ -38,16 +42,16 @@ def cell_text(cell: Any, digits: int = 10) -> str:
     return str(cell)
 
 
-def brief(value: Any) -> str:
+def brief(value: Cell) -> str:
     """A value for use in a name. Printing a formula of thousands of terms takes longer than deriving it."""
 
-    def size(part: Any) -> int:
+    def size(part: Cell) -> int:
         return 1 + sum(map(size, part.args)) if len(part.args) < 40 else 1000
 
     return "a long formula" if _is_sympy(value) and size(value) > 200 else cell_text(value)
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: Cell) -> Cell:
     """A cell as JSON and data frames hold it: a number where it is one, otherwise text."""
     if cell is None or isinstance(cell, bool | str):
         return cell
@@ -62,7 +66,7 @@ class Table:
     """A titled table with notes."""
 
     def __init__(
-        self, title: str, columns: Iterable[Any], rows: Iterable[Sequence[Any]], notes: Iterable[str] = ()
+        self, title: str, columns: Iterable[object], rows: Iterable[Sequence[Cell]], notes: Iterable[str] = ()
     ) -> None:
         self.title = title
         self.columns = tuple(map(str, columns))
@@ -72,7 +76,7 @@ class Table:
     def _is_text(self, column: int) -> bool:
         return any(isinstance(row[column], str | tuple) for row in self.rows)
 
-    def _shortened(self, most: int | None) -> Sequence[Sequence[Any]]:
+    def _shortened(self, most: int | None) -> Sequence[Sequence[Cell]]:
         if most is None or len(self.rows) <= most:
             return self.rows
         return (*self.rows[: most // 2], ("...",) * len(self.columns), *self.rows[-most // 2 :])
@@ -90,7 +94,7 @@ class Table:
     def to_html(self, digits: int = 4, most: int | None = None) -> str:
         sides = ["left" if self._is_text(i) else "right" for i in range(len(self.columns))]
 
-        def line(tag: str, row: Sequence[Any]) -> str:
+        def line(tag: str, row: Sequence[Cell]) -> str:
             cells = (
                 f'<{tag} style="text-align:{side}">{html.escape(cell_text(cell, digits))}</{tag}>'
                 for side, cell in zip(sides, row)
@@ -105,7 +109,7 @@ class Table:
         )
 
     def to_latex(self, digits: int = 4) -> str:
-        def entry(cell: Any) -> str:
+        def entry(cell: Cell) -> str:
             if _is_sympy(cell) and not _is_long_fraction(cell):
                 return f"${latex_math(cell)}$"
             return latex_text(cell_text(cell, digits))
@@ -132,7 +136,7 @@ class Table:
         return names
 
     def to_json(self) -> str:
-        def entry(cell: Any) -> Any:
+        def entry(cell: Cell) -> Cell:
             cell = _plain(cell)
             if isinstance(cell, float) and not math.isfinite(cell):
                 return None if math.isnan(cell) else str(cell)
@@ -142,7 +146,7 @@ class Table:
         rows = [dict(zip(names, map(entry, row))) for row in self.rows]
         return json.dumps({"title": self.title, "rows": rows, "notes": self.notes}, indent=1, ensure_ascii=False)
 
-    def to_frame(self, library: str = "polars") -> Any:
+    def to_frame(self, library: Literal["polars", "pandas"] = "polars") -> Frame:
         """A polars or pandas data frame. Exact numbers become floats, formulas become text."""
         one_of("data frame library", library, ("polars", "pandas"))
         columns = {}
@@ -168,11 +172,11 @@ class Printable:
     def table(self) -> Table:
         raise NotImplementedError
 
-    def to_frame(self, *args: Any, library: str = "polars", **options: Any) -> Any:
+    def to_frame(self, *args: object, library: Literal["polars", "pandas"] = "polars", **options: object) -> Frame:
         """The result's `table(...)` as a polars or pandas data frame."""
         return self.table(*args, **options).to_frame(library)
 
-    def to_latex(self, *args: Any, **options: Any) -> str:
+    def to_latex(self, *args: object, **options: object) -> str:
         """The result's `table(...)` as a LaTeX tabular."""
         return self.table(*args, **options).to_latex()
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Axes, Label, Start, State, Time
 from symchain.arithmetic.floating import FLOAT
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
@@ -32,7 +32,7 @@ def _clock(stays: Stays) -> tuple[np.ndarray, np.ndarray]:
 class StateProbabilities:
     """The inside of an `Occupation`: the product-limit over the histories' event times, from the `initial` shares."""
 
-    def __init__(self, histories: CodedHistories, start: Any, since: Any) -> None:
+    def __init__(self, histories: CodedHistories, start: Start | None, since: Time | None) -> None:
         self._histories = histories
         self.states = histories.states
         stays = histories.stays
@@ -63,7 +63,7 @@ class StateProbabilities:
         self.points = np.union1d(self._times, [max(last, self._first)])
         self.notes = [note for state, empty in self.empty_risk_sets.items() for note in describe_empty(state, empty)]
 
-    def _start(self, start: Any, since: Any) -> tuple[np.ndarray, Any, str]:
+    def _start(self, start: Start | None, since: Time | None) -> tuple[np.ndarray, np.ndarray | int, str]:
         if start is not None:
             given = Distribution.read(self.states, start)
             return given.inner.entries.to(FLOAT).data, 0, given.inner.describe()
@@ -76,7 +76,7 @@ class StateProbabilities:
         shares = np.bincount(stays.origin[present], minlength=len(self.states)) / present.sum()
         return shares, (np.diag(shares) - np.outer(shares, shares)) / present.sum(), "the observed states"
 
-    def estimate(self, state: Any, area: bool) -> Estimate:
+    def estimate(self, state: State, area: bool) -> Estimate:
         found, column = self._found, self.states.position(state)
 
         def compute(points: np.ndarray) -> Spread:
@@ -94,7 +94,7 @@ class StateProbabilities:
         return Estimate(name, compute, scale, "time", self.points, self.notes, details, self._histories)
 
 
-class Occupation(Printable, Mapping[Any, Estimate]):
+class Occupation(Printable, Mapping[Label, Estimate]):
     """Maps each state to the estimated probability of being in it, over time."""
 
     def __init__(self, inner: StateProbabilities) -> None:
@@ -102,23 +102,23 @@ class Occupation(Printable, Mapping[Any, Estimate]):
         self.notes = inner.notes
         self.empty_risk_sets = inner.empty_risk_sets
 
-    def __getitem__(self, state: Any) -> Estimate:
+    def __getitem__(self, state: State) -> Estimate:
         return self.inner.estimate(state, area=False)
 
-    def restricted_mean(self, state: Any) -> Estimate:
+    def restricted_mean(self, state: State) -> Estimate:
         """The mean time spent in a state from the start up to time t."""
         return self.inner.estimate(state, area=True)
 
-    def __contains__(self, state: Any) -> bool:
+    def __contains__(self, state: object) -> bool:
         return state in self.inner.states
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Label]:
         return iter(self.inner.states.labels)
 
     def __len__(self) -> int:
         return len(self.inner.states)
 
-    def table(self, horizon: Any = None, at: Sequence[Any] | None = None) -> Table:
+    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
         rows = [(row[0], str(state), *row[1:]) for state in self for row in self[state].table(horizon, at).rows]
         title = f"State probabilities from {self.inner.source}, with 95% limits"
         return Table(title, ["time", "state", "value", "se", "lower", "upper"], rows, self.notes)
@@ -126,14 +126,14 @@ class Occupation(Printable, Mapping[Any, Estimate]):
     def _preview(self) -> Table:
         return self.table(at=thinned(self.inner.points, 5).tolist())
 
-    def plot(self, ax: Any = None, horizon: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None, horizon: float | None = None) -> Axes:
         ax = axes(ax)
         for state, estimate in self.items():
             estimate.plot(ax, horizon, str(state))
         return finish(ax, f"State probabilities from {self.inner.source}", "time")
 
 
-def aalen_johansen(histories: Histories, start: Any = None, since: Any = None) -> Occupation:
+def aalen_johansen(histories: Histories, start: Start | None = None, since: Time | None = None) -> Occupation:
     """Each state's probability over time, for someone in `start` at time `since`, with Greenwood-type errors.
 
     By default the clock starts at the earliest entry, and `start` is the states observed then.

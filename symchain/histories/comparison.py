@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from symchain.aliases import Transition
 from symchain.errors import NoValueError, SymchainError, one_of
 from symchain.histories.risk_sets import Exposure, require_histories
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.inner import around
 from symchain.samples.histories import Histories
+
+Method = Literal["savage", "likelihood-ratio"]
 
 _EVENTS_A_PERIOD = 5
 
@@ -54,7 +57,7 @@ def _poisson_deviance(cells: Sequence[tuple[int, float]]) -> tuple[float, int]:
     return statistic, sum(time > 0 for _, time in cells) - 1 if total else 0
 
 
-def constancy_test(histories: Histories, transition: tuple[Any, Any]) -> TestResult:
+def constancy_test(histories: Histories, transition: Transition) -> TestResult:
     """Is the intensity constant? The likelihood ratio against up to four periods with equally many events."""
     exposure = Exposure(histories, transition)
     times = exposure.event_times.astype(float)
@@ -83,11 +86,11 @@ def _likelihood_ratio(strata: Sequence[Sequence[Exposure]]) -> tuple[float, int,
 
 def intensity_test(
     histories: Histories,
-    first: tuple[Any, Any],
-    second: tuple[Any, Any] | None = None,
-    method: str = "savage",
+    first: Transition,
+    second: Transition | None = None,
+    method: Method = "savage",
     *,
-    others: Sequence[tuple[Any, Any]] = (),
+    others: Sequence[Transition] = (),
     by: str | None = None,
     strata: str | None = None,
 ) -> TestResult:

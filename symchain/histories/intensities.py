@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import State, Time, Transition
 from symchain.errors import NoValueError
 from symchain.histories.risk_sets import Exposure, describe_empty, require_histories, window
 from symchain.inference.estimate import Estimate, single
@@ -15,7 +15,7 @@ from symchain.models.generator import Generator
 from symchain.samples.histories import Histories
 
 
-def constant_intensity(histories: Histories, transition: tuple[Any, Any]) -> Estimate:
+def constant_intensity(histories: Histories, transition: Transition) -> Estimate:
     """Events over time at risk, with variance events / time². With no event, the limits are exact Poisson ones."""
     exposure = Exposure(histories, transition)
     events, time = exposure.events, exposure.time
@@ -31,13 +31,13 @@ def constant_intensity(histories: Histories, transition: tuple[Any, Any]) -> Est
 
 def fit_generator(histories: Histories) -> Generator:
     """The generator with each observed transition's constant intensity."""
-    rows: dict[Any, dict[Any, float]] = {state: {} for state in require_histories(histories).states}
+    rows: dict[State, dict[State, float]] = {state: {} for state in require_histories(histories).states}
     for a, b in histories.transitions:
         rows[a][b] = constant_intensity(histories, (a, b)).value
     return Generator(rows)
 
 
-def nelson_aalen(histories: Histories, transition: tuple[Any, Any], since: Any = None) -> Estimate:
+def nelson_aalen(histories: Histories, transition: Transition, since: Time | None = None) -> Estimate:
     """The intensity integrated over (since, t]: Σ d / Y, with variance Σ d / Y². By default nothing is cut off."""
     exposure = Exposure(histories, transition)
     first, last, checked = window(histories.inner, since)

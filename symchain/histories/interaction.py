@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from symchain.aliases import Axes, Label, State, Transition
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, listing, open_fraction
-from symchain.histories.comparison import intensity_test
+from symchain.histories.comparison import Method, intensity_test
 from symchain.histories.intensities import nelson_aalen
 from symchain.histories.risk_sets import require_histories
 from symchain.inference.significance import TestResult
@@ -17,7 +17,7 @@ from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
 
 # (cause, effect) → (the effect's transition before the cause, and after it)
-Questions = Mapping[tuple[Any, Any], tuple[tuple[Any, Any], tuple[Any, Any]]]
+Questions = Mapping[tuple[Label, Label], tuple[Transition, Transition]]
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class Effect:
     `order` says which event was taken to come first where they coincide, and is None if they never do.
     """
 
-    cause: Any
-    effect: Any
-    order: tuple[Any, Any] | None
+    cause: State
+    effect: State
+    order: tuple[str, str] | None
     savage: TestResult | None
     likelihood_ratio: TestResult | None
     conclusion: str
@@ -56,8 +56,8 @@ def _questions(histories: Histories) -> Questions:
     )
 
 
-def _effects(histories: Histories, questions: Questions, order: Any, alpha: float) -> list[Effect]:
-    def test(pair: Any, method: str) -> TestResult | None:
+def _effects(histories: Histories, questions: Questions, order: tuple[str, str] | None, alpha: float) -> list[Effect]:
+    def test(pair: tuple[Transition, Transition], method: Method) -> TestResult | None:
         try:
             return intensity_test(histories, pair[0], pair[1], method)
         except NoValueError:
@@ -76,7 +76,7 @@ class Interaction(Printable):
     """`effects` has each direction under each ordering of simultaneous events; `depends_on_order` compares them."""
 
     def __init__(self, data: EventTimes | Histories, alpha: float) -> None:
-        versions: dict[Any, Histories]
+        versions: dict[tuple[str, str] | None, Histories]
         self.ties = int(data.inner.tied().sum()) if isinstance(data, EventTimes) else 0
         if isinstance(data, EventTimes):
             if len(data.events) != 2:
@@ -107,7 +107,7 @@ class Interaction(Printable):
             )
 
     def table(self) -> Table:
-        def cells(test: TestResult | None) -> tuple[Any, Any]:
+        def cells(test: TestResult | None) -> tuple[float | None, float | None]:
             return (None, None) if test is None else (test.statistic, test.p_value)
 
         rows = [
@@ -124,7 +124,7 @@ class Interaction(Printable):
         columns = ["event", "on", *["ties"] * bool(self.ties), "savage_z", "savage_p", "lr", "lr_p", "conclusion"]
         return Table("Effect of each event on the intensity of the other", columns, rows, self.notes)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Each event's cumulative intensity before and after the other."""
         ax = axes(ax)
         for (cause, effect), pair in self._questions.items():

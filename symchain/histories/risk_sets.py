@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import State, Time, Transition
 from symchain.errors import SymchainError, warn
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, CodedHistories
 from symchain.samples.times import exact_time, like
 
 
-def require_histories(histories: Any) -> Histories:
+def require_histories(histories: object) -> Histories:
     if not isinstance(histories, Histories):
         raise SymchainError(
             f"Expected Histories, not {type(histories).__name__}. Use read_histories or to_histories()."
@@ -33,7 +33,7 @@ def count_at_risk(starts: np.ndarray, stops: np.ndarray, times: np.ndarray) -> n
 class Exposure:
     """The stays in one state, and the times at which they end in a chosen transition."""
 
-    def __init__(self, histories: Histories, transition: Any) -> None:
+    def __init__(self, histories: Histories, transition: Transition) -> None:
         states, stays = require_histories(histories).inner.states, histories.inner.stays
         if not isinstance(transition, tuple | list) or len(transition) != 2:
             raise SymchainError(f'A transition is a pair (from, to), such as ("well", "ill"); got {transition!r}.')
@@ -79,23 +79,23 @@ class Exposure:
             count += np.searchsorted(closed, times, side="right") - np.searchsorted(closed, times)
         return count
 
-    def empty(self, first: Any, last: Any) -> list[tuple[Any, Any]]:
+    def empty(self, first: float, last: float) -> list[tuple[float, float]]:
         return empty_intervals(*self._sorted, first, last)
 
 
-def empty_intervals(starts: np.ndarray, stops: np.ndarray, first: Any, last: Any) -> list[tuple[Any, Any]]:
+def empty_intervals(starts: np.ndarray, stops: np.ndarray, first: float, last: float) -> list[tuple[float, float]]:
     """The intervals (a, b] within (first, last] in which nobody is at risk, from sorted starts and stops."""
     begins = np.maximum(np.append(first, stops), first)
     ends = np.minimum(np.append(starts, last), last)
     return list(zip(begins[begins < ends].tolist(), ends[begins < ends].tolist()))
 
 
-def describe_empty(state: Any, intervals: list[tuple[Any, Any]]) -> list[str]:
+def describe_empty(state: State, intervals: list[tuple[float, float]]) -> list[str]:
     shown = ", ".join(f"({float(a):g}, {float(b):g}]" for a, b in intervals[:5]) + ", ..." * (len(intervals) > 5)
     return [f"Nobody is at risk in {state!r} during {shown}, which adds nothing."] if intervals else []
 
 
-def window(histories: CodedHistories, since: Any) -> tuple[Any, Any, Callable[[np.ndarray], np.ndarray]]:
+def window(histories: CodedHistories, since: Time | None) -> tuple[float, float, Callable[[np.ndarray], np.ndarray]]:
     """The first and last time of an estimate, and a check of the times at which it is asked for."""
     stays = histories.stays
     if since is not None and exact_time(since) is None:

@@ -5,17 +5,19 @@ from __future__ import annotations
 import copy
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import numpy.typing as npt
 
 from symchain import budget
+from symchain.aliases import Axes, Seed, Time, Value
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, open_fraction
-from symchain.inference.intervals import Spread, interval, normal_quantile, simultaneous_quantile
+from symchain.inference.intervals import IntervalEnds, Spread, interval, normal_quantile, simultaneous_quantile
 
 _COLUMNS = ("value", "se", "lower", "upper")
 _MOST_PLOTTED = 2_000
@@ -25,8 +27,8 @@ _MOST_PLOTTED = 2_000
 class Point(Printable):
     """One estimated value, its standard error, and the ends of its interval."""
 
-    value: Any
-    se: Any
+    value: Value
+    se: Value
     lower: float
     upper: float
 
@@ -65,10 +67,10 @@ class Estimate(Printable):
         compute: Callable[[np.ndarray], Spread],
         scale: str,
         axis: str | None = None,
-        points: Any = (0,),
+        points: npt.ArrayLike = (0,),
         notes: Sequence[str] = (),
         details: Mapping[str, Any] | None = None,
-        data: Any = None,
+        data: object = None,
     ) -> None:
         self.name = name
         self.axis = axis
@@ -78,7 +80,7 @@ class Estimate(Printable):
         self.inner = Estimator(compute, scale, self.notes, data)
         self._band: float | None = None
 
-    def _changed(self, **changes: Any) -> Estimate:
+    def _changed(self, **changes: object) -> Estimate:
         changed = copy.copy(self)
         changed.__dict__.update(changes)
         return changed
@@ -87,10 +89,10 @@ class Estimate(Printable):
         """The same estimate with pointwise intervals at another level than 0.95."""
         return self._changed(level=open_fraction(level, "The level"), _band=None, notes=self.inner.notes)
 
-    def _where(self, horizon: Any = None, at: Any = None) -> np.ndarray:
+    def _where(self, horizon: float | None = None, at: float | Sequence[Time] | None = None) -> np.ndarray:
         if self.axis is None and (horizon is not None or at is not None):
             raise SymchainError(f"{self.name} is a single number, not a curve. Read its value, se, lower and upper.")
-        at = [at] if isinstance(at, numbers.Number) else at
+        at = at if at is None or isinstance(at, Iterable) else [at]
         if self.axis == "step" and at is not None:
             return np.array([budget.step_number(step, "The step") for step in at], dtype=int)
         if self.axis == "step" and horizon is not None:
@@ -109,14 +111,14 @@ class Estimate(Printable):
             raise SymchainError(f"The band covers steps up to {self.points.max()}. Ask for a longer one.")
         return self.inner.columns(points, self.level, self._band)
 
-    def at(self, point: Any) -> Point:
+    def at(self, point: Time) -> Point:
         """The estimate at one step or time."""
         value, se, lower, upper = (column.tolist()[0] for column in self._columns(self._where(at=[point])))
         if value != value:
             raise NoValueError(f"{self.name} has no value at {self.axis} {point}: its condition has probability zero.")
         return Point(value, se, lower, upper)
 
-    def _whole(self, column: int) -> Any:
+    def _whole(self, column: int) -> Value:
         values = self._columns(self.points)[column]
         return values.tolist()[0] if self.axis is None else values
 
@@ -125,11 +127,11 @@ class Estimate(Printable):
     lower = property(lambda self: self._whole(2))
     upper = property(lambda self: self._whole(3))
 
-    def to_numpy(self, horizon: Any = None) -> np.ndarray:
+    def to_numpy(self, horizon: float | None = None) -> np.ndarray:
         """The values up to `horizon`, as floats."""
         return np.array(self._columns(self._where(horizon))[0], dtype=float)
 
-    def band(self, horizon: int | None = None, seed: Any = 0) -> Estimate:
+    def band(self, horizon: int | None = None, seed: Seed = 0) -> Estimate:
         """The same estimate with limits that hold at all steps up to `horizon` at once."""
         points = self._where(horizon)
         influence = self.inner.compute(points).influence if self.axis == "step" else None
@@ -139,7 +141,7 @@ class Estimate(Printable):
         note = f"The limits are simultaneous over steps 0 to {points.max()}: {width:.2f} standard errors wide."
         return self._changed(_band=width, points=points, notes=(*self.inner.notes, note))
 
-    def table(self, horizon: Any = None, at: Sequence[Any] | None = None) -> Table:
+    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
         """The estimate up to `horizon`, or `at` chosen steps or times."""
         points = self._where(horizon, at)
         columns = [column.tolist() for column in self._columns(points)]
@@ -151,7 +153,7 @@ class Estimate(Printable):
     def _preview(self) -> Table:
         return self.table() if self.axis is None else self.table(at=thinned(self.points, 12).tolist())
 
-    def plot(self, ax: Any = None, horizon: Any = None, label: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, horizon: float | None = None, label: str | None = None) -> Axes:
         """The curve with its band."""
         if self.axis is None:
             raise SymchainError(f"{self.name} is a single number, so there is no curve to plot.")
@@ -168,7 +170,7 @@ def thinned(points: np.ndarray, most: int) -> np.ndarray:
     return points if len(points) <= most else points[np.unique(np.linspace(0, len(points) - 1, most).astype(int))]
 
 
-def single(name: str, value: float, se: float, scale: str, limits: Any = None, **more: Any) -> Estimate:
+def single(name: str, value: float, se: float, scale: str, limits: IntervalEnds | None = None, **more: Any) -> Estimate:
     return Estimate(name, lambda _: Spread(np.array([value]), np.array([se]), limits=limits), scale, **more)
 
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Seed
 from symchain.errors import warn
 
 _SUPREMUM_DRAWS = 20_000
+
+
+# From a level to the lower and the upper ends at each point.
+IntervalEnds = Callable[[float], Sequence[np.ndarray] | np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Spread:
     value: np.ndarray
     se: np.ndarray
     influence: Callable[[], np.ndarray] | None = None
-    limits: Callable[[float], Any] | None = None
+    limits: IntervalEnds | None = None
 
     @classmethod
     def from_influence(cls, value: np.ndarray, influence: np.ndarray) -> Spread:
@@ -44,7 +48,7 @@ class Spread:
             centred = np.where(usable, replicates - np.where(usable, replicates, 0).sum(axis=0) / counts, 0)
             influence = centred / np.sqrt(counts - 1.0)
 
-        def limits(level: float) -> Any:
+        def limits(level: float) -> tuple[np.ndarray, np.ndarray]:
             ordered, columns = np.sort(replicates, axis=0), np.arange(len(value))  # NaN sorts last
             tail = np.maximum(np.floor((counts + 1) * (1 - level) / 2 + 1e-9).astype(int) - 1, 0)
             return ordered[tail, columns], ordered[counts - 1 - tail, columns]
@@ -75,7 +79,7 @@ def interval(value: np.ndarray, se: np.ndarray, width: float, scale: str) -> tup
     return np.clip(lower, least, most), np.clip(upper, least, most)
 
 
-def simultaneous_quantile(influence: np.ndarray, level: float, seed: Any) -> float:
+def simultaneous_quantile(influence: np.ndarray, level: float, seed: Seed) -> float:
     """The quantile of the largest standardised error over all points, by simulating their joint normal limit."""
     se = np.sqrt((influence**2).sum(axis=0))
     varying = se > 1e-13 * np.nanmax(se, initial=0)

@@ -20,16 +20,16 @@ from symchain.compiling import Kernel
 
 @Kernel
 def _recurse(
-    bounds: Any,
-    gaps: Any,
-    origin: Any,
-    end: Any,
-    share: Any,
-    stay: Any,
-    weight: Any,
-    state: Any,
-    flows: Any,
-    out: Any,
+    bounds: np.ndarray,
+    gaps: np.ndarray,
+    origin: np.ndarray,
+    end: np.ndarray,
+    share: np.ndarray,
+    stay: np.ndarray,
+    weight: np.ndarray,
+    state: np.ndarray,
+    flows: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """`state` stacks V, Cov(R, p) and p by rows. `out[t]` gets p, Var p, R, Var R and Cov(R, p) after time t."""
     size = state.shape[1]
@@ -92,7 +92,7 @@ def product_limit(
     end: np.ndarray,
     events: np.ndarray,
     at_risk: np.ndarray,
-    start_covariance: Any = 0,
+    start_covariance: np.ndarray | int = 0,
 ) -> ProductLimit:
     """One entry for each distinct (time, origin, end), in that order. `time` indexes `gaps`, the waits between times.
 

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Item
 from symchain.errors import SymchainError, whole_number
 
-Task = Callable[[np.random.Generator], Any]
 _PIECES = 40
 
 
-def _run(task: Task, entropy: int, numbers: range) -> list[Any]:
+def _run(task: Callable[[np.random.Generator], Item], entropy: int, numbers: range) -> list[Item]:
     return [task(np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(i,)))) for i in numbers]
 
 
-def replicate(task: Task, count: int, seed: int | None, executor: Any, progress: bool | None, label: str) -> list[Any]:
+def replicate(
+    task: Callable[[np.random.Generator], Item],
+    count: int,
+    seed: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+    label: str,
+) -> list[Item]:
     """Each replicate's random stream depends on the seed and its own number only, so any split gives one result.
 
     With `progress=None` a bar is shown on standard error when that is a terminal or a notebook.
@@ -32,7 +40,7 @@ def replicate(task: Task, count: int, seed: int | None, executor: Any, progress:
     if executor is not None and not hasattr(executor, "submit"):
         raise SymchainError(f"The executor must be a concurrent.futures executor; got {executor!r}.")
     futures = [] if executor is None else [executor.submit(_run, task, entropy, piece) for piece in pieces]
-    results: Iterable[list[Any]] = (
+    results: Iterable[list[Item]] = (
         (_run(task, entropy, piece) for piece in pieces) if executor is None else (f.result() for f in futures)
     )
     if progress or (progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)):

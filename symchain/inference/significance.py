@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from symchain.aliases import ByLabel, Label
 from symchain.display.table import Printable, Table
 
 
@@ -16,7 +17,7 @@ def chi_square_tail(statistic: float, df: int) -> float:
     return float(chdtrc(df, max(statistic, 0))) if df else math.nan
 
 
-def holm(p_values: Mapping[Any, float]) -> dict[Any, float]:
+def holm(p_values: ByLabel[float]) -> dict[Label, float]:
     """Holm's (1979) adjustment. A NaN stands for a test that could not be made, and does not count."""
     tested = sorted((key for key, p in p_values.items() if not math.isnan(p)), key=p_values.__getitem__)
     adjusted, largest = dict(p_values), 0.0
@@ -43,7 +44,7 @@ class TestResult(Printable):
     statistic: float
     df: int
     p_value: float
-    by_state: Mapping[Any, Part] = field(default_factory=dict)
+    by_state: ByLabel[Part] = field(default_factory=dict)
     notes: Sequence[str] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
 

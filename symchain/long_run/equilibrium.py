@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from symchain.arithmetic.elimination import TooMuchFill
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
-from symchain.arithmetic.sparse import support
+from symchain.arithmetic.sparse import Element, support
 from symchain.errors import NoValueError, warn
 from symchain.long_run import structure
 
@@ -84,7 +82,9 @@ class Unbounded(Exception):
         self.sign, self.rate = sign, rate
 
 
-def total(matrix: Matrix, start: np.ndarray, weights: np.ndarray, going: np.ndarray, discount: Any = None) -> Any:
+def total(
+    matrix: Matrix, start: np.ndarray, weights: np.ndarray, going: np.ndarray, discount: Element | None = None
+) -> Element:
     """The sum over n ≥ 0 of discount^n start · M^n · weights, where M is the matrix with only the `going` rows."""
     arithmetic, inner = matrix.arithmetic, matrix.keep_rows(going)
     relevant = inner.linking(start, weights)

@@ -7,13 +7,12 @@ solves the same system with 2g - h on the right (2g in continuous time).
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
-from symchain.arithmetic.sparse import support
+from symchain.arithmetic.sparse import Element, support
 from symchain.errors import NoValueError
 
 
@@ -50,13 +49,13 @@ class Passage:
         return self.matrix.solve_within(self.live, self.arrival)
 
     @cached_property
-    def probability(self) -> Any:
+    def probability(self) -> Element:
         if self.certain:
             return self.arithmetic.one
         value = self.arithmetic.dot(self.entry, self.arrival)
         return min(value, 1.0) if self.arithmetic is FLOAT else value
 
-    def _given_arrival(self, value: Any) -> Any:
+    def _given_arrival(self, value: Element) -> Element:
         if not self.probability:
             raise NoValueError(
                 "The target is reached with probability zero, so the time given arrival has no value. "
@@ -64,7 +63,7 @@ class Passage:
             )
         return value / self.probability
 
-    def mean(self) -> Any:
+    def mean(self) -> Element:
         """The mean time, given arrival."""
         spent = self.matrix.solve_weighted(self.live, self.arrival, self.entry)
         return self._given_arrival(spent + self.arithmetic.dot(self.late, self.arrival))
@@ -82,7 +81,7 @@ class Passage:
             ),
         )
 
-    def variance(self) -> Any:
+    def variance(self) -> Element:
         """The variance of the time, given arrival."""
         h, g, dot = self.arrival, self.time, self.arithmetic.dot
         mean = self._given_arrival(dot(self.entry, g) + dot(self.late, h))
@@ -92,7 +91,7 @@ class Passage:
             return self._total_variance(mean)
         return variance
 
-    def _total_variance(self, mean: Any) -> Any:
+    def _total_variance(self, mean: Element) -> Element:
         """The law of total variance, step by step: a sum of squares, where the raw moments would cancel."""
         h, matrix, dot = self.arrival, self.matrix, self.arithmetic.dot
         means, possible = self.arithmetic.zeros(matrix.size), support(h)

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import Column, Number, TableSource
 from symchain.errors import listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
 from symchain.readers.data_sheet import read_sheet
-from symchain.readers.options import Reading, usual
+from symchain.readers.options import Case, OtherOptions, Reading, reader, usual
 from symchain.tables.numbers import floats
-from symchain.tables.storage import plain_name
+from symchain.tables.storage import DecimalMark, plain_name
 
 _SET_NAMES = ("set", "setid", "matchedset", "stratum", "strata", "pair", "pairid")
 
 
-def _names(source: Any) -> set[Any]:
+def _names(source: TableSource) -> set[Any]:
     """The columns of a mapping or an eager frame; none for a file."""
     return (
         set()
@@ -38,48 +40,56 @@ def _ready_columns(source: Any, names: Sequence[str]) -> dict[str, np.ndarray] |
     return columns if plain else None
 
 
+@reader
 def conditional_logit(
-    source: Any,
+    source: TableSource,
     outcome: str | None = None,
     covariates: Sequence[str] | None = None,
     by: str | None = None,
-    offset: Any = None,
-    **options: Any,
+    offset: str | Column | None = None,
+    *,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
 ) -> ConditionalLogit:
     """Exact conditional logistic regression of a 0/1 `outcome` within the sets named by `by`.
 
     `offset` is a column's name, or a number for each row. By default the outcome and the sets are the columns with
     the usual names, and the covariates are all the others.
     """
+    reading = Reading.of_call(locals())
     if covariates is not None:
         covariates = (
             list(covariates)
             if isinstance(covariates, Iterable) and not isinstance(covariates, str)
             else [str(covariates)]
         )
-    named = isinstance(offset, str)
-    if covariates is not None and not options and (by or not _names(source) & set(_SET_NAMES)):
-        wanted = [outcome or "outcome", by or "id", *covariates, *[offset] * named]
+    named = [offset] if isinstance(offset, str) else []
+    if covariates is not None and reading == Reading(outcome=outcome) and (by or not _names(source) & set(_SET_NAMES)):
+        wanted = [outcome or "outcome", by or "id", *covariates, *named]
         if (ready := _ready_columns(source, wanted)) is not None:
             return fit_columns(ready, wanted[0], covariates, wanted[1], offset)
-    sheet = read_sheet(
-        source, Reading.of({**options, "outcome": outcome or options.get("outcome"), "id": by or options.get("id")})
-    )
-    groups = [i for i, name in enumerate(sheet.header) if plain_name(name) in _SET_NAMES and sheet.reading.id is None]
-    sets = groups[0] if groups else sheet.require("id")
-    result = sheet.require("outcome")
-    shift = sheet.named(offset) if named else None
+    table = read_sheet(source, dataclasses.replace(reading, id=str(by)) if by else reading)
+    groups = [i for i, name in enumerate(table.header) if plain_name(name) in _SET_NAMES and table.reading.id is None]
+    sets = groups[0] if groups else table.require("id")
+    result = table.require("outcome")
+    shift = table.named(named[0]) if named else None
     if covariates is None:
-        rest = [i for i in sheet.others([sets, result, shift]) if plain_name(sheet.header[i]) not in usual("id")]
+        rest = [i for i in table.others([sets, result, shift]) if plain_name(table.header[i]) not in usual("id")]
         texts = [
-            i for i in rest if not sheet[i].str.to_lowercase().str.contains(rf"\d|^({'|'.join(BINARY_WORDS)})$").any()
+            i for i in rest if not table[i].str.to_lowercase().str.contains(rf"\d|^({'|'.join(BINARY_WORDS)})$").any()
         ]
-        covariates = [sheet.header[i] for i in rest if i not in texts]
+        covariates = [table.header[i] for i in rest if i not in texts]
         if texts:
-            names = listing(sheet.header[i] for i in texts)
-            sheet.caution(f"The column {names} holds no numbers, and is not used. Code categories as 0/1 columns.")
-    columns = {name: read_covariate(sheet, sheet.named(name)) for name in covariates}
-    columns |= {" outcome": read_outcomes(sheet, result), " set": encode_ids(sheet, sets)[0]}
-    note = f"Read {sheet.name} as matched sets in {sheet.header[sets]!r}, with the outcome in {sheet.header[result]!r}."
-    offset = offset if shift is None else floats(sheet, shift).to_numpy()
-    return fit_columns(columns, " outcome", covariates, " set", offset, [*sheet.notes, note])
+            names = listing(table.header[i] for i in texts)
+            table.caution(f"The column {names} holds no numbers, and is not used. Code categories as 0/1 columns.")
+    columns = {name: read_covariate(table, table.named(name)) for name in covariates}
+    columns |= {" outcome": read_outcomes(table, result), " set": encode_ids(table, sets)[0]}
+    note = f"Read {table.name} as matched sets in {table.header[sets]!r}, with the outcome in {table.header[result]!r}."
+    offset = offset if shift is None else floats(table, shift).to_numpy()
+    return fit_columns(columns, " outcome", covariates, " set", offset, [*table.notes, note])

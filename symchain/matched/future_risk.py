@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Axes
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, whole_number
@@ -76,7 +76,7 @@ class FutureRisk(Printable):
             f"not estimable: nobody has {events} events, or {events + 1}" if np.isnan(self._alpha[0, events]) else None
         )
 
-    def _odds(self, name: str, events: int, ages: Sequence[float] | None, effect: Any) -> Estimate:
+    def _odds(self, name: str, events: int, ages: Sequence[float] | None, effect: np.ndarray | int) -> Estimate:
         if whole_number(events, "The number of events") > self.size:
             raise SymchainError(f"There cannot be {events} events in {self.size} occasions.")
         if obstacle := self._obstacle(events):
@@ -102,7 +102,7 @@ class FutureRisk(Printable):
             raise SymchainError("A prediction needs both the order and the age.")
         rows = []
         for events, people in enumerate(self._people.tolist()):
-            found: Sequence[Any] = (None,) * 4
+            found: Sequence[float | None] = (None,) * 4
             if not (obstacle := self._obstacle(events)):
                 odds = (
                     self.posterior_odds(events)
@@ -115,7 +115,7 @@ class FutureRisk(Printable):
         title = f"Mean odds at {when}, after {self.size} occasions at the mean ages, with 95% limits"
         return Table(title, ["events", "people", "odds", "se", "lower", "upper", "remark"], rows, self.notes)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         events, _, odds, _, lower, upper = np.array([row[:6] for row in self.table().rows], dtype=float).T
         draw_line(ax := axes(ax), events, odds, (lower, upper))
         ax.plot(events, odds, "o", color=ax.lines[-1].get_color())

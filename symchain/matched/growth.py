@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,10 +17,15 @@ from symchain.inference.estimate import Estimate, single
 from symchain.inference.replication import replicate
 from symchain.matched.future_risk import FutureRisk, fit_odds
 from symchain.matched.likelihood import Likelihood
-from symchain.matched.measure import Factored, Tabulated, estimate_measure
+from symchain.matched.measure import Factored, Measure, Tabulated, estimate_measure
 from symchain.matched.regression import ConditionalLogit
 from symchain.samples.columns import numeric_column
 from symchain.samples.sequences import Occasions, Sequences
+
+# From the arrays (order, age) to named columns.
+Terms = Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]
+# The number of occasions, the mean ages, and whether the odds are made isotonic.
+OddsRequest = tuple[int, np.ndarray, bool]
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,7 @@ class _Problem:
     """Everything needed to fit again on a bootstrap sample. A `measure` of None is estimated each time."""
 
     data: Occasions
-    terms: Callable[..., Any]
+    terms: Terms
     measure: Factored | Tabulated | None
     truncate: int | None
 
@@ -80,7 +86,7 @@ class _Problem:
             )
         return _Problem(data, self.terms, measure, self.truncate)
 
-    def solve(self, odds: tuple[int, np.ndarray, bool] | None = None) -> np.ndarray:
+    def solve(self, odds: OddsRequest | None = None) -> np.ndarray:
         """The coefficients; then, for `odds` = (size, mean ages, isotonic), those of the posterior odds."""
         likelihood, measure = self.likelihood()
         beta, data = likelihood.maximize().beta, self.data
@@ -90,7 +96,7 @@ class _Problem:
         return np.append(beta, fit_odds(data, normalisers, *odds))
 
 
-def _solve_resampled(problem: _Problem, odds: Any, random: np.random.Generator) -> np.ndarray | None:
+def _solve_resampled(problem: _Problem, odds: OddsRequest | None, random: np.random.Generator) -> np.ndarray | None:
     try:
         return problem.resampled(random).solve(odds)
     except NoValueError:
@@ -98,7 +104,12 @@ def _solve_resampled(problem: _Problem, odds: Any, random: np.random.Generator) 
 
 
 def _bootstrap(
-    problem: _Problem, odds: Any, replicates: int, seed: Any, executor: Any, progress: Any
+    problem: _Problem,
+    odds: OddsRequest | None,
+    replicates: int,
+    seed: int | None,
+    executor: Executor | None,
+    progress: bool | None,
 ) -> tuple[np.ndarray, str]:
     found = replicate(
         partial(_solve_resampled, problem, odds), replicates, seed, executor, progress, "Bootstrap over people"
@@ -148,7 +159,7 @@ class GrowthModel(ConditionalLogit):
         isotonic: bool = False,
         replicates: int = 200,
         seed: int | None = None,
-        executor: Any = None,
+        executor: Executor | None = None,
         progress: bool | None = None,
     ) -> FutureRisk:
         """Posterior odds for people with `size` occasions so far; at the order of truncation, that many or more."""
@@ -166,15 +177,15 @@ class GrowthModel(ConditionalLogit):
 
 def growth_model(
     data: Sequences,
-    terms: str | Callable[..., Any] = "log-age",
+    terms: Literal["log-age", "age"] | Terms = "log-age",
     *,
     per_order: bool = False,
     reference_age: float = 20,
     truncate: int | None = None,
-    measure: str | Callable[..., Any] | None = "estimate",
+    measure: Literal["estimate"] | Measure | None = "estimate",
     replicates: int = 200,
     seed: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> GrowthModel:
     """Effects of order and age within people, free of their unequal risks.

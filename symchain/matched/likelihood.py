@@ -86,7 +86,9 @@ class Maximum:
 class Likelihood:
     """Rows come set by set, `sizes` rows each. Sets whose outcomes are all alike say nothing, and are only counted."""
 
-    def __init__(self, sizes: np.ndarray, outcomes: np.ndarray, columns: dict[str, Any], offsets: Any = None) -> None:
+    def __init__(
+        self, sizes: np.ndarray, outcomes: np.ndarray, columns: dict[str, np.ndarray], offsets: np.ndarray | None = None
+    ) -> None:
         offsets = np.zeros(len(outcomes)) if offsets is None else offsets
         self.names, self.sets = list(columns), len(sizes)
         self.blocks = list(_blocks(sizes, outcomes, list(columns.values()), offsets))

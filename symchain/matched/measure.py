@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,10 @@ from symchain.samples.sequences import Occasions
 
 _FEWEST_IN_CELL = 5
 _EVENTS_FOR_SPLINE = 150
+
+
+# From (ages, outcomes, whether the history is truncated) to that history's weight.
+Measure = Callable[[tuple[float, ...], tuple[int, ...], bool], float]
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Tabulated:
     tables: dict[int, np.ndarray]
 
     @classmethod
-    def of(cls, data: Occasions, function: Callable[..., Any], truncate: int | None) -> Tabulated:
+    def of(cls, data: Occasions, function: Measure, truncate: int | None) -> Tabulated:
         budget.require(
             "cells",
             30 * (2.0 ** data.sizes.clip(max=100)).sum(),

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from symchain.aliases import Axes, Column
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
@@ -37,9 +37,9 @@ class ConditionalLogit(Printable):
     def se(self) -> dict[str, float]:
         return dict(zip(self.coefficients, np.sqrt(self.covariance.diagonal()).tolist()))
 
-    def _chosen(self, names: Any) -> list[str]:
+    def _chosen(self, names: str | Iterable[str] | None) -> list[str]:
         names = list(self.coefficients) if names is None else [names] if isinstance(names, str) else list(names)
-        for name in names or [None]:
+        for name in names or [""]:
             if name not in self.coefficients:
                 raise unknown("term", name, self.coefficients)
         return list(dict.fromkeys(names))
@@ -53,14 +53,14 @@ class ConditionalLogit(Printable):
         ratio = float(np.exp(self.coefficients[self._chosen(name)[0]]))
         return single(f"Odds ratio of {name}", ratio, ratio * self.se[name], "positive")
 
-    def wald_test(self, names: Any = None) -> TestResult:
+    def wald_test(self, names: str | Iterable[str] | None = None) -> TestResult:
         """That the named coefficients, by default all, are zero."""
         places = [list(self.coefficients).index(name) for name in self._chosen(names)]
         beta = np.array(list(self.coefficients.values()))[places]
         statistic = float(beta @ np.linalg.solve(self.covariance[np.ix_(places, places)], beta))
         return TestResult("Wald test", statistic, len(places), chi_square_tail(statistic, len(places)))
 
-    def likelihood_ratio_test(self, names: Any = None) -> TestResult:
+    def likelihood_ratio_test(self, names: str | Iterable[str] | None = None) -> TestResult:
         """That the named coefficients, by default all, are zero. Offsets are taken as known."""
         names = self._chosen(names)
         statistic = max(2 * (self.log_likelihood - self._likelihood.without(names).maximize().log_likelihood), 0.0)
@@ -75,7 +75,7 @@ class ConditionalLogit(Printable):
         columns = ["term", "coefficient", "se", "p_value", "odds_ratio", "lower", "upper"]
         return Table(f"{self._title}, with 95% limits for the odds ratios", columns, rows, self.notes)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         ax, places = axes(ax), range(len(self.coefficients))
         ax.errorbar(list(self.coefficients.values()), places, xerr=1.96 * np.array(list(self.se.values())), fmt="o")
         ax.axvline(0, color="grey", linewidth=1)
@@ -85,11 +85,11 @@ class ConditionalLogit(Printable):
 
 
 def fit_columns(
-    columns: Mapping[str, Any],
+    columns: Mapping[str, Column],
     outcome: str,
     covariates: Sequence[str],
     by: str,
-    offset: Any,
+    offset: str | Column | None,
     notes: Sequence[str] = (),
 ) -> ConditionalLogit:
     """`offset` is a column's name, or a number for each row."""
@@ -108,6 +108,6 @@ def fit_columns(
     terms = {name: numeric_column(columns[name], name) for name in covariates}
     if {column.shape for column in (outcomes, offsets, *terms.values())} != {member.shape} or not len(member):
         raise SymchainError("The outcome, the covariates and the offset each need one value for every row.")
-    order: Any = np.argsort(member, kind="stable") if (member[1:] < member[:-1]).any() else slice(None)
+    order: np.ndarray | slice = np.argsort(member, kind="stable") if (member[1:] < member[:-1]).any() else slice(None)
     ordered = {name: column[order] for name, column in terms.items()}
     return ConditionalLogit(Likelihood(np.bincount(member), outcomes[order], ordered, offsets[order]), notes)

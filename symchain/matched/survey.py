@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Seed
 from symchain.errors import SymchainError, whole_number
 from symchain.models.simulation import random_source
 from symchain.samples.sequences import Sequences
+
+Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 _MOST_OCCASIONS = 100
 _MOST_DRAWS = 200
@@ -26,14 +28,14 @@ def _usual_spacing(random: np.random.Generator, age: np.ndarray, outcome: np.nda
 
 def simulate_survey(
     people: int,
-    effect: Callable[[np.ndarray, np.ndarray], Any] = lambda order, age: 0,
+    effect: Callable[[np.ndarray, np.ndarray], np.ndarray | float] = lambda order, age: 0,
     *,
-    risk: Mapping[float, float] | Callable[..., Any] = lambda random, count: random.normal(-1.4, 0.8, count),
-    continuation: Callable[[int, np.ndarray, np.ndarray], Any] = _usual_continuation,
-    spacing: Callable[..., Any] = _usual_spacing,
-    first_age: Callable[..., Any] = lambda random, count: 16 + random.gamma(4, 1.75, count),
-    interview_age: Callable[..., Any] = lambda random, count: random.uniform(22, 55, count),
-    seed: Any = None,
+    risk: Mapping[float, float] | Draw = lambda random, count: random.normal(-1.4, 0.8, count),
+    continuation: Callable[[int, np.ndarray, np.ndarray], np.ndarray | float] = _usual_continuation,
+    spacing: Callable[[np.random.Generator, np.ndarray, np.ndarray], np.ndarray] = _usual_spacing,
+    first_age: Draw = lambda random, count: 16 + random.gamma(4, 1.75, count),
+    interview_age: Draw = lambda random, count: random.uniform(22, 55, count),
+    seed: Seed = None,
 ) -> Sequences:
     """A simulated survey of people with at least one occasion before their interview. The defaults are illustrative.
 

@@ -8,11 +8,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import (
+    ByLabel,
+    Conditioning,
+    Entry,
+    Label,
+    Rebalance,
+    Rows,
+    Seed,
+    Share,
+    Start,
+    State,
+    StateSet,
+    Symbol,
+    Value,
+    Variant,
+)
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
@@ -25,6 +40,7 @@ from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.models import editing, events, simulation
 from symchain.models.distribution import Distribution
+from symchain.models.events import Conditional, Event
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
 from symchain.models.taboo import Question
@@ -34,7 +50,7 @@ from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
 
-def generic_rows(states: Sequence[Any], absorbing: Any, prefix: str) -> dict[Any, dict[Any, Any]]:
+def generic_rows(states: Sequence[State], absorbing: StateSet, prefix: str) -> dict[State, dict[Label, Symbol]]:
     """A symbol for each entry of each row that is not absorbing, named after the states if their labels allow."""
     import sympy
 
@@ -70,7 +86,7 @@ class Chain(Model):
     entries pick the arithmetic. Rows that do not sum to 1 are refused, unless `normalize` asks to rescale them.
     """
 
-    def __init__(self, rows: Any, states: Sequence[Any] | None = None, *, normalize: bool = False) -> None:
+    def __init__(self, rows: Rows, states: Sequence[State] | None = None, *, normalize: bool = False) -> None:
         with budget.timed():
             known, matrix, rest = read_rows(rows, states)
             arithmetic = matrix.arithmetic
@@ -87,7 +103,7 @@ class Chain(Model):
             self.__dict__["inner"] = _checked_sums(inner).in_range()
 
     @classmethod
-    def generic(cls, states: Sequence[Any], absorbing: Any = (), prefix: str = "p") -> Chain:
+    def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "p") -> Chain:
         """The most general chain on these states: a symbol p_a_b for each entry, the last column taking the rest."""
         rows = generic_rows(states, absorbing, prefix)
         last = next(reversed(rows), None)
@@ -101,7 +117,9 @@ class Chain(Model):
         matrix = editing.normalized(matrix, self.inner.states, "is empty.") if normalize else matrix
         return self._changed(_checked_sums(self.inner.with_matrix(matrix)))
 
-    def _curve(self, kind: str, start: Any, target: Any, taboo: Any, *details: Any, note: str = "") -> Curve:
+    def _curve(
+        self, kind: str, start: Start, target: StateSet, taboo: StateSet, *details: object, note: str = ""
+    ) -> Curve:
         initial = self.inner.start(start)
         masks = (self.inner.states.target(target), self.inner.states.taboo(taboo))
         node = getattr(Question(self.inner.entries, initial.inner.entries), kind)(*masks, *details)
@@ -112,12 +130,16 @@ class Chain(Model):
             node, name, (self.inner, initial.inner), (f"the probability of the condition of {name}",) * conditional
         )
 
-    def transition(self, start: Any, target: Any, taboo: Any = (), conditioning: str = "post") -> Curve:
+    def transition(
+        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> Curve:
         """The probability of being in the target at step n and ("post"), or given ("pre"), no taboo state before."""
         one_of("conditioning", conditioning, ("post", "pre"))
         return self._curve("postab" if conditioning == "post" else "pretab", start, target, taboo)
 
-    def first_passage(self, start: Any, target: Any, taboo: Any = (), conditioning: str = "post") -> Curve:
+    def first_passage(
+        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> Curve:
         """The probability of first reaching the target at step n with no taboo state before.
 
         With "pre" it is given neither target nor taboo before: a hazard, whose sum is no distribution.
@@ -125,12 +147,12 @@ class Chain(Model):
         one_of("conditioning", conditioning, ("post", "pre"))
         return self._curve("fostab" if conditioning == "post" else "fretab", start, target, taboo)
 
-    def time_to_absorption(self, start: Any, target: Any, taboo: Any = ()) -> Curve:
+    def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
         """The probability of reaching the target by step n with no taboo state before: F, or G for a distribution."""
         passage = self.first_passage(start, target, taboo)
         return passage.cumulative().named("F" + passage.name.removeprefix("FOSTAB"))
 
-    def survival(self, start: Any, states: Any) -> Curve:
+    def survival(self, start: Start, states: StateSet) -> Curve:
         """The probability of entering none of `states` at steps 1 to n. Unlike 1 - F, it is accurate when tiny."""
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
@@ -138,7 +160,9 @@ class Chain(Model):
             Question(self.inner.entries, initial.inner.entries).survival(mask), name, (self.inner, initial.inner)
         )
 
-    def dual_first_passage(self, start: Any, target: Any, taboo: Any, until: int, lifted: bool = False) -> Curve:
+    def dual_first_passage(
+        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
+    ) -> Curve:
         """First passage at step n > until, given neither target nor taboo up to step `until`.
 
         The taboo still applies afterwards, unless it is `lifted`.
@@ -148,7 +172,7 @@ class Chain(Model):
             "dual", start, target, taboo, until, lifted, note=f", t = {until}" + ", lifted" * bool(lifted)
         )
 
-    def dual_variant(self, start: Any, target: Any, taboo: Any, until: int, variant: str) -> Curve:
+    def dual_variant(self, start: Start, target: StateSet, taboo: StateSet, until: int, variant: Variant) -> Curve:
         """The variants of the dual probability, for n ≥ until, and 0 before.
 
         "i" is first passage given no arrival up to `until`; "ii" is first passage avoiding the taboo, given the
@@ -158,13 +182,15 @@ class Chain(Model):
         until = budget.step_number(until, "until")
         return self._curve("variant", start, target, taboo, until, variant, note=f", t = {until}, {variant}")
 
-    def dual_time_to_absorption(self, start: Any, target: Any, taboo: Any, until: int, lifted: bool = False) -> Curve:
+    def dual_time_to_absorption(
+        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
+    ) -> Curve:
         """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path."""
         passage = self.dual_first_passage(start, target, taboo, until, lifted)
         return passage.cumulative().named("FS" + passage.name.removeprefix("dual"))
 
     def averaged_dual_time_to_absorption(
-        self, start: Any, target: Any, taboo: Any, until: int, lifted: bool = False
+        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
     ) -> Curve:
         """GS: each start state's FS, averaged with the start probabilities as they were before conditioning."""
         initial = self.inner.start(start)
@@ -175,20 +201,22 @@ class Chain(Model):
         name = self.dual_time_to_absorption(initial, target, taboo, until, lifted).name
         return sum(parts[1:], parts[0]).cumulative().named("G" + name[1:])
 
-    def probability(self, event: Any, given: events.Event | None = None, *, start: Any) -> Any:
+    def probability(self, event: Event | Conditional, given: events.Event | None = None, *, start: Start) -> Value:
         """The probability of an event built from `at`, `avoids` and `visits`, perhaps `given` another."""
         matrix, vector = self.inner.with_start(start)
         with budget.timed():
             return matrix.arithmetic.public(events.probability(matrix, self.inner.states, vector, event, given))
 
-    def period(self, state: Any) -> int:
+    def period(self, state: State) -> int:
         """The greatest common divisor of the state's return times; 0 if it cannot be returned to."""
         return int(structure.periods(self.inner.entries)[self.inner.states.position(state)])
 
-    def periods(self) -> dict[Any, int]:
+    def periods(self) -> dict[Label, int]:
         return dict(zip(self.states, structure.periods(self.inner.entries).tolist()))
 
-    def _total(self, start: Any, weights: Vector, taboo: Any, with_start: bool, discount: Vector | None = None) -> Any:
+    def _total(
+        self, start: Start, weights: Vector, taboo: StateSet, with_start: bool, discount: Vector | None = None
+    ) -> Value:
         matrix, vector = self.inner.with_start(start, weights, *([] if discount is None else [discount]))
         arithmetic = matrix.arithmetic
         amounts = weights.to(arithmetic).data
@@ -202,15 +230,15 @@ class Chain(Model):
                 return growth.sign * arithmetic.infinity()
             return arithmetic.public(later * factor + (arithmetic.dot(vector, amounts) if with_start else 0))
 
-    def expected_visits(self, start: Any, target: Any, taboo: Any = ()) -> Any:
+    def expected_visits(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The expected number of steps n ≥ 1 in the target before a taboo state is entered. It may be infinite."""
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, False)
 
-    def length_of_stay(self, start: Any, target: Any, taboo: Any = ()) -> Any:
+    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too."""
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
 
-    def _rewards(self, rewards: Mapping[Any, Any], discount: Any) -> tuple[Vector, Distribution]:
+    def _rewards(self, rewards: ByLabel[Entry], discount: Entry) -> tuple[Vector, Distribution]:
         if not isinstance(rewards, Mapping):
             raise SymchainError(
                 'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
@@ -221,7 +249,7 @@ class Chain(Model):
         factor = Distribution.read(States(["factor", "loss"]), {"factor": discount, "loss": ...}, "discount")
         return Vector(given.arithmetic, amounts), factor
 
-    def reward(self, start: Any, rewards: Mapping[Any, Any], discount: Any = 1, taboo: Any = ()) -> Curve:
+    def reward(self, start: Start, rewards: ByLabel[Entry], discount: Entry = 1, taboo: StateSet = ()) -> Curve:
         """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo."""
         amounts, factor = self._rewards(rewards, discount)
         initial = self.inner.start(start)
@@ -234,15 +262,20 @@ class Chain(Model):
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
     def expected_reward(
-        self, start: Any, rewards: Mapping[Any, Any], discount: Any = 1, taboo: Any = (), horizon: int | None = None
-    ) -> Any:
+        self,
+        start: Start,
+        rewards: ByLabel[Entry],
+        discount: Entry = 1,
+        taboo: StateSet = (),
+        horizon: int | None = None,
+    ) -> Value:
         """The sum of `reward` over all steps from 0, or over steps 0 to `horizon`."""
         if horizon is not None:
             return self.reward(start, rewards, discount, taboo).cumulative()[horizon]
         amounts, factor = self._rewards(rewards, discount)
         return self._total(start, amounts, taboo, True, factor.inner.entries)
 
-    def without(self, states: Any) -> Chain:
+    def without(self, states: StateSet) -> Chain:
         """The intervention that removes states and rescales each row. This is not conditioning on avoiding them."""
         kept = ~self.inner.states.mask(states)
         left = States(self.inner.states.select(kept))
@@ -252,7 +285,7 @@ class Chain(Model):
                 Transitions.of(left, editing.normalized(self.inner.entries.restrict(kept), left, problem))
             )
 
-    def with_entries(self, changes: Mapping[tuple[Any, Any], Any], rebalance: str = "proportional") -> Chain:
+    def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> Chain:
         """A chain with some entries changed, as in `{("well", "ill"): "1/5"}`.
 
         "proportional" rescales the row's other entries; "stay" takes the difference from staying put. An entry
@@ -265,18 +298,18 @@ class Chain(Model):
                 )
             )
 
-    def is_lumpable(self, groups: Mapping[Any, Any]) -> bool:
+    def is_lumpable(self, groups: ByLabel[StateSet]) -> bool:
         """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960)."""
         return editing.lumped(self.inner.entries, self.inner.states, groups)[2] is None
 
-    def lump(self, groups: Mapping[Any, Any]) -> Chain:
+    def lump(self, groups: ByLabel[StateSet]) -> Chain:
         """The chain of the merged states, as in `{"sick": ["mild", "severe"]}`, where that is exactly Markov."""
         states, matrix, obstacle = editing.lumped(self.inner.entries, self.inner.states, groups)
         if obstacle:
             raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
         return self._changed(Transitions.of(states, matrix))
 
-    def simulate(self, paths: int, steps: int, start: Any, seed: Any = None) -> Paths:
+    def simulate(self, paths: int, steps: int, start: Start, seed: Seed = None) -> Paths:
         """Simulated paths, each holding the states at steps 0 to `steps`."""
         paths = whole_number(paths, "paths", 1)
         steps = whole_number(steps, "steps")

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Axes, Label, Start, State, Value
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Vector
@@ -43,14 +43,14 @@ class Shares:
         return self.states.describe(mask) if mask.sum() == 1 else f"the {self.name} distribution"
 
 
-class Distribution(Printable, Mapping[Any, Any]):
+class Distribution(Printable, Mapping[Label, Value]):
     """A mapping from each label to its probability."""
 
     def __init__(self, states: States, vector: Vector, name: str) -> None:
         self.inner, self.name = Shares(states, vector, name), name
 
     @classmethod
-    def read(cls, states: States, given: Any, name: str = "start") -> Distribution:
+    def read(cls, states: States, given: Start, name: str = "start") -> Distribution:
         """From one label, or a mapping from label to probability."""
         if isinstance(given, Distribution) and given.inner.states is states:
             return given
@@ -78,16 +78,16 @@ class Distribution(Printable, Mapping[Any, Any]):
             )
         return result
 
-    def __getitem__(self, label: Any) -> Any:
+    def __getitem__(self, label: State) -> Value:
         return self.inner.entries.arithmetic.public(self.inner.entries.data[self.inner.states.position(label)])
 
-    def __contains__(self, label: Any) -> bool:
+    def __contains__(self, label: object) -> bool:
         return label in self.inner.states
 
-    def get(self, label: Any, default: Any = None) -> Any:
+    def get(self, label: State, default: object = None) -> Value:
         return self[label] if label in self.inner.states else default
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Label]:
         return iter(self.inner.states.labels)
 
     def __len__(self) -> int:
@@ -97,7 +97,7 @@ class Distribution(Printable, Mapping[Any, Any]):
         rows = [(str(label), value) for label, value in self.items()]
         return Table(f"{self.name.capitalize()} distribution", ["state", "probability"], rows)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         ax = axes(ax)
         ax.barh(range(len(self)), self.inner.entries.to(FLOAT).data, tick_label=[plot_text(label) for label in self])
         ax.invert_yaxis()

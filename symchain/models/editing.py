@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import ByLabel, Rebalance, Share, StateSet
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import check_range, differs, remainder, show
-from symchain.arithmetic.sparse import support
+from symchain.arithmetic.sparse import Element, support
 from symchain.errors import SymchainError, one_of
 from symchain.samples.states import States
 
@@ -22,7 +22,7 @@ def normalized(matrix: Matrix, states: States, problem: str) -> Matrix:
     return matrix.replace(matrix.arithmetic, matrix.data / sums[matrix.rows])
 
 
-def with_entries(matrix: Matrix, states: States, changes: Mapping[Any, Any], rebalance: str) -> Matrix:
+def with_entries(matrix: Matrix, states: States, changes: ByLabel[Share], rebalance: Rebalance) -> Matrix:
     one_of("rule for rebalancing", rebalance, ("proportional", "stay"))
     if not isinstance(changes, Mapping):
         raise SymchainError('Give the changes as a mapping, such as {("well", "ill"): "1/5"}.')
@@ -30,7 +30,7 @@ def with_entries(matrix: Matrix, states: States, changes: Mapping[Any, Any], reb
     given = vector_of([read(v, f"The new entry for {key!r}") for key, v in changes.items() if v is not ...])
     arithmetic = common([matrix.arithmetic, given.arithmetic])
     matrix, values = matrix.to(arithmetic), iter(given.to(arithmetic).data)
-    rows: dict[int, dict[int, Any]] = {}
+    rows: dict[int, dict[int, Element]] = {}
     for (i, j), value in zip(places, changes.values()):
         rows.setdefault(i, {})[j] = ... if value is ... else next(values)
     entries = [entry for entry in matrix.entries() if entry[0] not in rows]
@@ -61,13 +61,13 @@ def with_entries(matrix: Matrix, states: States, changes: Mapping[Any, Any], reb
     return result
 
 
-def lumped(matrix: Matrix, states: States, groups: Mapping[Any, Any]) -> tuple[States, Matrix, str | None]:
+def lumped(matrix: Matrix, states: States, groups: ByLabel[StateSet]) -> tuple[States, Matrix, str | None]:
     """The matrix between groups, and the obstacle if a group's states do not all enter each group alike."""
     merged, place = states.merged(groups)
     arithmetic = matrix.arithmetic
     leaders = np.unique(place, return_index=True)[1]
     into = Matrix.of(arithmetic, matrix.size, matrix.rows, place[matrix.cols], matrix.data)
-    rows: list[dict[int, Any]] = [{} for _ in range(matrix.size)]
+    rows: list[dict[int, Element]] = [{} for _ in range(matrix.size)]
     for i, group, value in into.entries():
         rows[i][group] = value
     obstacle = None

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import StateSet
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.wide import Wide
 from symchain.curves.evaluation import NEAR_UNDERFLOW
 from symchain.errors import NoValueError, SymchainError
@@ -53,7 +55,7 @@ class Conditional:
 class _Stay(Event):
     """The path is inside, or outside, a set of states at every step from `first` to `last`."""
 
-    states: Any
+    states: StateSet
     first: int
     last: int
     inside: bool
@@ -82,29 +84,29 @@ class _Combination(Event):
         )
 
 
-def _event(value: Any) -> Event:
+def _event(value: object) -> Event:
     if not isinstance(value, Event):
         raise SymchainError(f'Expected an event such as sc.at("ill", 5); got {value!r}.')
     return value
 
 
-def _snapshot(states: Any) -> Any:
+def _snapshot(states: StateSet) -> StateSet:
     return list(states) if isinstance(states, list | set) else states
 
 
-def at(states: Any, step: int) -> Event:
+def at(states: StateSet, step: int) -> Event:
     """The path is in one of `states` at `step`."""
     step = budget.step_number(step, "The step")
     return _Stay(_snapshot(states), step, step, inside=True)
 
 
-def avoids(states: Any, first: int, last: int) -> Event:
+def avoids(states: StateSet, first: int, last: int) -> Event:
     """The path is in none of `states` at steps `first` to `last`, both included. With last < first it is certain."""
     last = -1 if last == -1 else budget.step_number(last, "The last step")
     return _Stay(_snapshot(states), budget.step_number(first, "The first step"), last, inside=False)
 
 
-def visits(states: Any, first: int, last: int) -> Event:
+def visits(states: StateSet, first: int, last: int) -> Event:
     """The path is in one of `states` at some step from `first` to `last`."""
     return ~avoids(states, first, last)
 
@@ -135,16 +137,17 @@ class _Tracker:
         self.first, self.last = (np.array([atom[i] for atom in self.atoms], dtype=int) for i in (0, 1))
         self.keeps = np.array([np.frombuffer(atom[2], dtype=bool) for atom in self.atoms])
 
-    def _compile(self, event: Any, depth: int) -> Formula:
+    def _compile(self, event: Event, depth: int) -> Formula:
         budget.require("nesting", depth, "An event nested {} deep", "Write it flatter")
         if isinstance(event, _Combination):
             return _combine(event.operator, [self._compile(part, depth + 1) for part in event.parts])
+        assert isinstance(event, _Stay)
         keeps = self.states.mask(event.states) == event.inside
         if event.last < event.first:
             return True
         return (self.atoms.setdefault((event.first, event.last, keeps.tobytes()), len(self.atoms)),)
 
-    def mass(self, matrix: Matrix, start: Any) -> Any:
+    def mass(self, matrix: Matrix, start: np.ndarray | Wide) -> Element:
         arithmetic = matrix.arithmetic
 
         def total(vector: Any) -> Any:
@@ -188,9 +191,12 @@ class _Tracker:
         return holds
 
 
-def probability(matrix: Matrix, states: States, start: np.ndarray, event: Any, given: Event | None) -> Any:
+def probability(
+    matrix: Matrix, states: States, start: np.ndarray, event: Event | Conditional, given: Event | None
+) -> Element:
     if isinstance(event, Conditional):
-        event, given = event.event, event.condition if given is None else event.condition & given
+        given = event.condition if given is None else event.condition & given
+        event = event.event
     if given is None:
         return _Tracker(_event(event), states).mass(matrix, start)
     joint = _Tracker(_event(event) & given, states)

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Entry, RandomTimes, Rows, Seed, Start, State, StateSet, Value
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
@@ -38,7 +38,7 @@ class Generator(Model):
     is absorbing.
     """
 
-    def __init__(self, rows: Any, states: Sequence[Any] | None = None) -> None:
+    def __init__(self, rows: Rows, states: Sequence[State] | None = None) -> None:
         with budget.timed():
             known, matrix, rest = read_rows(rows, states, implied_rows=True)
             self.__dict__["inner"] = Transitions.of(known, matrix.off_diagonal(), continuous=True).in_range()
@@ -55,7 +55,7 @@ class Generator(Model):
                     )
 
     @classmethod
-    def generic(cls, states: Sequence[Any], absorbing: Any = (), prefix: str = "q") -> Generator:
+    def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "q") -> Generator:
         """The most general generator on these states: a symbol q_a_b for each move."""
         rows = generic_rows(states, absorbing, prefix)
         return cls({a: {b: rate for b, rate in row.items() if b != a} for a, row in rows.items()})
@@ -67,7 +67,7 @@ class Generator(Model):
     def _square(self) -> Matrix:
         return self._full
 
-    def _unfolded(self, start: Any, stop: np.ndarray) -> tuple[Matrix, np.ndarray, np.ndarray]:
+    def _unfolded(self, start: Start, stop: np.ndarray) -> tuple[Matrix, np.ndarray, np.ndarray]:
         """Rates with the `stop` states made absorbing, the start, and each state's original.
 
         Start mass in a stop state moves to a copy of it, which has the original's exits and is never entered.
@@ -84,13 +84,13 @@ class Generator(Model):
             np.append(np.arange(size), copied),
         )
 
-    def _passage(self, start: Any, target: Any, taboo: Any) -> Passage:
+    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
         masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
         rates, vector, _ = self._unfolded(start, masks[0] | masks[1])
         arrives, forbidden = (np.pad(mask, (0, rates.size - len(mask))) for mask in masks)
         return Passage(rates, vector, arrives, forbidden, continuous=True)
 
-    def _curve(self, kind: str, start: Any, target: np.ndarray, taboo: np.ndarray) -> TimeCurve:
+    def _curve(self, kind: str, start: Start, target: np.ndarray, taboo: np.ndarray) -> TimeCurve:
         initial = self.inner.start(start)
         stop = taboo if kind in ("P", "survival") else target | taboo
         rates, vector, original = self._unfolded(initial, stop)
@@ -111,33 +111,33 @@ class Generator(Model):
             (self.inner, initial.inner),
         )
 
-    def transition(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
+    def transition(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
         """The probability of being in the target at time t, without having entered a taboo state."""
         return self._curve("P", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
-    def first_passage(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
+    def first_passage(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
         """The density of first entering the target at time t, with no taboo state before."""
         return self._curve("density", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
-    def time_to_absorption(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
+    def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
         """The probability of entering the target by time t, with no taboo state before."""
         return self._curve("F", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
-    def survival(self, start: Any, states: Any) -> TimeCurve:
+    def survival(self, start: Start, states: StateSet) -> TimeCurve:
         """The probability of entering none of `states` by time t. Its integral is the restricted mean time to them."""
         return self._curve(
             "survival", start, np.ones(len(self.inner.states), dtype=bool), self.inner.states.mask(states)
         )
 
-    def restricted_mean(self, start: Any, target: Any, taboo: Any = ()) -> TimeCurve:
+    def restricted_mean(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
         """The expected time spent in the target up to time t."""
         return self.transition(start, target, taboo).integral()
 
-    def length_of_stay(self, start: Any, target: Any, taboo: Any = ()) -> Any:
+    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The expected total time in the target before a taboo state. It may be infinite."""
         return self.restricted_mean(start, target, taboo).limit()
 
-    def transition_matrix(self, time: Any) -> Any:
+    def transition_matrix(self, time: Entry) -> Value:
         """P(t) in the order of `states`: a sympy Matrix if all is exact, otherwise a numpy array."""
         when = duration(time)
         field = common([self.inner.entries.arithmetic, when.arithmetic])
@@ -154,7 +154,7 @@ class Generator(Model):
         found = exponential(self.inner.entries.to(field).dense() * when.to(field).data[0], field)
         return found if field is FLOAT else np.frompyfunc(field.public, 1, 1)(found)
 
-    def at_interval(self, time: Any) -> Chain:
+    def at_interval(self, time: Entry) -> Chain:
         """The discrete chain that is seen by looking at a fixed interval."""
         field = common([self.inner.entries.arithmetic, duration(time).arithmetic])
         found = self.transition_matrix(time)
@@ -184,12 +184,18 @@ class Generator(Model):
             ),
         )
 
-    def stopped(self, states: Any) -> Generator:
+    def stopped(self, states: StateSet) -> Generator:
         """The same process with these states made absorbing."""
         return self._changed(self.inner.with_matrix(self.inner.entries.keep_rows(~self.inner.states.mask(states))))
 
     def simulate(
-        self, people: int, until: float, start: Any, entry: Any = 0, censoring: Any = None, seed: Any = None
+        self,
+        people: int,
+        until: float,
+        start: Start,
+        entry: RandomTimes = 0,
+        censoring: RandomTimes | None = None,
+        seed: Seed = None,
     ) -> Histories:
         """Simulated histories from time 0, observed from `entry` to the earlier of `censoring` and `until`.
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import RandomTimes, Seed
 from symchain.arithmetic.matrix import Matrix
 from symchain.curves.time_curve import float_times
 from symchain.errors import SymchainError, whole_number
@@ -19,7 +19,7 @@ from symchain.samples.states import States
 from symchain.samples.stays import CodedHistories, Stays
 
 
-def _times(given: Any, name: str, people: int, random: np.random.Generator) -> np.ndarray:
+def _times(given: RandomTimes, name: str, people: int, random: np.random.Generator) -> np.ndarray:
     times = float_times(given(random, people) if callable(given) else given)
     if times.shape not in ((), (people,)):
         raise SymchainError(f"{name} must be one time, or one for each of the {people} people.")
@@ -40,10 +40,10 @@ def simulate_histories(
     pieces: Mapping[float, Matrix],
     start: np.ndarray,
     people: int,
-    until: Any,
-    entry: Any,
-    censoring: Any,
-    seed: Any,
+    until: RandomTimes,
+    entry: RandomTimes,
+    censoring: RandomTimes | None,
+    seed: Seed,
 ) -> Histories:
     people, random = whole_number(people, "people", 1), random_source(seed)
     entry = _times(entry, "entry", people, random)

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import (
+    Axes,
+    Label,
+    MatrixBase,
+    ParameterValues,
+    Start,
+    State,
+    StateSet,
+    Transition,
+    Value,
+    sparray,
+)
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
@@ -31,13 +42,13 @@ class Model(Printable):
     def _changed(self, inner: Transitions) -> Self:
         return self if inner is self.inner else around(type(self), inner)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
             f"A {type(self).__name__} is immutable. Make a changed copy with subs() or with_entries()."
         )
 
     @property
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[Label, ...]:
         return self.inner.states.labels
 
     @property
@@ -53,7 +64,7 @@ class Model(Printable):
         """The full matrix, as users index it."""
         return self.inner.entries
 
-    def __getitem__(self, transition: tuple[Any, Any]) -> Any:
+    def __getitem__(self, transition: Transition) -> Value:
         return self.inner.entries.arithmetic.public(self._square().entry(*self.inner.states.pair(transition)))
 
     __iter__ = None
@@ -70,7 +81,7 @@ class Model(Printable):
     def __hash__(self) -> int:
         return hash((self.states, len(self.inner.entries.data)))
 
-    def subs(self, values: Mapping[Any, Any]) -> Self:
+    def subs(self, values: ParameterValues) -> Self:
         """Give parameters values, or formulas. Values that put an entry out of range are refused."""
         return self._changed(self.inner.substituted(Substitution(values, self.parameters)))
 
@@ -90,37 +101,39 @@ class Model(Printable):
         """The matrix as floats, in the order of `states`."""
         return self._dense(FLOAT)
 
-    def to_sparse(self) -> Any:
+    def to_sparse(self) -> sparray:
         return self._square().to(FLOAT).sparse().copy()
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> MatrixBase:
         import sympy
 
         arithmetic = self.inner.entries.arithmetic
         return sympy.ImmutableMatrix([[arithmetic.public(x) for x in row] for row in self._dense(arithmetic)])
 
-    def _classes(self, closed_only: bool) -> list[tuple[Any, ...]]:
+    def _classes(self, closed_only: bool) -> list[tuple[Label, ...]]:
         member, closed = structure.classes(self.inner.entries)
         groups = zip(structure.class_members(member), closed)
         return [tuple(self.states[i] for i in places) for places, shut in groups if shut or not closed_only]
 
-    def communicating_classes(self) -> list[tuple[Any, ...]]:
+    def communicating_classes(self) -> list[tuple[Label, ...]]:
         """The sets of states that lead to each other. An entry with parameters counts as possible."""
         return self._classes(closed_only=False)
 
-    def closed_classes(self) -> list[tuple[Any, ...]]:
+    def closed_classes(self) -> list[tuple[Label, ...]]:
         """The communicating classes that are never left."""
         return self._classes(closed_only=True)
 
-    def absorbing_states(self) -> tuple[Any, ...]:
+    def absorbing_states(self) -> tuple[Label, ...]:
         return self.inner.states.select(
             np.bincount(self.inner.entries.off_diagonal().rows, minlength=len(self.inner.states)) == 0
         )
 
-    def transient_states(self) -> tuple[Any, ...]:
+    def transient_states(self) -> tuple[Label, ...]:
         return self.inner.states.select(~structure.recurrent(self.inner.entries))
 
-    def _distribution(self, arithmetic: Arithmetic, places: Any, shares: np.ndarray, name: str) -> Distribution:
+    def _distribution(
+        self, arithmetic: Arithmetic, places: np.ndarray | slice, shares: np.ndarray, name: str
+    ) -> Distribution:
         data = arithmetic.zeros(len(self.inner.states))
         data[places] = shares
         return Distribution(self.inner.states, Vector(arithmetic, data), name)
@@ -143,7 +156,7 @@ class Model(Printable):
             )
         return self.stationary_distributions()[0]
 
-    def limiting_distribution(self, start: Any, average: bool = False) -> Distribution:
+    def limiting_distribution(self, start: Start, average: bool = False) -> Distribution:
         """Where the process is in the long run. For a periodic chain, `average=True` gives the share of time."""
         matrix, vector = self.inner.with_start(start)
         with budget.timed():
@@ -157,31 +170,37 @@ class Model(Printable):
                 )
         return self._distribution(matrix.arithmetic, slice(None), shares, "limiting")
 
-    def _passage(self, start: Any, target: Any, taboo: Any) -> Passage:
+    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
         return Passage(*self.inner.with_start(start), self.inner.states.target(target), self.inner.states.taboo(taboo))
 
-    def hitting_probability(self, start: Any, target: Any, taboo: Any = ()) -> Any:
+    def hitting_probability(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The probability of ever reaching the target before a taboo state; from inside the target, of returning."""
         with budget.timed():
             passage = self._passage(start, target, taboo)
             return passage.arithmetic.public(passage.probability)
 
-    def _passage_moment(self, moment: str, start: Any, target: Any, taboo: Any, given_arrival: bool) -> Any:
+    def _passage_moment(
+        self, moment: str, start: Start, target: StateSet, taboo: StateSet, given_arrival: bool
+    ) -> Value:
         with budget.timed():
             passage = self._passage(start, target, taboo)
             if not given_arrival and not passage.certain:
                 return passage.arithmetic.infinity()
             return passage.arithmetic.public(getattr(passage, moment)())
 
-    def mean_passage_time(self, start: Any, target: Any, taboo: Any = (), given_arrival: bool = False) -> Any:
+    def mean_passage_time(
+        self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
+    ) -> Value:
         """The mean time to the target. It is infinite unless arrival is certain or `given_arrival` is set."""
         return self._passage_moment("mean", start, target, taboo, given_arrival)
 
-    def passage_time_variance(self, start: Any, target: Any, taboo: Any = (), given_arrival: bool = False) -> Any:
+    def passage_time_variance(
+        self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
+    ) -> Value:
         """The variance of the time to the target, infinite where the mean is."""
         return self._passage_moment("variance", start, target, taboo, given_arrival)
 
-    def mean_sojourn(self, state: Any) -> Any:
+    def mean_sojourn(self, state: State) -> Value:
         """The mean length of one unbroken stay in a state."""
         arithmetic = self.inner.entries.arithmetic
         leaving = self.inner.entries.off_diagonal().row_sums()[self.inner.states.position(state)]
@@ -197,7 +216,7 @@ class Model(Printable):
         listed = [(str(labels[i]), str(labels[j]), arithmetic.public(x)) for i, j, x in self.inner.entries.entries()]
         return Table(title, ["from", "to", "intensity" if self.inner.continuous else "probability"], listed)
 
-    def plot(self, ax: Any = None, target: Any = (), taboo: Any = ()) -> Any:
+    def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
         """The state diagram, with the target and taboo states marked."""
         from symchain.display.diagram import draw_diagram
 

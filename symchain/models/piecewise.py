@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symchain.aliases import ByLabel, ParameterValues, RandomTimes, Seed, Start, StateSet, Time, Value
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.table import Printable, Table
@@ -23,7 +24,7 @@ from symchain.samples.times import exact_time
 class PiecewiseGenerator(Printable):
     """`pieces` maps the time from which a generator applies to that generator, as in `{0: young, 50: old}`."""
 
-    def __init__(self, pieces: Mapping[Any, Generator]) -> None:
+    def __init__(self, pieces: ByLabel[Generator]) -> None:
         times: list[Any] = [exact_time(time) for time in pieces] if isinstance(pieces, Mapping) else []
         if not times or None in times or min(times) != 0 or len(set(times)) < len(times):
             raise SymchainError("Give a mapping from distinct start times, the earliest being 0, to generators.")
@@ -35,17 +36,17 @@ class PiecewiseGenerator(Printable):
         self.states = self._first.states
         self.parameters = tuple(sorted({name for piece in self._pieces.values() for name in piece.parameters}))
 
-    def subs(self, values: Mapping[Any, Any]) -> PiecewiseGenerator:
+    def subs(self, values: ParameterValues) -> PiecewiseGenerator:
         change = Substitution(values, self.parameters)
         return PiecewiseGenerator(
             {time: around(Generator, piece.inner.substituted(change)) for time, piece in self._pieces.items()}
         )
 
-    def stopped(self, states: Any) -> PiecewiseGenerator:
+    def stopped(self, states: StateSet) -> PiecewiseGenerator:
         """With these states made absorbing, so that P(t) holds the first-passage and taboo probabilities."""
         return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self._pieces.items()})
 
-    def transition_matrix(self, time: Any, since: Any = 0) -> Any:
+    def transition_matrix(self, time: Time, since: Time = 0) -> Value:
         """P(since, time): a sympy Matrix if all is exact, otherwise a numpy array."""
         first, last = exact_time(since), exact_time(time)
         if first is None or last is None or not 0 <= first <= last:
@@ -61,7 +62,13 @@ class PiecewiseGenerator(Printable):
         )
 
     def simulate(
-        self, people: int, until: float, start: Any, entry: Any = 0, censoring: Any = None, seed: Any = None
+        self,
+        people: int,
+        until: float,
+        start: Start,
+        entry: RandomTimes = 0,
+        censoring: RandomTimes | None = None,
+        seed: Seed = None,
     ) -> Histories:
         """As `Generator.simulate`."""
         pieces = {float(time): piece.inner.entries.to(FLOAT) for time, piece in self._pieces.items()}

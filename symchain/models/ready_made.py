@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from symchain.aliases import ByLabel, Entry
 from symchain.errors import SymchainError
 from symchain.models.generator import Generator
 
 
-def two_events(a: Any = "a", b: Any = "b", a_after_b: Any = "a_after_b", b_after_a: Any = "b_after_a") -> Generator:
+def two_events(
+    a: Entry = "a", b: Entry = "b", a_after_b: Entry = "a_after_b", b_after_a: Entry = "b_after_a"
+) -> Generator:
     """Two events that may change each other's intensity (Aalen, Keiding and Thormann, 1977, figure 1)."""
     return Generator({"0": {"A": a, "B": b}, "A": {"AB": b_after_a}, "B": {"AB": a_after_b}, "AB": {}})
 
 
 def menopause_model(
-    natural: Any = "natural",
-    induced: Any = "induced",
-    disease: Any = "disease",
-    disease_after_natural: Any = "disease_after_natural",
-    disease_after_induced: Any = "disease_after_induced",
-    natural_after_disease: Any = "natural_after_disease",
-    induced_after_disease: Any = "induced_after_disease",
+    natural: Entry = "natural",
+    induced: Entry = "induced",
+    disease: Entry = "disease",
+    disease_after_natural: Entry = "disease_after_natural",
+    disease_after_induced: Entry = "disease_after_induced",
+    natural_after_disease: Entry = "natural_after_disease",
+    induced_after_disease: Entry = "induced_after_disease",
 ) -> Generator:
     """Natural (M) or induced (I) menopause, and the outbreak of a disease (D): figure 2 of the same paper."""
     return Generator(
@@ -35,12 +37,12 @@ def menopause_model(
 
 
 def illness_death(
-    onset: Any = "onset", death: Any = "death", death_when_ill: Any = "death_when_ill", recovery: Any = 0
+    onset: Entry = "onset", death: Entry = "death", death_when_ill: Entry = "death_when_ill", recovery: Entry = 0
 ) -> Generator:
     return Generator({"well": {"ill": onset, "dead": death}, "ill": {"well": recovery, "dead": death_when_ill}})
 
 
-def competing_risks(causes: Mapping[Any, Any] | Sequence[str]) -> Generator:
+def competing_risks(causes: ByLabel[Entry] | Sequence[str]) -> Generator:
     """From "alive" to one absorbing state for each cause. Give the causes' names, or map them to intensities."""
     if isinstance(causes, str) or not causes or "alive" in causes:
         raise SymchainError('Give the causes as a list such as ["cancer", "other"], none of them "alive".')

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from symchain.aliases import ByLabel, Share, State
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
@@ -16,10 +17,10 @@ from symchain.errors import SymchainError, unknown
 from symchain.samples.states import States
 
 # The entries without those written `...`, and for each row that has one, its column.
-Rows = tuple[States, Matrix, dict[int, int]]
+Entered = tuple[States, Matrix, dict[int, int]]
 
 
-def _from_entries(states: States, entries: Iterable[tuple[int, int, Any]]) -> Rows:
+def _from_entries(states: States, entries: Iterable[tuple[int, int, Share]]) -> Entered:
     rows, cols, values, rest = [], [], [], {}
     for i, j, value in entries:
         if value is ...:
@@ -37,7 +38,7 @@ def _from_entries(states: States, entries: Iterable[tuple[int, int, Any]]) -> Ro
     return states, Matrix.of(vector.arithmetic, len(states), rows, cols, vector.data), rest
 
 
-def _from_mapping(source: Mapping[Any, Any], labels: Any, implied_rows: bool) -> Rows:
+def _from_mapping(source: ByLabel[ByLabel[Share]], labels: Iterable[State] | None, implied_rows: bool) -> Entered:
     for origin, row in source.items():
         if not isinstance(row, Mapping):
             raise SymchainError(f"Row {origin!r} must map each next state to its entry; got {row!r}.")
@@ -56,7 +57,7 @@ def _from_mapping(source: Mapping[Any, Any], labels: Any, implied_rows: bool) ->
     return _from_entries(states, ((places[a], places[b], v) for a, row in source.items() for b, v in row.items()))
 
 
-def _frame_as_mapping(frame: Any) -> dict[Any, dict[Any, Any]]:
+def _frame_as_mapping(frame: Any) -> dict[State, dict[State, Share]]:
     """Rows are named by the first column if there is one to spare, else by the index, else like the columns."""
     import narwhals
 
@@ -77,7 +78,7 @@ def _frame_as_mapping(frame: Any) -> dict[Any, dict[Any, Any]]:
     return {label: dict(zip(columns, row)) for label, row in zip(labels, rows)}
 
 
-def _from_floats(states: States, rows: np.ndarray, cols: np.ndarray, data: np.ndarray) -> Rows:
+def _from_floats(states: States, rows: np.ndarray, cols: np.ndarray, data: np.ndarray) -> Entered:
     finite = np.isfinite(data)
     if not finite.all():
         i = int(finite.argmin())
@@ -85,7 +86,7 @@ def _from_floats(states: States, rows: np.ndarray, cols: np.ndarray, data: np.nd
     return states, Matrix.of(FLOAT, len(states), rows, cols, data.astype(float)), {}
 
 
-def _states_for(shape: tuple[int, ...], labels: Any) -> States:
+def _states_for(shape: tuple[int, ...], labels: Iterable[State] | None) -> States:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise SymchainError(f"The matrix must be square; its shape is {shape}.")
     states = States(range(shape[0]) if labels is None else labels)
@@ -94,7 +95,7 @@ def _states_for(shape: tuple[int, ...], labels: Any) -> States:
     return states
 
 
-def _from_lists(source: Any, labels: Any) -> Rows:
+def _from_lists(source: Any, labels: Iterable[State] | None) -> Entered:
     if not isinstance(source, list | tuple) or not all(isinstance(row, list | tuple | np.ndarray) for row in source):
         raise SymchainError("Give a mapping of rows, a square list of lists, an array, a sympy Matrix or a data frame.")
     size = len(source)
@@ -112,7 +113,7 @@ def _from_lists(source: Any, labels: Any) -> Rows:
     )
 
 
-def read_rows(source: Any, labels: Any = None, implied_rows: bool = False) -> Rows:
+def read_rows(source: Any, labels: Iterable[State] | None = None, implied_rows: bool = False) -> Entered:
     """With `implied_rows`, a mapping may lead to states that have no row of their own."""
     if hasattr(source, "columns") and not hasattr(source, "is_Matrix"):
         source = _frame_as_mapping(source)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Seed
 from symchain.arithmetic.matrix import Matrix
 from symchain.compiling import Kernel
 from symchain.errors import SymchainError
@@ -15,7 +14,7 @@ from symchain.samples.states import code_type
 _CHUNK = 1 << 15
 
 
-def random_source(seed: Any) -> np.random.Generator:
+def random_source(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
@@ -23,7 +22,7 @@ def random_source(seed: Any) -> np.random.Generator:
 
 
 @Kernel
-def _pair_up(bounds: Any, shares: Any, choices: Any, small: Any, large: Any) -> None:
+def _pair_up(bounds: np.ndarray, shares: np.ndarray, choices: np.ndarray, small: np.ndarray, large: np.ndarray) -> None:
     """Top up each slot whose share is below 1 from a slot that has more."""
     for row in range(len(bounds) - 1):
         smalls = larges = 0
@@ -47,7 +46,14 @@ def _pair_up(bounds: Any, shares: Any, choices: Any, small: Any, large: Any) -> 
 
 @Kernel
 def _draw(
-    bounds: Any, widths: Any, shares: Any, choices: Any, uniforms: Any, codes: Any, first: int, length: int
+    bounds: np.ndarray,
+    widths: np.ndarray,
+    shares: np.ndarray,
+    choices: np.ndarray,
+    uniforms: np.ndarray,
+    codes: np.ndarray,
+    first: int,
+    length: int,
 ) -> None:
     """Fill codes[first:], as far as the uniforms go. Every `length`-th place already holds a start."""
     state, step = np.uint32(codes[max(first - 1, 0)]), first % length
@@ -68,7 +74,7 @@ def draw_starts(start: np.ndarray, count: int, random: np.random.Generator) -> n
     return possible[random.choice(len(possible), count, p=start[possible] / start.sum())]
 
 
-def simulate(matrix: Matrix, start: np.ndarray, paths: int, steps: int, seed: Any) -> np.ndarray:
+def simulate(matrix: Matrix, start: np.ndarray, paths: int, steps: int, seed: Seed) -> np.ndarray:
     """The codes of `paths` paths of steps + 1 states each, end to end."""
     total, random = paths * (steps + 1), random_source(seed)
     budget.require("cells", total, "A simulation of {} states in all", "Simulate in several parts")

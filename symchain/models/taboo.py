@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symchain.aliases import Variant
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Walk, Window, add
 
@@ -61,7 +62,7 @@ class Question:
         weight = Frozen(self.postab(only, taboo), 0)
         return Product(weight, Question(self.matrix, self._indicator(only)).dual(target, taboo, until, lifted))
 
-    def variant(self, target: np.ndarray, taboo: np.ndarray, until: int, variant: str) -> Node:
+    def variant(self, target: np.ndarray, taboo: np.ndarray, until: int, variant: Variant) -> Node:
         """Variants (i) to (iii) of section 1E, which the paper defines for n ≥ until."""
         if variant == "i":
             taboo = np.zeros(len(taboo), dtype=bool)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Start
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
@@ -56,13 +56,13 @@ class Transitions:
         matrix = substitution(self.entries)
         return self if matrix is self.entries else self.with_matrix(matrix).in_range(f"With {substitution}, ")
 
-    def start(self, start: Any) -> Distribution:
+    def start(self, start: Start) -> Distribution:
         return Distribution.read(self.states, start)
 
-    def float_start(self, start: Any) -> np.ndarray:
+    def float_start(self, start: Start) -> np.ndarray:
         return self.start(start).inner.entries.to(FLOAT).data
 
-    def with_start(self, start: Any, *more: Vector) -> tuple[Matrix, np.ndarray]:
+    def with_start(self, start: Start, *more: Vector) -> tuple[Matrix, np.ndarray]:
         """The entries and the start, in the arithmetic that holds them and `more`."""
         vector = self.start(start).inner.entries
         arithmetic = common([self.entries.arithmetic, *(part.arithmetic for part in (vector, *more))])

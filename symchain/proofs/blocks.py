@@ -7,10 +7,10 @@ import functools
 import operator
 import random
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import sympy
 
+from symchain.aliases import Expectation, Expr, StateSet, Symbol
 from symchain.errors import SymchainError
 from symchain.models.chain import Chain
 from symchain.proofs.proof import Counterexample, Proof, recorded
@@ -20,7 +20,7 @@ from symchain.samples.states import States
 _STEPS_TRIED = 8
 
 
-def _interpret(expression: Any, value: Callable[[Any], Any]) -> Any:
+def _interpret(expression: sympy.MatrixExpr, value: Callable[[Expr], Expr]) -> sympy.MatrixExpr:
     """Evaluate a sympy matrix expression, given the `value` of its symbols, zeros and identities."""
     if expression.is_MatAdd:
         return functools.reduce(operator.add, (_interpret(part, value) for part in expression.args))
@@ -48,34 +48,36 @@ class BlockChain:
 
     one, zero = sympy.Identity(1), sympy.ZeroMatrix(1, 1)
 
-    def __init__(self, blocks: Sequence[str], absorbing: Any = (), start: Any = None) -> None:
+    def __init__(self, blocks: Sequence[str], absorbing: StateSet = (), start: StateSet | None = None) -> None:
         self._blocks = States(blocks)
         self._absorbing = self._blocks.select(self._blocks.mask(absorbing, "block"))
         self._starting = self._blocks.labels if start is None else self._blocks.select(self._blocks.target(start))
         self._sizes = {
             block: sympy.Dummy(f"size_{block}", integer=True, positive=True) for block in self._blocks.labels
         }
-        self._sequences: dict[Any, tuple[Any, Any]] = {}
+        self._sequences: dict[Expr, tuple[Expr, Expr]] = {}
 
-    def _size(self, block: str) -> Any:
+    def _size(self, block: str) -> Symbol:
         self._blocks.position(block, "block")
         return self._sizes[block]
 
-    def __getitem__(self, blocks: tuple[str, str]) -> Any:
+    def __getitem__(self, blocks: tuple[str, str]) -> sympy.MatrixExpr:
         a, b = blocks
         shape = self._size(a), self._size(b)
         return (
             sympy.ZeroMatrix(*shape) if a in self._absorbing and a != b else sympy.MatrixSymbol(f"P[{a},{b}]", *shape)
         )
 
-    def ones(self, block: str) -> Any:
+    def ones(self, block: str) -> sympy.MatrixExpr:
         return sympy.MatrixSymbol(f"1[{block}]", self._size(block), 1)
 
-    def start(self, block: str) -> Any:
+    def start(self, block: str) -> sympy.MatrixExpr:
         shape = 1, self._size(block)
         return sympy.MatrixSymbol(f"a[{block}]", *shape) if block in self._starting else sympy.ZeroMatrix(*shape)
 
-    def sequence(self, name: str, first: Any, step: Callable[[Any], Any]) -> Any:
+    def sequence(
+        self, name: str, first: sympy.MatrixExpr, step: Callable[[sympy.MatrixExpr], sympy.MatrixExpr]
+    ) -> sympy.MatrixExpr:
         """A symbol for a sequence's value at n. It is `first` at n = 0, and `step(itself)` at n + 1.
 
         The step may use the sequences defined before, which also stand for their values at n.
@@ -88,7 +90,7 @@ class BlockChain:
         self._sequences[symbol] = first, self._matrix(step(symbol), first.shape)
         return symbol
 
-    def _matrix(self, expression: Any, shape: Any = None) -> Any:
+    def _matrix(self, expression: sympy.MatrixExpr, shape: tuple[Expr, Expr] | None = None) -> sympy.MatrixExpr:
         if not isinstance(expression, sympy.MatrixExpr) or expression.shape != (shape or expression.shape):
             wanted = f" of shape {shape}" if shape else ""
             raise SymchainError(f"Expected a matrix expression{wanted}; got {expression!r}. Write 1 as model.one.")
@@ -102,18 +104,20 @@ class BlockChain:
             rows.append(((self.ones(a),), [(self[a, b], self.ones(b)) for b in labels if not self[a, b].is_ZeroMatrix]))
         return {parts[-1]: {whole: 1} | dict.fromkeys(parts[:-1], -1) for whole, parts in rows}
 
-    def _unproved_part(self, lhs: Any, rhs: Any, invariant: Mapping[Any, Any]) -> str | None:
+    def _unproved_part(
+        self, lhs: sympy.MatrixExpr, rhs: sympy.MatrixExpr, invariant: Mapping[sympy.MatrixExpr, sympy.MatrixExpr]
+    ) -> str | None:
         sums = self._row_sums()
 
-        def form(expression: Any, known: Mapping[Any, Words]) -> Words:
-            def value(leaf: Any) -> Words:
+        def form(expression: sympy.MatrixExpr, known: Mapping[Expr, Words]) -> Words:
+            def value(leaf: sympy.MatrixExpr) -> Words:
                 if isinstance(leaf, sympy.MatrixSymbol):
                     return known[leaf] if leaf in known else Words.of(leaf, sums)
                 return Words({(): int(bool(leaf.is_Identity))}, sums)
 
             return _interpret(expression, value)
 
-        def equal(a: Any, b: Any, known: Mapping[Any, Words]) -> bool:
+        def equal(a: sympy.MatrixExpr, b: sympy.MatrixExpr, known: Mapping[Expr, Words]) -> bool:
             return not (form(a, known) + form(b, known) * -1).terms
 
         base = {symbol: form(first, {}) for symbol, (first, _) in self._sequences.items()}
@@ -126,12 +130,12 @@ class BlockChain:
                 return f"The invariant for {symbol} does not carry over from n to n + 1."
         return None if equal(lhs, rhs, assumed) else "The claim does not follow from the invariant."
 
-    def _instance(self, chance: random.Random) -> tuple[Chain, dict[Any, Any]]:
+    def _instance(self, chance: random.Random) -> tuple[Chain, dict[Expr, Expr]]:
         """A rational chain with two states in each block, and its blocks."""
         labels = self._blocks.labels
         states = [f"{block}{i}" for block in labels for i in (1, 2)]
 
-        def shares(allowed: Sequence[str]) -> list[Any]:
+        def shares(allowed: Sequence[str]) -> list[Expr]:
             weights = [chance.randint(1, 9) * (block in allowed) for block in labels for _ in range(2)]
             return [sympy.Rational(weight, sum(weights)) for weight in weights]
 
@@ -142,10 +146,10 @@ class BlockChain:
         blocks |= {self.start(a): start[:, part[a]] for a in labels} | {self.ones(a): sympy.ones(2, 1) for a in labels}
         return Chain(rows, states), blocks
 
-    def _counterexample(self, lhs: Any, rhs: Any) -> Counterexample | None:
+    def _counterexample(self, lhs: sympy.MatrixExpr, rhs: sympy.MatrixExpr) -> Counterexample | None:
         chain, known = self._instance(random.Random(1))
 
-        def value(leaf: Any) -> Any:
+        def value(leaf: sympy.MatrixExpr) -> sympy.MatrixExpr:
             if isinstance(leaf, sympy.MatrixSymbol):
                 if leaf not in known:
                     raise SymchainError(f"{leaf} is not part of this model. Define it with model.sequence.")
@@ -163,7 +167,13 @@ class BlockChain:
         return None
 
     def prove(
-        self, lhs: Any, rhs: Any, invariant: Mapping[Any, Any], *, name: str | None = None, expect: str = "proved"
+        self,
+        lhs: sympy.MatrixExpr,
+        rhs: sympy.MatrixExpr,
+        invariant: Mapping[sympy.MatrixExpr, sympy.MatrixExpr],
+        *,
+        name: str | None = None,
+        expect: Expectation = "proved",
     ) -> Proof:
         """Prove lhs = rhs for every n ≥ 0 and all block sizes. `invariant` maps sequences to what they always equal."""
         self._matrix(rhs, self._matrix(lhs).shape)

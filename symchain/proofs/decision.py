@@ -6,6 +6,8 @@ import itertools
 import math
 from typing import Any
 
+from flint import fmpz_mpoly
+
 from symchain import budget
 from symchain.arithmetic.rational_function import RationalFunction, factors, multiply
 from symchain.curves import evaluation
@@ -47,7 +49,7 @@ class Decision:
             return None
         return [*argument, f"Steps {first} to {form.settled - 1} are computed directly."]
 
-    def _numerator_vanishes(self, form: NormalForm, numerator: Any, first: int, depth: int) -> list[str] | None:
+    def _numerator_vanishes(self, form: NormalForm, numerator: fmpz_mpoly, first: int, depth: int) -> list[str] | None:
         opening = "With each linear recurrence reduced to its shortest form, and the quotients cross-multiplied,"
         if numerator.is_zero():
             return [f"{opening} the two sides are the same rational function of the same sequences."]

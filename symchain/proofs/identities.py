@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
+import math
 
 from symchain import budget
+from symchain.aliases import Entry, Expectation
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import ZERO, descendants
 from symchain.curves.series import NotLinear
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
+from symchain.models.chain import Chain
+from symchain.models.generator import Generator
 from symchain.models.model import Model
 from symchain.models.transitions import Transitions
 from symchain.proofs.decision import Decision
@@ -21,7 +24,7 @@ _FIRST_LOOK = 8
 LONG_LOOK = 120
 
 
-def exact_curve(side: Any, chain: Model | None = None) -> Curve:
+def exact_curve(side: Curve | Entry, chain: Model | None = None) -> Curve:
     curve = side if isinstance(side, Curve) else Curve.constant(side)
     if chain is not None:
         if not isinstance(chain, Model):
@@ -36,7 +39,7 @@ def exact_curve(side: Any, chain: Model | None = None) -> Curve:
     return curve
 
 
-def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str | None, expect: str) -> Proof:
+def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str | None, expect: Expectation) -> Proof:
     """The claim with its scope and conditions, as yet undecided."""
     both = left - right
     models = [source for source in both.inner.sources if isinstance(source, Transitions)]
@@ -95,7 +98,7 @@ def _scalar(proof: Proof, sampler: Sampler) -> Proof:
     return dataclasses.replace(proof, status="proved", argument=(argument,), conditions=proof.conditions + caveat)
 
 
-def identity(left: Curve, right: Curve, first: int | None, name: str | None, expect: str) -> Proof:
+def identity(left: Curve, right: Curve, first: int | None, name: str | None, expect: Expectation) -> Proof:
     """Decide left = right from step `first`; None means that both sides are constants."""
     proof = claim(left, "=", right, first, name, expect)
     sampler = Sampler(left, right, first or 0, bool)
@@ -120,14 +123,20 @@ def identity(left: Curve, right: Curve, first: int | None, name: str | None, exp
     return dataclasses.replace(proof, argument=(*proof.argument, *gaps), checked_to=max(sampler.compared, default=None))
 
 
-def _infinite_identity(lhs: Any, rhs: Any, name: str | None, expect: str) -> Proof:
+def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None, expect: Expectation) -> Proof:
     if lhs == rhs:
         return Proof("proved", f"{lhs} = {rhs}", name, expect, argument=("Both sides are infinite.",))
     return Proof("refuted", f"{lhs} = {rhs}", name, expect, counterexample=Counterexample(None, {}, None, lhs, rhs))
 
 
 def prove(
-    lhs: Any, rhs: Any, from_step: int = 0, *, name: str | None = None, expect: str = "proved", chain: Any = None
+    lhs: Curve | Entry,
+    rhs: Curve | Entry,
+    from_step: int = 0,
+    *,
+    name: str | None = None,
+    expect: Expectation = "proved",
+    chain: Chain | Generator | None = None,
 ) -> Proof:
     """Decide lhs[n] = rhs[n] for every n ≥ from_step and all valid parameter values, wherever both have a value.
 
@@ -136,6 +145,6 @@ def prove(
     """
     first = budget.step_number(from_step, "from_step")
     curves = isinstance(lhs, Curve) or isinstance(rhs, Curve)
-    if not curves and any(getattr(side, "is_Number", False) and side.is_infinite for side in (lhs, rhs)):
+    if not curves and any(getattr(side, "is_Number", False) and side in (math.inf, -math.inf) for side in (lhs, rhs)):
         return recorded(_infinite_identity(lhs, rhs, name, expect))
     return recorded(identity(exact_curve(lhs, chain), exact_curve(rhs), first if curves else None, name, expect))

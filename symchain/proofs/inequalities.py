@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 from symchain import budget
+from symchain.aliases import Entry, Expectation, Expr
+from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.sparse import Element
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Constant, Node, Product, Quotient, Sum
 from symchain.proofs.identities import LONG_LOOK, claim, exact_curve, identity, refuted
@@ -13,10 +15,10 @@ from symchain.proofs.proof import Proof, recorded
 from symchain.proofs.sampling import Sampler
 
 
-def _never_negative(curve: Curve, probabilities: set[Any]) -> bool:
+def _never_negative(curve: Curve, probabilities: set[Expr]) -> bool:
     """Whether every number in the curve is a probability or otherwise not negative, and nothing is subtracted."""
 
-    def element_is(arithmetic: Any, element: Any) -> bool:
+    def element_is(arithmetic: Arithmetic, element: Element) -> bool:
         if (sign := arithmetic.sign(element)) is not None:
             return bool(sign >= 0)
         return element.expression() in probabilities or element.expression().is_nonnegative is True
@@ -50,7 +52,13 @@ def _has_value(gap: Node, given: set[Node]) -> bool:
 
 
 def prove_at_most(
-    small: Any, large: Any, gap: Any, from_step: int = 0, *, name: str | None = None, expect: str = "proved"
+    small: Curve | Entry,
+    large: Curve | Entry,
+    gap: Curve | Entry,
+    from_step: int = 0,
+    *,
+    name: str | None = None,
+    expect: Expectation = "proved",
 ) -> Proof:
     """Prove small[n] ≤ large[n] for every n ≥ from_step, given the `gap` between them.
 

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from flint import fmpq_mat, fmpq_poly
+from flint import fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_mpoly
 
+from symchain.aliases import Symbol
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.symbolic import symbolic
@@ -36,7 +37,7 @@ Delayed = tuple[Any, int]
 
 
 @cache
-def _dummy(number: int) -> Any:
+def _dummy(number: int) -> Symbol:
     import sympy
 
     return sympy.Dummy(f"u{number}")
@@ -47,7 +48,7 @@ class NormalForm:
         self.series, self.settled = series, 0
         self.linear = cache(self._linear)
         self._atoms: dict[Delayed, RationalFunction] = {}
-        self._oldest: dict[Any, int] = {}
+        self._oldest: dict[Running, int] = {}
         self._seen: set[Delayed] = set()
         self._root = root
 
@@ -97,13 +98,13 @@ class NormalForm:
         self.settled = self.settled if order else max(self.settled, irregular)
         return not order
 
-    def _fingerprints(self, functions: list[RationalFunction], chance: random.Random) -> list[list[Any]]:
+    def _fingerprints(self, functions: list[RationalFunction], chance: random.Random) -> list[list[fmpq]]:
         """Each sequence's lasting part at random parameter values, over a common denominator."""
         point = {
             i: chance.randrange(2, 2**20) for i in range(len(self.series.field.generators)) if i != self.series.index
         }
 
-        def numeric(polynomial: Any) -> fmpq_poly:
+        def numeric(polynomial: fmpz_mpoly) -> fmpq_poly:
             terms = {int(powers[self.series.index]): c for powers, c in polynomial.subs(point).terms()}
             return fmpq_poly([terms.get(power, 0) for power in range(max(terms, default=0) + 1)])
 
@@ -114,7 +115,7 @@ class NormalForm:
         lasting = [top % bottom * (common // bottom) for top, bottom in pairs]
         return [[polynomial[k] for polynomial in lasting] for k in range(common.degree())]
 
-    def _relations(self, functions: list[RationalFunction]) -> Iterator[dict[int, Any] | None]:
+    def _relations(self, functions: list[RationalFunction]) -> Iterator[dict[int, fmpq] | None]:
         """Each sequence as a combination of earlier ones, or None. Numbers suggest a relation; it is then proved."""
         chance = random.Random(0)
         echelon, rank = fmpq_mat([row for _ in range(2) for row in self._fingerprints(functions, chance)]).rref()
@@ -176,9 +177,9 @@ class NormalForm:
         """A variable's generating function; None for a running total."""
         return self._atoms.get(self.variables[variable])
 
-    def monomials(self, polynomial: Any) -> dict[tuple[tuple[int, int], ...], RationalFunction]:
+    def monomials(self, polynomial: fmpz_mpoly) -> dict[tuple[tuple[int, int], ...], RationalFunction]:
         """The polynomial as a mapping from ((variable, exponent), ...) to a coefficient in the parameters."""
-        grouped: dict[tuple[tuple[int, int], ...], dict[Any, Any]] = {}
+        grouped: dict[tuple[tuple[int, int], ...], dict[tuple[int, ...], fmpz]] = {}
         for powers, coefficient in polynomial.terms():
             monomial = tuple((i, int(powers[i])) for i in self.variables if powers[i])
             rest = tuple(0 if i in self.variables else power for i, power in enumerate(powers))

@@ -6,22 +6,26 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
 
+import numpy as np
+
+from symchain.aliases import Value
 from symchain.display.escaping import latex_text, markdown_text
 from symchain.display.table import Printable, Table, cell_text
 from symchain.errors import SymchainError, one_of
+from symchain.models.chain import Chain
+from symchain.models.generator import Generator
 
 
 @dataclass(frozen=True)
 class Counterexample:
     """A valid chain, its parameter values, the first step at which the claim fails on it, and both sides there."""
 
-    chain: Any
-    values: Mapping[str, Any]
+    chain: Chain | Generator | None
+    values: Mapping[str, Value]
     step: int | None
-    lhs: Any
-    rhs: Any
+    lhs: Value
+    rhs: Value
 
     def __str__(self) -> str:
         where = "" if self.step is None else f"at step {self.step} "
@@ -77,7 +81,7 @@ class Proof(Printable):
         items = (f"- **{label}:** {markdown_text(text)}" for label, text in self._lines())
         return "\n".join([f"### {markdown_text(self.name or 'Claim')} ({self.status})", "", *items])
 
-    def to_latex(self, *args: Any, **options: Any) -> str:
+    def to_latex(self, *args: object, **options: object) -> str:
         items = (rf"\item[{label}] {latex_text(text)}" for label, text in self._lines())
         head = rf"\subsection*{{{latex_text(self.name or 'Claim')} ({self.status})}}"
         return "\n".join([head, r"\begin{description}", *items, r"\end{description}"])
@@ -102,7 +106,7 @@ def recorded(proof: Proof) -> Proof:
     return proof
 
 
-def check(name: str, holds: Any) -> Proof:
+def check(name: str, holds: bool | np.bool_) -> Proof:
     """Record a numerical or simulated check for `symchain verify`. It is reported as a check, never as a proof."""
     if type(holds).__name__ not in ("bool", "BooleanTrue", "BooleanFalse"):
         raise SymchainError(f"The check {name!r} needs True or False; got {type(holds).__name__}.")

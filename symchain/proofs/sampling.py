@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -110,9 +109,9 @@ class Sampler:
         except LimitError:
             return None
 
-    def _readable(self, found: Any) -> Counterexample:
+    def _readable(self, found: Counterexample) -> Counterexample:
         """The same failure with smaller numbers, if there is one."""
         for denominator in _READABLE if self.names else ():
-            if (simpler := self._try(denominator, found.step)) is not None and simpler.step == found.step:
+            if (simpler := self._try(denominator, found.step or 0)) is not None and simpler.step == found.step:
                 return simpler
         return found

@@ -25,7 +25,7 @@ LARGEST_HELD = 250_000_000
 
 
 def read_anything(
-    source: Any,
+    source: str | io.BytesIO,
     options: dict[str, Any],
     normalize: bool = False,
     events: Sequence[str] = (),
@@ -34,7 +34,7 @@ def read_anything(
     """Paths, Counts, Histories, EventTimes, Sequences, a Chain or a Generator, and notes on how it was read."""
     name, reading = source_name(source), Reading.of(options)
     with opened(source) as stream:
-        if not os.path.isfile(source):  # a pipe can be read only once
+        if isinstance(source, str) and not os.path.isfile(source):  # a pipe can be read only once
             source = io.BytesIO(stream.read())
             source.name = name
         head = source.getvalue()[: 1 << 16] if isinstance(source, io.BytesIO) else stream.read(1 << 16)

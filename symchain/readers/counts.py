@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import Number, TableSource, Time
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
+from symchain.models.model import Model
 from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet, data_pieces
 from symchain.readers.layouts import layout_of, wrong_layout
-from symchain.readers.options import Reading
+from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
 from symchain.readers.paths import sheet_paths
 from symchain.readers.square import transition_cells
 from symchain.readers.streaming import stream_counts
 from symchain.samples.counts import Counts
+from symchain.samples.paths import Paths
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.storage import flag
+from symchain.tables.storage import DateOrder, DecimalMark, flag
 
 
 def sheet_counts(sheet: DataSheet) -> Counts:
@@ -37,7 +40,7 @@ def sheet_counts(sheet: DataSheet) -> Counts:
     return Counts(table, labels, notes=[*sheet.notes, note])
 
 
-def _source_counts(source: Any, reading: Reading) -> Counts:
+def _source_counts(source: TableSource, reading: Reading) -> Counts:
     pieces = data_pieces(source, reading)
     first, second = next(pieces), next(pieces, None)
     if second is not None and layout_of(first) == "long":
@@ -52,7 +55,7 @@ def _source_counts(source: Any, reading: Reading) -> Counts:
     return around(Counts, paths.inner.tally, notes=paths.notes)
 
 
-def require_one_step(parts: Iterable[Any]) -> None:
+def require_one_step(parts: Iterable[Paths | Counts | Model]) -> None:
     if len(steps := {getattr(part.inner, "step", None) for part in parts} - {None}) > 1:
         raise SymchainError(
             f"The files have different steps ({listing(sorted(map(str, steps)))}), so their transitions do not "
@@ -60,25 +63,48 @@ def require_one_step(parts: Iterable[Any]) -> None:
         )
 
 
-def added(parts: list[Any], options: dict[str, Any]) -> Counts:
+def added(parts: Sequence[Paths | Counts], case: Case | None) -> Counts:
     """The counts of several files' paths or counts. Spellings of a state are settled as within one file."""
     require_one_step(parts)
-    counts: list[Counts] = [getattr(part, "counts", part) for part in parts]
+    counts: list[Counts] = [part.counts if isinstance(part, Paths) else part for part in parts]
     total = sum(counts[1:], counts[0])
     spellings: dict[str, list[str]] = {}
     for label in total.states:
         spellings.setdefault(fold(label), []).append(label)
     twins = {labels[0]: labels for labels in spellings.values() if len(labels) > 1}
-    if twins and options.get("case") is None:
+    if twins and case is None:
         raise SymchainError(
             f"The files spell a state in different ways: {listing(next(iter(twins.values())))}. If they are the same, "
             f"give {flag('case', 'merge')}; if not, --case keep."
         )
-    return total.merge(twins) if options.get("case") == "merge" else total
+    return total.merge(twins) if case == "merge" else total
 
 
-def read_counts(*sources: Any, **options: Any) -> Counts:
+@reader
+def read_counts(
+    *sources: TableSource,
+    layout: Layout | None = None,
+    id: str | None = None,
+    time: str | None = None,
+    state: str | None = None,
+    columns: Sequence[str] | str = (),
+    step: Time | None = None,
+    snap: bool = False,
+    duplicates: Duplicates | None = None,
+    dates: DateOrder | None = None,
+    from_: str | None = None,
+    to: str | None = None,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
+) -> Counts:
     """Transition counts from count tables or from paths, added over the sources. A large long table is streamed."""
+    reading = Reading.of_call(locals())
     if not sources:
         raise SymchainError("read_counts needs at least one file or data frame.")
-    return added([_source_counts(source, Reading.of(options)) for source in sources], options)
+    return added([_source_counts(source, reading) for source in sources], reading.case)

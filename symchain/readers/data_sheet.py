@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
+from symchain.aliases import TableSource
 from symchain.errors import listing
 from symchain.readers.options import USUAL_NAMES, Reading, column_flag, usual
 from symchain.tables.sheet import Sheet, UsualNames, sheet_pieces
@@ -56,11 +56,11 @@ def _with_nulls(sheet: DataSheet) -> DataSheet:
     )
 
 
-def data_pieces(source: Any, reading: Reading) -> Iterator[DataSheet]:
+def data_pieces(source: TableSource, reading: Reading) -> Iterator[DataSheet]:
     """The table in consecutive pieces, which share one list of notes."""
     return (_with_nulls(DataSheet(**vars(piece))) for piece in sheet_pieces(source, reading, _NAMES))
 
 
-def read_sheet(source: Any, reading: Reading) -> DataSheet:
+def read_sheet(source: TableSource, reading: Reading) -> DataSheet:
     first, *rest = data_pieces(source, reading)
     return first.joined(*rest).trimmed()

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import Number, TableSource
 from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import covariates, one_row_each
 from symchain.readers.columns.times import days_since, is_indicator, read_times
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Reading, column_flag
+from symchain.readers.options import Case, OtherOptions, Reading, column_flag, reader
 from symchain.samples.event_times import EventTimes
+from symchain.tables.storage import DateOrder, DecimalMark
 
 
 def _holds_times(cells: pl.Series) -> bool:
@@ -69,6 +71,23 @@ def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
     return found
 
 
-def read_events(source: Any, events: Sequence[str] = (), **options: Any) -> EventTimes:
+@reader
+def read_events(
+    source: TableSource,
+    events: Sequence[str] = (),
+    *,
+    id: str | None = None,
+    start: str | None = None,
+    until: str | None = None,
+    dates: DateOrder | None = None,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
+) -> EventTimes:
     """One row a person, with a column of times for each of the `events`, and one for the end of observation."""
-    return sheet_events(read_sheet(source, Reading.of(options)), [events] if isinstance(events, str) else events)
+    return sheet_events(read_sheet(source, Reading.of_call(locals())), [events] if isinstance(events, str) else events)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Unpack
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import Number, TableSource
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
 from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
@@ -14,12 +16,12 @@ from symchain.readers.columns.times import days_since, is_indicator, read_times
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.events import sheet_events
 from symchain.readers.layouts import layout_of, wrong_layout
-from symchain.readers.options import Reading, column_flag
+from symchain.readers.options import Case, Layout, OtherOptions, Reading, column_flag, reader
 from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import DateOrder, DecimalMark, flag, plain_name
 
 _STATUS_NAMES = ("status", "event", "delta", "cens", "censor", "censored", "observed")
 
@@ -73,12 +75,32 @@ def interval_histories(sheet: DataSheet) -> Histories:
     return around(Histories, CodedHistories(States(labels), stays, roster), notes=(*sheet.notes, note, *notes))
 
 
-def read_histories(source: Any, **options: Any) -> Histories:
+@reader
+def read_histories(
+    source: TableSource,
+    *,
+    layout: Layout | None = None,
+    id: str | None = None,
+    start: str | None = None,
+    stop: str | None = None,
+    from_: str | None = None,
+    to: str | None = None,
+    until: str | None = None,
+    dates: DateOrder | None = None,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
+) -> Histories:
     """Histories from rows of id, start, stop, from, to, where an empty `to` is censoring, or from one row a person.
 
     To choose the events of the latter, or order simultaneous ones, use `read_events(...).to_histories(order)`.
     """
-    sheet = read_sheet(source, Reading.of(options))
-    if (layout := layout_of(sheet)) not in ("histories", "events"):
-        raise wrong_layout(sheet, layout, "histories with the columns id, start, stop, from and to")
-    return interval_histories(sheet) if layout == "histories" else sheet_events(sheet).to_histories()
+    table = read_sheet(source, Reading.of_call(locals()))
+    if (found := layout_of(table)) not in ("histories", "events"):
+        raise wrong_layout(table, found, "histories with the columns id, start, stop, from and to")
+    return interval_histories(table) if found == "histories" else sheet_events(table).to_histories()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,12 @@ def observed_paths(
 
 
 def _single_visits(
-    sheet: DataSheet, rows: np.ndarray, person: np.ndarray, steps: np.ndarray, codes: np.ndarray, names: Any
+    sheet: DataSheet,
+    rows: np.ndarray,
+    person: np.ndarray,
+    steps: np.ndarray,
+    codes: np.ndarray,
+    names: tuple[list[str], list[str]],
 ) -> np.ndarray:
     """Which of the sorted rows to keep, so that each person has one state a step."""
     kept, known = np.ones(len(rows), dtype=bool), np.flatnonzero(codes >= 0)

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import itertools
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Unpack
 
 import numpy as np
 
+from symchain.aliases import Number, TableSource
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.parsing import parse_number
 from symchain.errors import SymchainError, listing
 from symchain.models.chain import Chain
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.layouts import layout_of, wrong_layout
-from symchain.readers.options import Reading
+from symchain.readers.options import Case, Layout, OtherOptions, Reading, reader
 from symchain.readers.square import transition_cells
+from symchain.tables.storage import DecimalMark
 
 
 def _entry(text: str) -> str:
@@ -56,11 +59,27 @@ def sheet_chain(sheet: DataSheet, normalize: bool) -> Chain:
     return chain
 
 
-def read_chain(source: Any, *, normalize: bool = False, **options: Any) -> Chain:
+@reader
+def read_chain(
+    source: TableSource,
+    *,
+    normalize: bool = False,
+    layout: Layout | None = None,
+    from_: str | None = None,
+    to: str | None = None,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
+) -> Chain:
     """A chain from a table of decimals, fractions, percentages or formulas. Decimals are read exactly."""
     if str(source).lower().endswith(".toml"):
         raise SymchainError(f"{source} is a model file, not a table. Use load_model.")
-    sheet = read_sheet(source, Reading.of(options))
-    if (layout := layout_of(sheet, square="matrix")) not in ("matrix", "counts"):
-        raise wrong_layout(sheet, layout, "a transition matrix")
-    return sheet_chain(sheet, normalize)
+    table = read_sheet(source, Reading.of_call(locals()))
+    if (found := layout_of(table, square="matrix")) not in ("matrix", "counts"):
+        raise wrong_layout(table, found, "a transition matrix")
+    return sheet_chain(table, normalize)

@@ -9,6 +9,7 @@ import tomllib
 from collections.abc import Callable
 from typing import Any
 
+from symchain.aliases import FileSource, State
 from symchain.arithmetic.entries import read
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
@@ -32,11 +33,11 @@ def _string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _key(label: Any) -> str:
+def _key(label: State) -> str:
     return str(label) if re.fullmatch(r"[A-Za-z0-9_-]+", str(label)) else _string(str(label))
 
 
-def _label_text(label: Any) -> str:
+def _label_text(label: State) -> str:
     if isinstance(label, tuple):
         return f"[{', '.join(map(_label_text, label))}]"
     if label is not None and type(label) not in (str, int, float, bool):
@@ -116,7 +117,7 @@ def _symbols(assumptions: Any) -> dict[str, Any]:
         ) from None
 
 
-def _model(document: dict[str, Any], normalize: bool) -> Any:
+def _model(document: dict[str, Any], normalize: bool) -> Chain | Generator:
     if document.get("format") != FORMAT:
         raise SymchainError(f'This is not a model file: it lacks the line format = "{FORMAT}".')
     if whole_number(document.get("version"), "The version", 1) > VERSION:
@@ -166,7 +167,7 @@ def _model(document: dict[str, Any], normalize: bool) -> Any:
     return model if field is None else model_around(model.inner.to(field))
 
 
-def parse_model(text: str, name: str, normalize: bool = False) -> Any:
+def parse_model(text: str, name: str, normalize: bool = False) -> Chain | Generator:
     try:
         return _model(tomllib.loads(text.lstrip("\ufeff"), parse_float=_Decimal), normalize)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -182,7 +183,7 @@ def save_model(model: Chain | Generator, path: str | os.PathLike[str]) -> None:
     write_whole(path, model_text(model))
 
 
-def load_model(source: Any, *, normalize: bool = False, encoding: str | None = None) -> Any:
+def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> Chain | Generator:
     """The Chain or Generator in a model file."""
     with opened(source) as stream:
         text = "".join(text_blocks(stream, source_name(source), encoding, []))

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 from symchain.errors import SymchainError, one_of, unknown
-from symchain.tables.storage import Storage, flag
+from symchain.tables.storage import DateOrder, DecimalMark, Storage, flag
 
-LAYOUTS = ("long", "wide", "counts", "matrix", "histories", "events", "sequences")
+Layout = Literal["long", "wide", "counts", "matrix", "histories", "events", "sequences"]
+Case = Literal["merge", "keep"]
+Duplicates = Literal["first", "last"]
 
 # For each role, its usual names in order of preference, in lower case and without punctuation.
 USUAL_NAMES = {
@@ -43,9 +47,9 @@ def column_flag(role: str, value: str = "COLUMN") -> str:
 
 @dataclasses.dataclass(frozen=True)
 class Reading(Storage):
-    """Every reader takes these as keyword arguments; docs/files.md describes them."""
+    """Every reading option. `HELP` describes them, and each reader's signature has those that apply to it."""
 
-    layout: str | None = None
+    layout: Layout | None = None
     id: str | None = None
     time: str | None = None
     state: str | None = None
@@ -58,14 +62,14 @@ class Reading(Storage):
     age: str | None = None
     outcome: str | None = None
     columns: Sequence[str] = ()
-    step: Any = None
+    step: float | Fraction | str | None = None
     snap: bool = False
-    case: str | None = None
-    duplicates: str | None = None
+    case: Case | None = None
+    duplicates: Duplicates | None = None
     missing: Sequence[str] = ()
 
     @classmethod
-    def of(cls, options: dict[str, Any]) -> Reading:
+    def of(cls, options: Mapping[str, Any]) -> Reading:
         names = [field.name for field in dataclasses.fields(cls)]
         for name in options:
             if name not in names:
@@ -74,10 +78,10 @@ class Reading(Storage):
         for name, value in given.items():
             if name in ("columns", "missing"):
                 several = value.split(",") if name == "columns" and isinstance(value, str) else value
-                given[name] = [
+                given[name] = tuple(
                     str(x).strip()
                     for x in (several if isinstance(several, Iterable) and not isinstance(several, str) else [several])
-                ]
+                )
             elif name in ("header", "snap") and not isinstance(value, bool):
                 raise SymchainError(
                     f"The option {name} is True or False; got {value!r}. The header's row is found by itself."
@@ -85,16 +89,58 @@ class Reading(Storage):
             elif name not in ("header", "snap", "step"):
                 given[name] = str(value)
         reading = cls(**given)
-        choices = {
-            "layout": LAYOUTS,
-            "dates": ("dmy", "mdy"),
-            "case": ("merge", "keep"),
-            "duplicates": ("first", "last"),
-            "decimal": ("point", "comma"),
-        }
+        choices = {"layout": Layout, "dates": DateOrder, "case": Case, "duplicates": Duplicates, "decimal": DecimalMark}
         for name, allowed in choices.items():
             if getattr(reading, name) is not None:
-                one_of(f"choice for {name}", getattr(reading, name), allowed)
+                one_of(f"choice for {name}", getattr(reading, name), get_args(allowed))
         if reading.delimiter not in (None, "tab", "space") and len(str(reading.delimiter)) != 1:
             raise SymchainError(f"The delimiter is one character, or tab, or space; got {reading.delimiter!r}.")
         return reading
+
+    @classmethod
+    def of_call(cls, arguments: Mapping[str, Any]) -> Reading:
+        """From the `locals()` of a reader that has just been entered."""
+        return cls.of({name: value for name, value in arguments.items() if name in HELP} | arguments["other"])
+
+
+class OtherOptions(TypedDict):
+    """Nothing, to a type checker. At run time a reader also accepts the options that are meant for other layouts."""
+
+
+# For each option: what stands for its value on the command line, and what it settles.
+HELP = {
+    "layout": ("KIND", "What the table is: long, wide, counts, matrix, histories, events or sequences."),
+    "id": ("COLUMN", "The column of people."),
+    "time": ("COLUMN", "The column of visit times, or 'row' if each person's rows are consecutive steps."),
+    "state": ("COLUMN", "The column of states."),
+    "start": ("COLUMN", "The column of start or entry times."),
+    "stop": ("COLUMN", "The column of stop times."),
+    "from_": ("COLUMN", "The column of states left."),
+    "to": ("COLUMN", "The column of states entered."),
+    "until": ("COLUMN", "The column of ends of observation."),
+    "order": ("COLUMN", "The column of occasion numbers."),
+    "age": ("COLUMN", "The column of ages."),
+    "outcome": ("COLUMN", "The column of 0/1 outcomes."),
+    "columns": ("A,B,C", "The step columns of a wide table, in order."),
+    "step": ("LENGTH", "The time from step to step; in days for dates."),
+    "snap": (None, "Move each visit to the nearest step."),
+    "duplicates": ("first|last", "Which of two states at one time counts."),
+    "dates": ("dmy|mdy", "The order of day and month."),
+    "case": ("merge|keep", "What to do with labels that differ only in case."),
+    "missing": ("TEXT", "Further texts that mean missing."),
+    "decimal": ("point|comma", "The decimal mark."),
+    "delimiter": ("SIGN", "What separates cells: a character, tab or space."),
+    "encoding": ("NAME", "The text encoding, such as cp1250."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "header": (None, "False if the first row is data."),
+}
+Reader = TypeVar("Reader", bound=Callable[..., object])
+
+
+def reader(function: Reader) -> Reader:
+    """Describe the function's reading options in its docstring, in the words that the commands use."""
+    own = inspect.cleandoc(function.__doc__ or "")
+    names = [name for name in function.__kwdefaults__ or () if name in HELP]
+    described = "".join(f"    {name}: {HELP[name][1]}\n" for name in names)
+    function.__doc__ = own.replace("\nReturns:", f"\nKeyword Args:\n{described}\nReturns:")
+    return function

@@ -2,31 +2,55 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Unpack
 
+from symchain.aliases import Column, Number, TableSource
 from symchain.errors import SymchainError
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import read_outcomes
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Reading
+from symchain.readers.options import Case, OtherOptions, Reading, reader
 from symchain.samples.sequences import Sequences
 from symchain.tables.numbers import floats
+from symchain.tables.storage import DecimalMark
 
 
 def sheet_sequences(sheet: DataSheet) -> Sequences:
     who, order, age, outcome = (sheet.require(role) for role in ("id", "order", "age", "outcome"))
     person, ids = encode_ids(sheet, who)
-    columns = {"order": floats(sheet, order), "age": floats(sheet, age), "outcome": read_outcomes(sheet, outcome)}
+    columns: dict[str, Column] = {
+        "order": floats(sheet, order).to_numpy(),
+        "age": floats(sheet, age).to_numpy(),
+        "outcome": read_outcomes(sheet, outcome),
+    }
     roles = ", ".join(f"{role} in {sheet.header[i]!r}" for role, i in zip(("id", *columns), (who, order, age, outcome)))
+    columns["id"] = [ids[i] for i in person]
     try:
         return Sequences(
-            {"id": [ids[i] for i in person], **columns},
+            columns,
             [*sheet.notes, f"Read {sheet.name} as one row an occasion: {roles}."],
         )
     except SymchainError as error:
         raise sheet.error(str(error)) from None
 
 
-def read_sequences(source: Any, **options: Any) -> Sequences:
+@reader
+def read_sequences(
+    source: TableSource,
+    *,
+    id: str | None = None,
+    order: str | None = None,
+    age: str | None = None,
+    outcome: str | None = None,
+    case: Case | None = None,
+    missing: Iterable[Number] | Number = (),
+    decimal: DecimalMark | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: bool = True,
+    **other: Unpack[OtherOptions],
+) -> Sequences:
     """Repeated binary outcomes, one row an occasion: id, order, age, outcome."""
-    return sheet_sequences(read_sheet(source, Reading.of(options)))
+    return sheet_sequences(read_sheet(source, Reading.of_call(locals())))

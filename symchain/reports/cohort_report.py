@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from symchain.aliases import Axes, State, StateSet
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import life_table
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
-from symchain.inference.estimate import difference
+from symchain.inference.estimate import Estimate, difference
 from symchain.models.chain import Chain
 from symchain.reports import sections
 from symchain.reports.figures import side_by_side
@@ -44,7 +43,7 @@ def _checks(page: Page, paths: Paths) -> bool:
     return rejected
 
 
-def _life_table(paths: Paths, target: list[Any], request: Request) -> Any:
+def _life_table(paths: Paths, target: list[State], request: Request) -> Estimate | None:
     """From the same start as the chain's curve; None if nobody starts there."""
     try:
         return life_table(paths, target, start=request.start, taboo=list(request.taboo))
@@ -52,7 +51,9 @@ def _life_table(paths: Paths, target: list[Any], request: Request) -> Any:
         return None
 
 
-def _curves(page: Page, fitted: Fit, paths: Paths | None, target: list[Any], request: Request, horizon: int) -> Any:
+def _curves(
+    page: Page, fitted: Fit, paths: Paths | None, target: list[State], request: Request, horizon: int
+) -> tuple[dict[int, float], dict[int, float]]:
     """Returns the shares at round steps: by the chain, and by the life table as far as it goes."""
     estimate = fitted.time_to_absorption(target, request.start, list(request.taboo))
     steps = milestones(horizon)
@@ -60,7 +61,7 @@ def _curves(page: Page, fitted: Fit, paths: Paths | None, target: list[Any], req
     title = f"Share who have reached {sections.route(target, request)}"
     known = -1 if table is None else min(horizon, int(table.points.max()))
 
-    def draw(ax: Any) -> None:
+    def draw(ax: Axes) -> None:
         if table is not None:
             table.plot(ax, known, "life table")
         side_by_side({"chain": estimate}, f"{title}, with 95% limits", horizon)(ax)
@@ -82,7 +83,7 @@ def _curves(page: Page, fitted: Fit, paths: Paths | None, target: list[Any], req
 
 
 def _comparison(
-    page: Page, paths: Paths, absorbing: Any, chosen: list[list[Any]], request: Request, horizon: int
+    page: Page, paths: Paths, absorbing: StateSet, chosen: list[list[State]], request: Request, horizon: int
 ) -> None:
     groups = sections.cohort_sizes(page, paths, str(request.by))
     _explain(page, found := verdict("homogeneity", groups, _RESAMPLES, if_sparse=True))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
+from symchain.aliases import Expr, State, StateSet
 from symchain.arithmetic.rational import RATIONAL
 from symchain.display.escaping import terminal_text
 from symchain.display.table import cell_text
@@ -19,7 +19,7 @@ _PRISM_WORDS = frozenset(
 )
 
 
-def _require_model(model: Any) -> Model:
+def _require_model(model: object) -> Model:
     if not isinstance(model, Model):
         raise SymchainError(
             f"A Chain or a Generator can be exported, not {type(model).__name__}. For a fit, use fit.chain."
@@ -27,12 +27,12 @@ def _require_model(model: Any) -> Model:
     return model
 
 
-def _dot_text(text: Any) -> str:
+def _dot_text(text: object) -> str:
     escaped = terminal_text(str(text)).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
     return f'"{escaped}"'
 
 
-def to_graphviz(model: Model, target: Any = (), taboo: Any = ()) -> str:
+def to_graphviz(model: Model, target: StateSet = (), taboo: StateSet = ()) -> str:
     """The state diagram in the DOT language. Targets have a double border, and taboo states a dashed one."""
     states = _require_model(model).inner.states
     public = model.inner.entries.arithmetic.public
@@ -60,8 +60,8 @@ def _identifiers(names: list[str]) -> list[str]:
     return found
 
 
-def _prism_expression(expression: Any, names: dict[str, str]) -> str:
-    def text(part: Any) -> str:
+def _prism_expression(expression: Expr, names: dict[str, str]) -> str:
+    def text(part: Expr) -> str:
         if part.is_Symbol:
             return names[part.name]
         if part.is_Rational:
@@ -79,7 +79,7 @@ def _prism_expression(expression: Any, names: dict[str, str]) -> str:
     return text(expression)
 
 
-def to_prism(model: Model, start: Any = None) -> str:
+def to_prism(model: Model, start: State | None = None) -> str:
     """The model in the PRISM language, with a label for each state. Without a `start`, every state is initial."""
     states, matrix = _require_model(model).inner.states, model.inner.entries
     constants = dict(zip(model.parameters, _identifiers(list(model.parameters))))

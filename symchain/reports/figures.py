@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
+from symchain.aliases import Axes, ByLabel
 from symchain.display.lines import finish
 from symchain.display.output import write_whole
 from symchain.errors import one_of
 
-Drawing = Callable[[Any], Any]
+Drawing = Callable[[Axes], object]
 
 
-def side_by_side(results: Mapping[Any, Any], title: str, horizon: Any = None) -> Drawing:
+class Plottable(Protocol):
+    @property
+    def plot(self) -> Callable[..., Axes]: ...
+
+
+def side_by_side(results: ByLabel[Plottable], title: str, horizon: float | None = None) -> Drawing:
     """Several curves on one pair of axes: cohorts, or the chain and the life table."""
 
-    def draw(ax: Any) -> Any:
+    def draw(ax: Axes) -> Axes:
         for label, result in results.items():
             result.plot(ax, horizon=horizon, label=str(label))
         return finish(ax, title, ax.get_xlabel())

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from symchain.display.table import Table
+from symchain.aliases import ByLabel, State
+from symchain.display.table import Cell, Table
 from symchain.errors import NoValueError
 from symchain.histories.aalen_johansen import aalen_johansen
 from symchain.histories.comparison import constancy_test, intensity_test
@@ -32,7 +33,7 @@ def intensity_table(histories: Histories) -> Table:
     return Table("Constant intensities, with 95% limits", columns, rows)
 
 
-def cumulative_intensities(histories: Histories, horizon: Any = None) -> Drawing:
+def cumulative_intensities(histories: Histories, horizon: float | None = None) -> Drawing:
     common = sorted(histories.transitions, key=lambda transition: -histories.transitions[transition])[:_MOST_LINES]
     curves = {f"{a} → {b}": nelson_aalen(histories, (a, b)) for a, b in common}
     some = f" of the {len(common)} commonest transitions" * (len(common) < len(histories.transitions))
@@ -65,8 +66,8 @@ def _checks(page: Page, histories: Histories) -> None:
     page.notes(["That the future depends on the current state and time alone is assumed, and is not checked."])
 
 
-def _savage_rows(histories: Histories, tests: dict[str, dict[str, Any]]) -> list[tuple[Any, ...]]:
-    rows: list[tuple[Any, ...]] = []
+def _savage_rows(histories: Histories, tests: dict[str, dict[str, Any]]) -> list[tuple[Cell, ...]]:
+    rows: list[tuple[Cell, ...]] = []
     for name, arguments in tests.items():
         try:
             test = intensity_test(histories, **arguments)
@@ -84,12 +85,12 @@ def _savage_rows(histories: Histories, tests: dict[str, dict[str, Any]]) -> list
     return rows
 
 
-def _savage_table(page: Page, title: str, rows: list[tuple[Any, ...]]) -> None:
+def _savage_table(page: Page, title: str, rows: list[tuple[Cell, ...]]) -> None:
     note = "For two intensities the statistic is a z, positive when the first is the larger. P-values are not adjusted."
     page.table(Table(title, ["intensities", "statistic", "df", "p_value", "finding"], rows, [note]))
 
 
-def _comparison(page: Page, histories: Histories, chosen: list[list[Any]], request: Request, horizon: float) -> None:
+def _comparison(page: Page, histories: Histories, chosen: list[list[State]], request: Request, horizon: float) -> None:
     groups = sections.cohort_sizes(page, histories, str(request.by))
     rows = _savage_rows(
         histories, {f"{a} → {b}": {"first": (a, b), "by": request.by} for a, b in histories.transitions}
@@ -105,7 +106,9 @@ def _comparison(page: Page, histories: Histories, chosen: list[list[Any]], reque
         page.figure(side_by_side(curves, f"Probability of “{state}”, by {request.by}", horizon), "The cohorts' curves")
 
 
-def _planning(page: Page, generator: Generator, start: Any, target: list[Any], request: Request, span: float) -> None:
+def _planning(
+    page: Page, generator: Generator, start: ByLabel[float], target: list[State], request: Request, span: float
+) -> None:
     outside = {state: share for state, share in start.items() if share and state not in target}
     if outside:
         initial = {state: share / sum(outside.values()) for state, share in outside.items()}

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
+from symchain.aliases import ByLabel, Label, State
 from symchain.cohorts.planning import sample_size
 from symchain.curves.curve import Curve
 from symchain.display.diagram import MOST_STATES
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
+from symchain.inference.estimate import Point
 from symchain.models.model import Model
 from symchain.reports.page import Page
+from symchain.samples.cohort import People
+
+Sample = TypeVar("Sample", bound=People)
 
 _EVENTS = (25, 50, 100, 200)
 _MOST_TARGETS = 6
@@ -24,9 +29,9 @@ _MOST_COHORTS = 12
 class Request:
     """What the user asked about; everything is optional."""
 
-    target: Sequence[Any] = ()
-    start: Any = None
-    taboo: Sequence[Any] = ()
+    target: Sequence[State] = ()
+    start: State | None = None
+    taboo: Sequence[State] = ()
     by: str | None = None
     horizon: float | None = None
 
@@ -42,7 +47,7 @@ def milestones(horizon: float, whole: bool = True) -> list[Any]:
     ] or [horizon]
 
 
-def targets(page: Page, model: Model, request: Request) -> list[list[Any]]:
+def targets(page: Page, model: Model, request: Request) -> list[list[Label]]:
     """The target that was asked for; or else the absorbing states, each alone; or else the first few states."""
     if request.target:
         return [list(request.target)]
@@ -53,8 +58,8 @@ def targets(page: Page, model: Model, request: Request) -> list[list[Any]]:
     return [[state] for state in chosen]
 
 
-def cohorts(data: Any, by: str) -> Mapping[Any, Any]:
-    found: Mapping[Any, Any] = data.split(by)
+def cohorts(data: Sample, by: str) -> dict[Label, Sample]:
+    found = data.split(by)
     if not 2 <= len(found) <= _MOST_COHORTS:
         raise SymchainError(
             f"{by!r} has {len(found)} values, and a comparison needs 2 to {_MOST_COHORTS}. Choose another column."
@@ -62,7 +67,7 @@ def cohorts(data: Any, by: str) -> Mapping[Any, Any]:
     return found
 
 
-def cohort_sizes(page: Page, data: Any, by: str) -> Mapping[Any, Any]:
+def cohort_sizes(page: Page, data: Sample, by: str) -> dict[Label, Sample]:
     """Opens the comparison, and returns its cohorts."""
     groups = cohorts(data, by)
     page.heading(f"Cohorts by {by}")
@@ -70,7 +75,7 @@ def cohort_sizes(page: Page, data: Any, by: str) -> Mapping[Any, Any]:
     return groups
 
 
-def diagram(page: Page, model: Model, target: Sequence[Any], taboo: Sequence[Any]) -> None:
+def diagram(page: Page, model: Model, target: Sequence[State], taboo: Sequence[State]) -> None:
     if len(model.states) <= MOST_STATES:
         page.figure(lambda ax: model.plot(ax, list(target), list(taboo)), "The state diagram")
     else:
@@ -98,11 +103,11 @@ def given_model(page: Page, model: Model, request: Request, heading: str, captio
     page.table(matrix(model, caption))
 
 
-def interval_text(point: Any, unit: str = "%") -> str:
+def interval_text(point: Point, unit: str = "%") -> str:
     return f"{100 * point.value:.1f}{unit} (95% limits {100 * point.lower:.1f} to {100 * point.upper:.1f})"
 
 
-def planning(page: Page, name: str, shares: Mapping[Any, float], basis: str) -> None:
+def planning(page: Page, name: str, shares: ByLabel[float], basis: str) -> None:
     """`shares` maps each length of follow-up to the share who reach the target by then."""
 
     def people(events: int, share: float) -> str:
@@ -118,9 +123,9 @@ def planning(page: Page, name: str, shares: Mapping[Any, float], basis: str) -> 
     page.table(Table(f"Sample size for reaching {name}, by {basis}", columns, rows, [note]))
 
 
-def quoted(states: Sequence[Any]) -> str:
+def quoted(states: Sequence[State]) -> str:
     return " or ".join(f"“{state}”" for state in states)
 
 
-def route(target: Sequence[Any], request: Request) -> str:
+def route(target: Sequence[State], request: Request) -> str:
     return quoted(target) + (f" avoiding {quoted(request.taboo)}" if request.taboo else "")

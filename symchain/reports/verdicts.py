@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from symchain.cohorts.model_checks import homogeneity_test, order_test, stationarity_test
+from symchain.aliases import ByLabel, Seed
+from symchain.cohorts.model_checks import Cohort, homogeneity_test, order_test, stationarity_test
 from symchain.errors import NoValueError, SymchainWarning, listing
 from symchain.inference.significance import TestResult
 from symchain.samples.paths import Paths
@@ -14,7 +15,7 @@ from symchain.samples.paths import Paths
 ALPHA = 0.05
 
 # For each check: the test, what a rejection means, what to do then, and what no rejection means.
-_CHECKS: dict[str, tuple[Any, str, str, str]] = {
+_CHECKS: dict[str, tuple[Callable[..., TestResult], str, str, str]] = {
     "order": (
         order_test,
         "A first-order chain does not fit: the next state depends on the previous state as well as on the current one",
@@ -53,7 +54,9 @@ def p_text(p_value: float, resamples: int = 0) -> str:
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
-def verdict(name: str, data: Any, resamples: int = 0, seed: Any = 0, if_sparse: bool = False) -> Verdict:
+def verdict(
+    name: str, data: Paths | ByLabel[Cohort], resamples: int = 0, seed: Seed = 0, if_sparse: bool = False
+) -> Verdict:
     """With `if_sparse`, the p-value is resampled only where the tables are sparse."""
     run, rejection, advice, acceptance = _CHECKS[name]
     try:
@@ -72,5 +75,5 @@ def verdict(name: str, data: Any, resamples: int = 0, seed: Any = 0, if_sparse: 
     return Verdict(name, test, True, rejection + evidence + f" It shows in {listing(states)}." * bool(states), advice)
 
 
-def chain_verdicts(paths: Paths, resamples: int = 0, seed: Any = 0, if_sparse: bool = False) -> list[Verdict]:
+def chain_verdicts(paths: Paths, resamples: int = 0, seed: Seed = 0, if_sparse: bool = False) -> list[Verdict]:
     return [verdict(name, paths, resamples, seed, if_sparse) for name in ("order", "stationarity")]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Ids, StateSet
 from symchain.errors import NoValueError, SymchainError
 from symchain.samples.cohort import Roster, ranges
 from symchain.samples.counts import Tally, require_table
@@ -91,7 +91,7 @@ class CodedPaths:
         codes = self.codes[ranges(self.offsets[people], lengths)]
         return self.of(self.states, codes, lengths, self.roster.take(people), self.origins[people])
 
-    def starting_in(self, states: Any) -> CodedPaths:
+    def starting_in(self, states: StateSet) -> CodedPaths:
         """The paths whose first state is one of `states`; all of them for None."""
         if states is None:
             return self
@@ -142,7 +142,7 @@ class CodedPaths:
         )
 
 
-def _frozen(ids: Any) -> Any:
+def _frozen(ids: Ids) -> Ids:
     return ids if isinstance(ids, range) else tuple(ids)
 
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
+from symchain.aliases import Ids, Label, State
 from symchain.display.table import Printable
 from symchain.errors import SymchainError, unknown
 from symchain.inner import around
@@ -22,7 +23,9 @@ class Unusable:
         self.problem = problem
 
 
-def per_person(name: str, codes: np.ndarray, labels: Sequence[Any], person: np.ndarray, ids: Sequence[Any]) -> Any:
+def per_person(
+    name: str, codes: np.ndarray, labels: Sequence[State], person: np.ndarray, ids: Ids
+) -> np.ndarray | Unusable:
     """A covariate given row by row, as one value a person. A value on one of a person's rows is enough."""
     own, given = np.full(len(ids), -1), codes >= 0
     own[person[given]] = codes[given]
@@ -37,11 +40,11 @@ def per_person(name: str, codes: np.ndarray, labels: Sequence[Any], person: np.n
 class Roster:
     """Who the people are. Each covariate is an array with a value for each of them, or is unusable."""
 
-    ids: Any
+    ids: Ids
     covariates: Mapping[str, np.ndarray | Unusable] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, ids: Any, covariates: Mapping[str, Any] | None) -> Roster:
+    def of(cls, ids: Ids, covariates: Mapping[str, Any] | None) -> Roster:
         checked = {}
         for name, values in (covariates or {}).items():
             if not isinstance(values, Unusable):
@@ -55,7 +58,7 @@ class Roster:
         covariates = {name: v if isinstance(v, Unusable) else v[people] for name, v in self.covariates.items()}
         return Roster([self.ids[i] for i in people.tolist()], covariates)
 
-    def groups(self, covariate: str) -> tuple[np.ndarray, list[Any]]:
+    def groups(self, covariate: str) -> tuple[np.ndarray, list[Label]]:
         """Each person's code for the covariate, and its values."""
         matches = [name for name in self.covariates if name.casefold() == str(covariate).casefold()]
         if not matches:
@@ -72,7 +75,7 @@ class Roster:
         return codes, labels
 
 
-class Records(Protocol):
+class AboutPeople(Protocol):
     """The inside of any data about people."""
 
     @property
@@ -82,17 +85,17 @@ class Records(Protocol):
 
 
 class People(Printable):
-    inner: Records
+    inner: AboutPeople
     notes: tuple[str, ...] = ()
 
     @property
-    def ids(self) -> Any:
+    def ids(self) -> Ids:
         return self.inner.roster.ids
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def split(self, covariate: str) -> dict[Any, Self]:
+    def split(self, covariate: str) -> dict[Label, Self]:
         """One cohort for each value of the covariate."""
         codes, labels = self.inner.roster.groups(covariate)
         members = (np.flatnonzero(codes == code) for code in range(len(labels)))

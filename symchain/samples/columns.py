@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Column, Ids, Records
 from symchain.errors import SymchainError, listing
 from symchain.samples.states import is_missing
 
 
-def numeric_column(values: Any, name: str, binary: bool = False) -> np.ndarray:
+def numeric_column(values: Column, name: str, binary: bool = False) -> np.ndarray:
     try:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -26,7 +27,7 @@ def numeric_column(values: Any, name: str, binary: bool = False) -> np.ndarray:
     return numbers == 1 if binary else numbers
 
 
-def number_people(ids: Any) -> tuple[np.ndarray, Any]:
+def number_people(ids: Column) -> tuple[np.ndarray, Ids]:
     """Each row's person, numbered from 0, and the ids."""
     if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
         if (ids[1:] >= ids[:-1]).all():
@@ -40,10 +41,10 @@ def number_people(ids: Any) -> tuple[np.ndarray, Any]:
     return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids)), list(numbers)
 
 
-def as_columns(rows: Any, names: Sequence[str], reader: str) -> dict[str, Any]:
+def as_columns(rows: Records, names: Sequence[str], reader: str) -> dict[str, Any]:
     """Rows of values, or a mapping of columns, as a mapping of equally long columns."""
     if not isinstance(rows, Mapping):
-        rows = list(rows) if isinstance(rows, list | tuple) or hasattr(rows, "__next__") else [None]
+        rows = list(rows) if isinstance(rows, list | tuple) or hasattr(rows, "__next__") else []
         if not rows or not all(isinstance(row, list | tuple) and len(row) == len(names) for row in rows):
             raise SymchainError(
                 f"Give rows of ({', '.join(names)}), or a mapping of columns. For a file, use {reader}."

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import ByLabel, Label, State, StateSet, Transition
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.inner import around
@@ -19,7 +19,7 @@ def require_table(size: int) -> None:
     budget.require("dense_states", size, "A count table of {} states", "Check the state column, or merge states")
 
 
-def _whole(values: Any, shape: tuple[int, ...], states: States) -> np.ndarray:
+def _whole(values: object, shape: tuple[int, ...], states: States) -> np.ndarray:
     try:
         numbers = np.array(values)
         floats = numbers.astype(float)
@@ -66,7 +66,11 @@ class Counts(Printable):
     notes: tuple[str, ...] = ()
 
     def __init__(
-        self, counts: Any, states: Sequence[Any] | None = None, starts: Any = None, notes: Sequence[str] = ()
+        self,
+        counts: ByLabel[ByLabel[int]] | Sequence[Sequence[int]] | np.ndarray,
+        states: Sequence[State] | None = None,
+        starts: Sequence[int] | np.ndarray | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         if isinstance(counts, Mapping) and all(isinstance(row, Mapping) for row in counts.values()):
             seen = dict.fromkeys([*counts, *(b for row in counts.values() for b in row)])
@@ -81,28 +85,28 @@ class Counts(Printable):
         self.notes = tuple(notes)
 
     @property
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[Label, ...]:
         return self.inner.states.labels
 
     @property
-    def starts(self) -> dict[Any, int] | None:
+    def starts(self) -> dict[Label, int] | None:
         return None if self.inner.starts is None else dict(zip(self.states, self.inner.starts.tolist()))
 
     @property
     def total(self) -> int:
         return int(self.inner.table.sum())
 
-    def __getitem__(self, transition: tuple[Any, Any]) -> int:
+    def __getitem__(self, transition: Transition) -> int:
         return int(self.inner.table[self.inner.states.pair(transition)])
 
     def to_numpy(self) -> np.ndarray:
         return self.inner.table.copy()
 
-    def merge(self, groups: Mapping[Any, Any]) -> Counts:
+    def merge(self, groups: ByLabel[StateSet]) -> Counts:
         """Merge states, as in `counts.merge({"sick": ["mild", "severe"]})`."""
         return around(Counts, self.inner.moved(*self.inner.states.merged(groups)), notes=self.notes)
 
-    def __add__(self, other: Any) -> Counts:
+    def __add__(self, other: Counts | int) -> Counts:
         if not isinstance(other, Counts):
             return self if isinstance(other, int) and other == 0 else NotImplemented
         states = self.inner.states.union(other.states)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Column, Ids
 from symchain.display.table import Table
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
-from symchain.samples.cohort import People, Roster
+from symchain.samples.cohort import People, Roster, Unusable
 from symchain.samples.histories import Histories
 from symchain.samples.states import States, is_missing
 from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
@@ -67,11 +67,11 @@ class EventTimes(People):
 
     def __init__(
         self,
-        events: Mapping[str, Sequence[Any]],
-        until: Sequence[Any],
-        entry: Sequence[Any] | None = None,
-        ids: Sequence[Any] | None = None,
-        covariates: Mapping[str, Sequence[Any]] | None = None,
+        events: Mapping[str, Column],
+        until: Column,
+        entry: Column | None = None,
+        ids: Ids | None = None,
+        covariates: Mapping[str, Column | Unusable] | None = None,
     ) -> None:
         if not isinstance(events, Mapping) or not 1 <= len(events) <= _MOST_EVENTS:
             raise SymchainError(

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Label, Records, State, Time, Transition
 from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
@@ -33,7 +33,7 @@ class Histories(People):
 
     inner: CodedHistories
 
-    def __init__(self, rows: Any, states: Sequence[Any] | None = None) -> None:
+    def __init__(self, rows: Records, states: Sequence[State] | None = None) -> None:
         columns = as_columns(rows, COLUMNS, "read_histories")
         person, ids = number_people(columns["id"])
         times = time_arrays(
@@ -51,11 +51,11 @@ class Histories(People):
         self.inner = CodedHistories(known, stays, Roster(ids, covariates))
 
     @property
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[Label, ...]:
         return self.inner.states.labels
 
     @cached_property
-    def transitions(self) -> dict[tuple[Any, Any], int]:
+    def transitions(self) -> dict[Transition, int]:
         """How often each transition was seen."""
         stays, size = self.inner.stays, len(self.inner.states)
         cells, counts = np.unique(
@@ -65,7 +65,7 @@ class Histories(People):
             (self.states[cell // size], self.states[cell % size]): n for cell, n in zip(cells.tolist(), counts.tolist())
         }
 
-    def to_paths(self, step: Any = 1) -> Paths:
+    def to_paths(self, step: Time = 1) -> Paths:
         """The state at times 0, step, 2 step, ..., after any event at that very time.
 
         An end state, from which nobody is followed, is recorded at the next such time.

@@ -6,10 +6,11 @@ import contextlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
+from symchain.aliases import ByLabel, Column, Ids, Label, State, StateSet
 from symchain.display.table import Table
 from symchain.errors import SymchainError
 from symchain.inner import around
@@ -48,10 +49,10 @@ class Paths(People):
 
     def __init__(
         self,
-        paths: Any,
-        states: Sequence[Any] | None = None,
-        ids: Sequence[Any] | None = None,
-        covariates: Mapping[str, Sequence[Any]] | None = None,
+        paths: Iterable[Sequence[State]] | np.ndarray,
+        states: Sequence[State] | None = None,
+        ids: Ids | None = None,
+        covariates: Mapping[str, Column] | None = None,
     ) -> None:
         flat, lengths = _flatten(paths)
         codes, labels = encode(flat)
@@ -64,10 +65,16 @@ class Paths(People):
         self.inner = CodedPaths.of(known, codes, lengths, Roster.of(ids, covariates))
 
     @property
-    def states(self) -> tuple[Any, ...]:
+    def states(self) -> tuple[Label, ...]:
         return self.inner.states.labels
 
-    def __getitem__(self, index: int | slice) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> list[Label]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Paths: ...
+
+    def __getitem__(self, index: int | slice) -> list[Label] | Paths:
         """One path as a list of states, or a slice of them as Paths."""
         if isinstance(index, slice):
             return around(Paths, self.inner.take(np.arange(len(self))[index]))
@@ -75,13 +82,13 @@ class Paths(People):
         codes = self.inner.codes[self.inner.offsets[index] : self.inner.offsets[index + 1]]
         return [self.states[code] if code >= 0 else None for code in codes.tolist()]
 
-    def __iter__(self) -> Iterator[list[Any]]:
-        return map(self.__getitem__, range(len(self)))
+    def __iter__(self) -> Iterator[list[Label]]:
+        return (self[index] for index in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Paths) and list(self) == list(other)
 
-    def merge(self, groups: Mapping[Any, Any]) -> Paths:
+    def merge(self, groups: ByLabel[StateSet]) -> Paths:
         """Merge states, as in `paths.merge({"sick": ["mild", "severe"]})`."""
         states, places = self.inner.states.merged(groups)
         return around(Paths, self.inner.recoded(states, np.append(places, -1)[self.inner.codes]), notes=self.notes)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Ids, Records
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.samples.cohort import ranges
@@ -21,7 +21,7 @@ COLUMNS = ("id", "order", "age", "outcome")
 class Occasions:
     """The inside of sequences: rows in order of person and occasion, `sizes` rows for each person."""
 
-    ids: Any
+    ids: Ids
     sizes: np.ndarray
     age: np.ndarray
     outcome: np.ndarray
@@ -51,7 +51,7 @@ class Occasions:
 class Sequences(Printable):
     """Rows of (id, order, age, outcome), or a mapping of those columns. Each person's orders run 1, 2, 3, ..."""
 
-    def __init__(self, rows: Any, notes: Sequence[str] = ()) -> None:
+    def __init__(self, rows: Records, notes: Sequence[str] = ()) -> None:
         columns = as_columns(rows, COLUMNS, "read_sequences")
         person, self.ids = number_people(columns["id"])
         order, age = (numeric_column(columns[name], name) for name in ("order", "age"))
@@ -77,7 +77,7 @@ class Sequences(Printable):
 
     def table(self) -> Table:
         columns = (
-            np.repeat(self.ids, self.inner.sizes),
+            np.repeat(np.asarray(self.ids), self.inner.sizes),
             self.inner.order,
             self.inner.age,
             self.inner.outcome.astype(int),

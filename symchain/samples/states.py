@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import ByLabel, Column, Item, Label, State, StateSet, Transition
 from symchain.errors import SymchainError, listing, unknown
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: object) -> bool:
     return (
         label is None or type(label).__name__ in ("NAType", "NaTType") or (isinstance(label, float) and label != label)
     )
 
 
-def plain_label(label: Any) -> Any:
+def plain_label(label: Item) -> Item:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def natural_key(label: Any) -> tuple[Any, ...]:
+def natural_key(label: object) -> tuple[Any, ...]:
     """Numbers by value, text with its digits read as numbers (s2 before s10), tuples part by part."""
     if isinstance(label, int | float):
         return 0, label
@@ -34,11 +35,11 @@ def natural_key(label: Any) -> tuple[Any, ...]:
     return 1, tuple(int(part) if i % 2 else part.casefold() for i, part in enumerate(parts)), str(label)
 
 
-def code_type(size: int) -> Any:
+def code_type(size: int) -> type[np.signedinteger]:
     return np.int8 if size < 128 else np.int16 if size < 32_768 else np.int32
 
 
-def _encode_integers(values: np.ndarray, low: int, high: int) -> tuple[np.ndarray, list[Any]]:
+def _encode_integers(values: np.ndarray, low: int, high: int) -> tuple[np.ndarray, list[Label]]:
     shifted = (values - values.dtype.type(low) if low else values).astype(code_type(high - low + 1))
     seen = np.zeros(high - low + 1, dtype=bool)
     for first in range(0, len(shifted), 1 << 16):
@@ -48,7 +49,7 @@ def _encode_integers(values: np.ndarray, low: int, high: int) -> tuple[np.ndarra
     return (np.cumsum(seen) - 1).astype(code_type(int(seen.sum())))[shifted], (np.flatnonzero(seen) + low).tolist()
 
 
-def encode(values: Any) -> tuple[np.ndarray, list[Any]]:
+def encode(values: Column) -> tuple[np.ndarray, list[Label]]:
     """Codes for a flat sequence of labels, and the labels in natural order. None, NaN and masked have the code -1."""
     if isinstance(values, np.ma.MaskedArray):
         known = np.flatnonzero(~np.ma.getmaskarray(values))
@@ -77,7 +78,7 @@ class States:
     def __init__(self, labels: Iterable[Hashable]) -> None:
         if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
             raise SymchainError(f"The states must be a list of labels, in order; got {labels!r}.")
-        self.labels: tuple[Any, ...] = tuple(labels) if isinstance(labels, range) else tuple(map(plain_label, labels))
+        self.labels: tuple[Label, ...] = tuple(labels) if isinstance(labels, range) else tuple(map(plain_label, labels))
         budget.require("states", len(self.labels), "A model of {} states", "Merge states")
         try:
             repeated = not isinstance(labels, range) and len(self.positions) < len(self.labels)
@@ -94,43 +95,43 @@ class States:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def __contains__(self, label: Any) -> bool:
+    def __contains__(self, label: object) -> bool:
         try:
             return label in self.positions
         except TypeError:
             return False
 
-    def position(self, label: Any, role: str = "state") -> int:
+    def position(self, label: object, role: str = "state") -> int:
         if label not in self:
             raise unknown(role, label, self.labels)
         return self.positions[label]
 
-    def pair(self, key: Any) -> tuple[int, int]:
+    def pair(self, key: Transition) -> tuple[int, int]:
         if not isinstance(key, tuple | list) or len(key) != 2:
             raise SymchainError(f"A transition is a pair of states (from, to); got {key!r}.")
         return self.position(key[0]), self.position(key[1])
 
-    def members(self, states: Any) -> list[Any]:
+    def members(self, states: StateSet) -> list[Label]:
         """A state, or a collection of states, as a list. A tuple that is itself a state is that state."""
         if states in self or isinstance(states, str | bytes) or not isinstance(states, Iterable):
             return [] if states is None and states not in self else [states]
         return list(states)
 
-    def mask(self, states: Any, role: str = "state") -> np.ndarray:
+    def mask(self, states: StateSet, role: str = "state") -> np.ndarray:
         mask = np.zeros(len(self), dtype=bool)
         mask[[self.position(label, role) for label in self.members(states)]] = True
         return mask
 
-    def target(self, states: Any) -> np.ndarray:
+    def target(self, states: StateSet) -> np.ndarray:
         mask = self.mask(states, "target state")
         if not mask.any():
             raise SymchainError("The target is empty. Name at least one state.")
         return mask
 
-    def taboo(self, states: Any) -> np.ndarray:
+    def taboo(self, states: StateSet) -> np.ndarray:
         return self.mask(states, "taboo state")
 
-    def select(self, mask: np.ndarray) -> tuple[Any, ...]:
+    def select(self, mask: np.ndarray) -> tuple[Label, ...]:
         return tuple(self.labels[i] for i in np.flatnonzero(mask))
 
     def describe(self, mask: np.ndarray) -> str:
@@ -140,14 +141,14 @@ class States:
     def route(self, target: np.ndarray, taboo: np.ndarray) -> str:
         return self.describe(target) + (f" avoiding {self.describe(taboo)}" if taboo.any() else "")
 
-    def union(self, others: Sequence[Any]) -> States:
+    def union(self, others: Sequence[State]) -> States:
         return States([*self.labels, *(label for label in others if label not in self)])
 
-    def merged(self, groups: Mapping[Any, Any]) -> tuple[States, np.ndarray]:
+    def merged(self, groups: ByLabel[StateSet]) -> tuple[States, np.ndarray]:
         """The states after merging each group under its new label, and each old state's new position."""
         if not isinstance(groups, Mapping):
             raise SymchainError('Give the groups as a mapping, such as {"sick": ["mild", "severe"]}.')
-        names: dict[int, Any] = {}
+        names: dict[int, Label] = {}
         for name, group in groups.items():
             for i in np.flatnonzero(self.mask(group)).tolist():
                 if names.setdefault(i, name) != name:

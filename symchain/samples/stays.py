@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Ids, State
 from symchain.errors import SymchainError
 from symchain.samples.cohort import Roster
 from symchain.samples.states import States, plain_label
@@ -49,7 +49,7 @@ class CodedHistories:
 
 
 def checked_stays(
-    stays: Stays, labels: Sequence[Any], ids: Any, lines: np.ndarray | None = None
+    stays: Stays, labels: Sequence[State], ids: Ids, lines: np.ndarray | None = None
 ) -> tuple[Stays, tuple[str, ...]]:
     """The rows sorted, and notes on them. `lines` numbers them as their source did, for errors."""
     person, start, order = stays.person, stays.start, None
@@ -64,7 +64,7 @@ def checked_stays(
     return stays, _check(stays, labels, place)
 
 
-def _check(stays: Stays, labels: Sequence[Any], place: Callable[[int], str]) -> tuple[str, ...]:
+def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str]) -> tuple[str, ...]:
     same = np.append(False, stays.person[1:] == stays.person[:-1])
     previous = np.roll(stays.stop, 1)
     left_in = np.roll(np.where(stays.end < 0, stays.origin, stays.end), 1)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from symchain.aliases import Column, Times
 from symchain.arithmetic.parsing import parse_number
 from symchain.errors import SymchainError
 
 
-def exact_time(value: Any) -> Fraction | None:
+def exact_time(value: object) -> Fraction | None:
     """A time as a fraction, a float being the decimal that it prints as; None if it is no finite number."""
     if isinstance(value, str | Decimal):
         number = parse_number(str(value))
@@ -25,7 +26,7 @@ def exact_time(value: Any) -> Fraction | None:
     return Fraction(repr(float(value))) if isinstance(value, numbers.Real) and math.isfinite(value) else None
 
 
-def time_arrays(columns: list[Any], place: Callable[[int, int], str]) -> list[np.ndarray]:
+def time_arrays(columns: Sequence[Column], place: Callable[[int, int], str]) -> list[np.ndarray]:
     """The columns in one type: int64, float64, or fractions. `place(column, row)` names a value in errors."""
     arrays = [np.asarray(column) for column in columns]
     if any(array.dtype.kind in "mM" for array in arrays):
@@ -49,7 +50,7 @@ def time_arrays(columns: list[Any], place: Callable[[int, int], str]) -> list[np
     return [np.array(column, dtype=float if faithful else object) for column in exact]
 
 
-def like(times: np.ndarray, values: Any) -> np.ndarray:
+def like(times: np.ndarray, values: Times) -> np.ndarray:
     """Users' times in a form that compares exactly with `times`."""
     values = np.asarray(values)
     if times.dtype == object or (values.dtype.kind in "UO" and times.dtype != float):

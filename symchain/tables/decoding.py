@@ -11,8 +11,9 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, BinaryIO
 
+from symchain.aliases import TableSource
 from symchain.errors import SymchainError, warn
 from symchain.tables.storage import flag
 
@@ -27,14 +28,14 @@ _MARKS = (
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 
 
-def source_name(source: Any) -> str:
+def source_name(source: TableSource) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else os.fspath(source)
     return str(getattr(source, "name", "the input")) if hasattr(source, "read") else "the data frame"
 
 
 @contextmanager
-def opened(source: Any) -> Iterator[Any]:
+def opened(source: TableSource) -> Iterator[Any]:
     """A binary stream that can be peeked at, unpacked if it is gzipped."""
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         raise SymchainError(f"Expected a file name or an open file; got {type(source).__name__}.")
@@ -79,7 +80,7 @@ def _encoding(head: bytes, notes: list[str]) -> str:
     return guess
 
 
-def text_blocks(stream: Any, name: str, encoding: str | None, notes: list[str]) -> Iterator[str]:
+def text_blocks(stream: BinaryIO, name: str, encoding: str | None, notes: list[str]) -> Iterator[str]:
     """The text in pieces that end at a line end outside quotes, with line ends made uniform."""
     data, rest, lines = stream.read(BLOCK), "", 0
     encoding = encoding or _encoding(data, notes)

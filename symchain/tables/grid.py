@@ -9,11 +9,12 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import TableSource
 from symchain.errors import SymchainError, listing, unknown
 from symchain.tables.decoding import opened, source_name, text_blocks
 from symchain.tables.storage import Storage, flag
@@ -53,7 +54,7 @@ def _delimiter(text: str) -> str:
     )
 
 
-def _from_rows(rows: list[list[str]], lines: Any, delimiter: str | None) -> Grid:
+def _from_rows(rows: list[list[str]], lines: Sequence[int], delimiter: str | None) -> Grid:
     columns = {f"c{i}": column for i, column in enumerate(itertools.zip_longest(*rows))}
     return Grid(
         pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)), np.array(lines, dtype=np.int64), delimiter
@@ -84,7 +85,7 @@ def _parse(text: str, delimiter: str, first_line: int, name: str) -> Grid:
     return _from_rows(rows, lines[:-1], delimiter)
 
 
-def _text_grids(stream: Any, name: str, storage: Storage, notes: list[str]) -> Iterator[Grid]:
+def _text_grids(stream: BinaryIO, name: str, storage: Storage, notes: list[str]) -> Iterator[Grid]:
     delimiter = {"tab": "\t", "space": " "}.get(storage.delimiter or "", storage.delimiter)
     line = 1
     for text in text_blocks(stream, name, storage.encoding, notes):
@@ -180,20 +181,20 @@ def _frame_grid(frame: Any, first_line: int = 1) -> Grid:
     return Grid(cells, np.arange(first_line, first_line + cells.height), names=[str(label) for label, _ in columns])
 
 
-def _parquet_grids(stream: Any, source: Any, name: str) -> Iterator[Grid]:
-    on_disk = isinstance(source, str | os.PathLike) and os.path.isfile(source)
+def _parquet_grids(stream: BinaryIO, source: TableSource, name: str) -> Iterator[Grid]:
     try:
-        # An absolute path, so that polars never takes the name for a web address or a pattern.
-        frame = (
-            pl.scan_parquet(os.path.abspath(source), glob=False) if on_disk else pl.read_parquet(stream.read()).lazy()
-        )
+        if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+            # An absolute path, so that polars never takes the name for a web address or a pattern.
+            frame = pl.scan_parquet(os.path.abspath(source), glob=False)
+        else:
+            frame = pl.read_parquet(stream.read()).lazy()
         for first in range(0, frame.select(pl.len()).collect().item(), _PARQUET_ROWS):
             yield _frame_grid(frame.slice(first, _PARQUET_ROWS), first + 1)
     except pl.exceptions.PolarsError as error:
         raise SymchainError(f"{name} is not a readable Parquet file: {error}. Save it again.") from None
 
 
-def grids(source: Any, storage: Storage, notes: list[str]) -> Iterator[Grid]:
+def grids(source: TableSource, storage: Storage, notes: list[str]) -> Iterator[Grid]:
     """The source in consecutive pieces. The kind of file is told from its content, not from its name."""
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "read"):
         yield _frame_grid(source)

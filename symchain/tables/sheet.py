@@ -8,11 +8,12 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
 
+from symchain.aliases import TableSource
 from symchain.errors import SymchainError, unknown, warn
 from symchain.tables.decoding import source_name
 from symchain.tables.grid import Grid, grids
@@ -46,7 +47,7 @@ class Sheet:
     def __getitem__(self, column: int) -> pl.Series:
         return self.cells.to_series(column)
 
-    def rows(self, which: Any) -> Self:
+    def rows(self, which: slice | np.ndarray) -> Self:
         cells = self.cells[which] if isinstance(which, slice) else self.cells.filter(which)
         return dataclasses.replace(self, cells=cells, lines=self.lines[which])
 
@@ -62,7 +63,7 @@ class Sheet:
         cells = pl.concat([part.cells for part in parts])
         return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
 
-    def error(self, problem: str, row: Any = None) -> SymchainError:
+    def error(self, problem: str, row: int | np.integer | None = None) -> SymchainError:
         return SymchainError(f"{self.name}{'' if row is None else f', row {self.lines[int(row)]}'}: {problem}")
 
     def caution(self, note: str) -> None:
@@ -96,7 +97,7 @@ class Sheet:
         return [i for i, header in enumerate(self.header) if header and i not in used]
 
 
-def _extent(row: Sequence[Any]) -> int:
+def _extent(row: Sequence[str | None]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
@@ -204,7 +205,7 @@ def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray, names: UsualName
     return whole if kept.all() else whole.rows(kept)
 
 
-def sheet_pieces(source: Any, reading: Storage, names: UsualNames) -> Iterator[Sheet]:
+def sheet_pieces(source: TableSource, reading: Storage, names: UsualNames) -> Iterator[Sheet]:
     """The table in consecutive pieces, which share one list of notes."""
     notes: list[str] = []
     sheet, name, rows = None, source_name(source), 0

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -70,7 +69,7 @@ def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tup
     return codes[_positions(cells, list(label_of))], labels
 
 
-def _positions(cells: pl.Series, spellings: Any) -> np.ndarray:
+def _positions(cells: pl.Series, spellings: list[str]) -> np.ndarray:
     return cells.cast(pl.Enum(spellings)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
 
 
@@ -104,9 +103,11 @@ def one_row_each(sheet: DataSheet, column: int | None, advice: str = "Correct it
     return [ids[i] for i in person]
 
 
-def covariates(sheet: DataSheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[Any]) -> dict[str, Any]:
+def covariates(
+    sheet: DataSheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[str]
+) -> dict[str, np.ndarray | Unusable]:
     """The other columns, one value a person. A flaw in one matters only if it is used."""
-    found: dict[str, Any] = {}
+    found: dict[str, np.ndarray | Unusable] = {}
     for column in columns:
         name = sheet.header[column]
         try:
