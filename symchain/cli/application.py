@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +11,9 @@ import typer
 from typer import Argument, Option
 
 from symchain.budget import limits
+from symchain.cli.help import SectionedCommand
 from symchain.cli.inputs import Inputs, pairs
+from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
 
 app = typer.Typer(
@@ -45,54 +47,15 @@ Horizon = Annotated[int, Option(metavar="N", help="The last step.")]
 By = Annotated[str | None, Option(metavar="COLUMN", help="The column that defines cohorts.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed for resampling.")]
 Order = Annotated[int, Option(metavar="1|2", help="With 2, the next state may depend on the last two.")]
-Resamples = Annotated[int, Option(metavar="N", help="Take p-values from N random tables, as sparse data need.")]
+Replicates = Annotated[
+    int,
+    Option("--replicates", "--resamples", metavar="N", help="Take p-values from N random tables, as sparse data need."),
+]
 Events = Annotated[States, Option("--event", metavar="COLUMN", help="A column of event times, for one row a person.")]
 FirstEvent = Annotated[States, Option("--ties", metavar="EVENT", help="Repeat it to order events that share a time.")]
 
 
-def _shared(name: str, kind: Any, default: Any, flags: str, metavar: str | None, text: str) -> inspect.Parameter:
-    annotation = Annotated[kind, Option(*flags.split(), metavar=metavar, help=text, show_default=False)]
-    return inspect.Parameter(f"read_{name}", inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
-
-
-_COLUMNS = {
-    "id": ("--id", "people"),
-    "time": ("--time", "visit times, or 'row'"),
-    "state": ("--state", "states"),
-    "start": ("--start-column", "start or entry times"),
-    "stop": ("--stop-column", "stop times"),
-    "from_": ("--from-column", "states left"),
-    "to": ("--to-column", "states entered"),
-    "until": ("--until-column", "ends of observation"),
-    "order": ("--order-column", "occasion numbers"),
-    "age": ("--age-column", "ages"),
-    "outcome": ("--outcome", "0/1 outcomes"),
-}
-_TEXTS = {
-    "layout": ("KIND", "long, wide, counts, matrix, histories, events or sequences."),
-    "columns": ("A,B,C", "The step columns of a wide table, in order."),
-    "step": ("LENGTH", "The time from step to step; in days for dates."),
-    "dates": ("dmy|mdy", "The order of day and month."),
-    "case": ("merge|keep", "What to do with labels that differ only in case."),
-    "duplicates": ("first|last", "Which of two states at one time counts."),
-    "decimal": ("point|comma", "The decimal mark."),
-    "delimiter": ("SIGN", "What separates cells: a character, tab or space."),
-    "encoding": ("NAME", "The text encoding, such as cp1250."),
-    "sheet": ("NAME", "The sheet of a workbook."),
-}
-_LIMIT = _shared("limit", States, None, "--limit", "NAME=N", "Change a limit, such as horizon=5000000.")
-_READING = [
-    _shared("set", States, None, "--set", "NAME=VALUE", "Give a model's parameter a value. Repeatable."),
-    _shared("normalize", bool, False, "--normalize", None, "Divide each row of a matrix by its sum."),
-    *(
-        _shared(name, str | None, None, flag, "COLUMN", f"The column of {what}.")
-        for name, (flag, what) in _COLUMNS.items()
-    ),
-    *(_shared(name, str | None, None, f"--{name}", *details) for name, details in _TEXTS.items()),
-    _shared("missing", States, None, "--missing", "TEXT", "Another text that means missing. Repeatable."),
-    _shared("snap", bool, False, "--snap", None, "Move each visit to the nearest step."),
-    _shared("no_header", bool, False, "--no-header", None, "The first row is data."),
-]
+_LIMIT = shared_option("limit", "NAME=N", "Change a limit, such as horizon=5000000.", "Options")
 
 
 def _limit_values(given: list[str] | None) -> dict[str, float]:
@@ -112,22 +75,24 @@ def _protect_inputs(arguments: dict[str, Any]) -> None:
             raise SymchainError(f"{output} is the input. Choose another name for the output.")
 
 
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Register a command. One that takes `inputs` first gets the reading options too, gathered in that argument."""
-    own = list(inspect.signature(function).parameters.values())
-    reads = own[0].name == "inputs"
+def command(example: str, reads: Sequence[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Register a command. One that `reads` kinds of file takes the reading options, gathered in its first argument."""
 
-    @functools.wraps(function)
-    def run(**arguments: Any) -> None:
-        shared = {
-            name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
-        }
-        _protect_inputs(arguments)
-        with limits(**_limit_values(shared.pop("limit"))):
-            function(*([Inputs(shared)] if reads else []), **arguments)
+    def register(function: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(function)
+        def run(**arguments: Any) -> None:
+            shared = {
+                name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
+            }
+            _protect_inputs(arguments)
+            with limits(**_limit_values(shared.pop("limit"))):
+                function(*([Inputs(shared)] if reads else []), **arguments)
 
-    parameters = [*own[reads:], *(_READING if reads else []), _LIMIT]
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    del run.__wrapped__
-    return app.command()(run)
+        own = list(inspect.signature(function).parameters.values())
+        parameters = [*own[1:], _LIMIT, *reading_options(reads)] if reads else [*own, _LIMIT]
+        run.__dict__["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        del run.__wrapped__
+        return app.command(cls=SectionedCommand, epilog=example)(run)
+
+    return register

@@ -25,6 +25,9 @@ class Method(StrEnum):
     stepwise = "stepwise"
 
 
+_DATA_OR_MODEL = ("paths", "counts", "model", "matrix", "stepped histories", "dated")
+
+
 def _fit(data: Contents, target: list[Hashable], absorbing: list[str] | None = None, order: int = 1) -> Contents:
     """A target that is never left needs no declaring."""
     counts = data.counts if kind(data) == "Paths" else data
@@ -79,7 +82,7 @@ def _only_for_data(data: Contents, **options: object) -> None:
             raise SymchainError(f"--{name} applies to data, not to a given model. Leave it out.")
 
 
-@command
+@command("visits.csv --target dead --start well --horizon 24", _DATA_OR_MODEL)
 def absorption(
     inputs: Inputs,
     file: shared.File,
@@ -97,19 +100,24 @@ def absorption(
     order: shared.Order = 1,
     absorbing: shared.Absorbing = None,
     level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
-    bootstrap: Annotated[int, Option(metavar="N", help="Take the errors from N resamples of whole paths.")] = 0,
+    bootstrap: Annotated[
+        int,
+        Option(
+            "--replicates", "--bootstrap", metavar="N", help="Take the errors from N bootstrap samples of whole paths."
+        ),
+    ] = 0,
     band: Annotated[bool, Option("--band", help="Make the limits hold at all steps at once.")] = False,
     seed: shared.Seed = 0,
 ) -> None:
     """The share who have reached a state by each step, with limits."""
     ends = [*target, *(taboo or ())]
     data = _load(inputs, file, ends, start, streamed=True) if method is Method.chain else inputs.load(file, "Paths")
-    _only_for_data(data, bootstrap=bootstrap, band=band, absorbing=absorbing, order=order != 1)
+    _only_for_data(data, replicates=bootstrap, band=band, absorbing=absorbing, order=order != 1)
     question = (labels(data, target), label(data, start), labels(data, taboo))
     last = 30 if horizon is None else horizon
     if method is not Method.chain:
         if bootstrap or absorbing or order != 1:
-            raise SymchainError("--bootstrap, --absorbing and --order apply to --method chain only.")
+            raise SymchainError("--replicates, --absorbing and --order apply to --method chain only.")
         estimator = sc.life_table if method is Method.life_table else sc.stepwise_absorption
         result = estimator(data, question[0], start=question[1], taboo=question[2])
         last = min(last, int(result.points.max())) if horizon is None else horizon
@@ -126,7 +134,7 @@ def absorption(
     emit(form, table, plot=plot, draw=lambda ax: result.plot(ax, last))
 
 
-@command
+@command("visits.csv --absorbing dead --save model.toml", ("paths", "counts", "stepped histories", "dated"))
 def fit(
     inputs: Inputs,
     files: shared.Files,
@@ -162,12 +170,12 @@ def _verdict_table(title: str, verdicts: list["Verdict"]) -> Table:
     return Table(title, ["test", *tables[0][1].columns], rows, [text for _, table in tables for text in table.notes])
 
 
-@command
+@command("visits.csv --replicates 999", ("paths", "stepped histories", "dated"))
 def check(
     inputs: Inputs,
     file: shared.File,
     target: Annotated[list[str] | None, Option(metavar="STATE", help="For --plot: chain against life table.")] = None,
-    resamples: shared.Resamples = 0,
+    replicates: shared.Replicates = 0,
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
@@ -185,10 +193,10 @@ def check(
         draw = side_by_side(
             curves, f"Share who have reached {' or '.join(target)}", int(curves["life table"].points.max())
         )
-    emit(form, _verdict_table("Model checks", chain_verdicts(paths, resamples, seed)), plot=plot, draw=draw)
+    emit(form, _verdict_table("Model checks", chain_verdicts(paths, replicates, seed)), plot=plot, draw=draw)
 
 
-@command
+@command("visits.csv --by sex --target dead", _DATA_OR_MODEL)
 def compare(
     inputs: Inputs,
     files: shared.Files,
@@ -197,7 +205,7 @@ def compare(
     start: shared.Start = None,
     taboo: shared.Taboo = None,
     horizon: shared.Horizon = 30,
-    resamples: shared.Resamples = 0,
+    replicates: shared.Replicates = 0,
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
@@ -240,14 +248,14 @@ def compare(
         draw = side_by_side(curves, title, horizon)
     if observed:
         tables.append(
-            _verdict_table("Do the cohorts follow one chain?", [verdict("homogeneity", groups, resamples, seed)])
+            _verdict_table("Do the cohorts follow one chain?", [verdict("homogeneity", groups, replicates, seed)])
         )
     if not tables:
         raise SymchainError("Models are compared by their curves. Give --target and --start.")
     emit(form, *tables, plot=plot, draw=draw)
 
 
-@command
+@command("visits.csv --target dead --events 100 --horizon 24", _DATA_OR_MODEL)
 def plan(
     inputs: Inputs,
     file: shared.File,
@@ -297,7 +305,7 @@ def plan(
     emit(form, Table(title, ["follow_up", "sample", "share_seen", "expected_events"], rows), plot=plot, draw=draw)
 
 
-@command
+@command("visits.csv --target dead --horizon 24", _DATA_OR_MODEL)
 def sensitivity(
     inputs: Inputs,
     file: shared.File,

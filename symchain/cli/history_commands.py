@@ -14,7 +14,7 @@ from symchain.display.table import Table
 from symchain.errors import SymchainError
 
 
-@command
+@command("stays.csv --test well:dead --test ill:dead", ("histories", "dated"))
 def intensities(
     inputs: Inputs,
     file: shared.File,
@@ -53,7 +53,7 @@ def intensities(
     emit(form, *tables, plot=plot, draw=lambda ax: cumulative_intensities(histories)(ax))
 
 
-@command
+@command("stays.csv --start well --at 1 --at 2", ("histories", "model", "dated"))
 def occupation(
     inputs: Inputs,
     file: shared.File,
@@ -89,7 +89,7 @@ def occupation(
     emit(form, table, plot=plot, draw=side_by_side(curves, title, max(at) if at else None))
 
 
-@command
+@command("events.csv --event menopause --event disease", ("histories", "dated"))
 def interaction(
     inputs: Inputs,
     file: shared.File,

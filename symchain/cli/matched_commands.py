@@ -18,7 +18,7 @@ def _reading(inputs: Inputs) -> dict[str, Any]:
     return inputs.options
 
 
-@command
+@command("pairs.csv --by pair --outcome case --covariate exposed", ("matched",))
 def matched(
     inputs: Inputs,
     file: shared.File,
@@ -38,7 +38,7 @@ def matched(
     emit(form, result.table(), plot=plot, draw=result.plot)
 
 
-@command
+@command("pregnancies.csv --truncate 2 --replicates 50", ("sequences",))
 def growth(
     inputs: Inputs,
     file: shared.File,
@@ -52,7 +52,9 @@ def growth(
         float | None, Option(metavar="AGE", help="Predict them for the next occasion, at this age.")
     ] = None,
     isotonic: Annotated[bool, Option("--isotonic", help="Make the odds rise with the number of events.")] = False,
-    bootstrap: Annotated[int, Option(metavar="N", help="Resamples of people, for the errors.")] = 200,
+    bootstrap: Annotated[
+        int, Option("--replicates", "--bootstrap", metavar="N", help="Bootstrap samples of people, for the errors.")
+    ] = 200,
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,

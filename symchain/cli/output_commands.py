@@ -19,6 +19,7 @@ from symchain.display.escaping import terminal_text
 from symchain.errors import SymchainError
 
 _ANYTHING = ("Paths", "Counts", "Histories", "Chain", "Generator")
+_ANY_FILE = ("paths", "histories", "model", "matrix", "dated")
 
 
 class Language(StrEnum):
@@ -37,7 +38,7 @@ def _write(text: str, output: Path | None) -> None:
     note(f"Wrote {output}.")
 
 
-@command
+@command("visits.csv --by sex -o report.html", _ANY_FILE)
 def report(
     inputs: Inputs,
     file: shared.File,
@@ -74,7 +75,7 @@ def report(
     _write(page.to_html(), output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html"))
 
 
-@command
+@command("visits.csv --to prism -o model.pm", _ANY_FILE)
 def export(
     inputs: Inputs,
     file: shared.File,
@@ -105,7 +106,7 @@ def export(
     _write(text, output)
 
 
-@command
+@command("theorem.py --markdown proofs.md")
 def verify(
     paths: Annotated[list[Path], Argument(metavar="PATH...", show_default=False)],
     markdown: Annotated[

@@ -40,9 +40,17 @@ def usual(role: str) -> list[str]:
     return USUAL_NAMES[role].split()
 
 
+def _suffix(option: str) -> str:
+    """Some roles share their name with a command's own flag, such as --start."""
+    return "-column" * (option in ("start", "stop", "from_", "to", "order", "age", "until"))
+
+
+def flag_name(option: str) -> str:
+    return f"--{option.rstrip('_').replace('_', '-')}{_suffix(option)}"
+
+
 def column_flag(role: str, value: str = "COLUMN") -> str:
-    """Some roles share their name with another flag, such as --start."""
-    return flag(role, value, "-column" * (role in ("start", "stop", "from_", "to", "order", "age", "until")))
+    return flag(role, value, _suffix(role))
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,0 +1,51 @@
+"""The reading options of the commands, and which of them apply to each kind of file."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Annotated
+
+from typer import Option
+
+from symchain.readers.options import HELP, flag_name
+
+# For each kind of file: the heading of its options in the help, and those options.
+KINDS = {
+    "paths": ("Reading paths", "id time state columns step snap duplicates"),
+    "counts": ("Reading counts", "from_ to"),
+    "model": ("Reading a model", "set"),
+    "matrix": ("Reading a model", "normalize from_ to"),
+    "histories": ("Reading event histories", "id start stop from_ to until"),
+    "stepped histories": ("Reading event histories, to look at every --step", "start stop from_ to until"),
+    "sequences": ("Reading repeated outcomes", "id order age outcome"),
+    "matched": ("Reading matched sets", "outcome"),
+    "dated": ("Reading any table", "layout dates"),
+    "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
+}
+_OWN = {
+    "set": ("NAME=VALUE", "Give a model's parameter a value. Repeatable."),
+    "normalize": (None, "Divide each row of a matrix by its sum."),
+    "missing": ("TEXT", "Another text that means missing. Repeatable."),
+    "no_header": (None, "The first row is data."),
+}
+_REPEATABLE = ("set", "missing", "limit")
+
+
+def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:
+    """Without a `section` the option is accepted, as every command once took them all, but not shown."""
+    option = Option(
+        flag_name(name), metavar=metavar, help=text, show_default=False, hidden=section is None, rich_help_panel=section
+    )
+    kind = bool if metavar is None else list[str] | None if name in _REPEATABLE else str | None
+    default = False if metavar is None else None
+    return inspect.Parameter(
+        f"read_{name}", inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+def reading_options(kinds: Sequence[str]) -> list[inspect.Parameter]:
+    described = {name: words for name, words in HELP.items() if name != "header"} | _OWN
+    sections: dict[str, str] = {}
+    for kind in (*kinds, "table"):
+        heading, names = KINDS[kind]
+        sections |= {name: heading for name in names.split() if name not in sections}
+    return [shared_option(name, *described[name], sections.get(name)) for name in {**sections, **described}]
