@@ -10,7 +10,7 @@ import symchain as sc
 
 survival, greenwood, d, at_risk = sympy.symbols("S G d Y")
 step = sc.Chain({"alive": {"alive": ..., "dead": d / at_risk}, "dead": {"dead": 1}})  # I + dA
-after = step.transition({"alive": survival, "dead": ...}, "alive")[1]
+after = step.transition({"alive": survival, "dead": ...}, "alive").at(1)
 sc.prove(after, survival * (at_risk - d) / at_risk, name="One factor of I + dA is one factor of Kaplan-Meier")
 
 matrix, hazard = step.to_sympy(), d / at_risk

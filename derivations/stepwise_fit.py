@@ -19,7 +19,7 @@ counts |= {(i, i): present[i] - sum(counts[i, j] for j in states if j != i) for 
 fitted = sc.Chain({i: {j: counts[i, j] / present[i] for j in states} for i in alive} | {"K": {"K": 1}})
 
 shares = {i: present[i] / total for i in alive} | {"K": 1 - sum(present.values()) / total}
-following = {j: fitted.transition(shares, j)[1] for j in states}
+following = {j: fitted.transition(shares, j).at(1) for j in states}
 after = {j: sum(counts[i, j] for i in alive) for j in alive}
 hazard = sum(counts[i, "K"] for i in alive) / sum(present.values())
 for j in alive:

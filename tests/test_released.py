@@ -2,6 +2,8 @@
 
 import io
 import json
+import math
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -77,3 +79,17 @@ def test_every_reader_accepts_every_reading_option_of_the_first_release(reader):
     assert repr(reader(io.StringIO(FILES[reader]), **options)) == repr(reader(io.StringIO(FILES[reader])))
     with pytest.raises(sc.SymchainError, match="Did you mean 'delimiter'"):
         reader(io.StringIO(FILES[reader]), delimeter=",")
+
+
+def test_one_spelling_works_everywhere_and_the_others_still_do(run):
+    found = surface.results()
+    chain = sc.Chain([["1/2", "1/2"], [0, 1]])
+    curve, decay = chain.first_passage(0, 1), sc.Generator({0: {1: 2}}).survival(0, 1)
+    assert curve.at(3) == curve[3] == Fraction(1, 8)
+    assert decay.at(0.5) == decay(0.5) == pytest.approx(math.exp(-1))
+    for test, data in ((sc.order_test, found["Paths"]), (sc.homogeneity_test, found["Paths"].split("sex"))):
+        assert test(data, replicates=99, seed=1).p_value == test(data, resamples=99, seed=1).p_value
+        assert "99 random tables" in test(data, replicates=99).notes[0]
+    days = sc.example_file("icu-days.csv")
+    for line, older in (("check {} ", "--resamples"), ("absorption {} --target left ", "--bootstrap")):
+        assert run(f"{line}--replicates 20", days).out == run(f"{line}{older} 20", days).out != run(line, days).out

@@ -19,9 +19,9 @@ import symchain as sc
 chain = sc.Chain({"a": {"a": ..., "b": "p"}, "b": {"a": Fraction(1, 3), "b": ...}})
 shares = {"a": 0.5, "b": 0.5}
 curve = chain.first_passage(shares, ["b"], {"a"}, conditioning="pre").subs({"p": 0.2})
-print(curve[3] + 1, [state.upper() for state in chain.states], sc.Chain(np.eye(2)).transition(0, 1).to_numpy(5))
+print(curve.at(3) + 1, [state.upper() for state in chain.states], sc.Chain(np.eye(2)).transition(0, 1).to_numpy(5))
 paths = sc.read_paths(Path("visits.csv"), time="day", step=7, missing=["?", 9], dates="dmy")
-print(sc.fit(paths, "b").time_to_absorption("b").at(3).value, sc.order_test(paths, resamples=99).p_value)
+print(sc.fit(paths, "b").time_to_absorption("b").at(3).value, sc.order_test(paths, replicates=99).p_value)
 sc.read_histories({"id": [1], "start": [0], "stop": [2], "from": ["a"], "to": ["b"]}, encoding="utf-8")
 """
 WRONG = {

@@ -48,10 +48,14 @@ def _test(
     tables: ByLabel[np.ndarray],
     statistic: Statistic,
     resamples: int,
+    replicates: int | None,
     seed: Seed,
     printed_df: bool = False,
 ) -> TestResult:
-    budget.require("horizon", whole_number(resamples, "resamples"), "A run of {} resamples", "Ask for fewer")
+    if replicates is not None and resamples:
+        raise SymchainError("replicates and resamples are two names for one number. Give replicates only.")
+    resamples = whole_number(resamples if replicates is None else replicates, "replicates")
+    budget.require("horizon", resamples, "A run of {} replicates", "Ask for fewer")
     random, cells = random_source(seed), []
     found: dict[State, tuple[float, int, Any]] = {}
     for state, table in tables.items():
@@ -80,7 +84,7 @@ def _test(
     elif sparse:
         notes.append(
             f"{name}: the tables are sparse ({(expected_cells < 5).mean():.0%} of expected counts are below 5), so the "
-            "chi-square p-value may be off. Pass resamples=9999 and a seed (--resamples) for one that is not."
+            "chi-square p-value may be off. Pass replicates=9999 and a seed (--replicates) for one that is not."
         )
         warn(notes[-1])
     if printed_df:
@@ -106,7 +110,12 @@ def _tables(paths: Paths, state: np.ndarray, group: np.ndarray, outcome: np.ndar
 
 
 def order_test(
-    paths: Paths, df: Literal["standard", "printed"] = "standard", resamples: int = 0, seed: Seed = None
+    paths: Paths,
+    df: Literal["standard", "printed"] = "standard",
+    resamples: int = 0,
+    seed: Seed = None,
+    *,
+    replicates: int | None = None,
 ) -> TestResult:
     """Does the next state depend on the previous one, given the current one? G² on the triples of states.
 
@@ -119,10 +128,12 @@ def order_test(
     if not len(places):
         raise NoValueError("The order test needs paths with three consecutive observed steps, and there are none.")
     tables = _tables(paths, codes[places + 1], codes[places], codes[places + 2])
-    return _test("Order test", tables, _likelihood_ratio, resamples, seed, df == "printed")
+    return _test("Order test", tables, _likelihood_ratio, resamples, replicates, seed, df == "printed")
 
 
-def stationarity_test(paths: Paths, resamples: int = 0, seed: Seed = None) -> TestResult:
+def stationarity_test(
+    paths: Paths, resamples: int = 0, seed: Seed = None, *, replicates: int | None = None
+) -> TestResult:
     """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state."""
     coded = coded_paths(paths, "The stationarity test")
     places = coded.runs(2)
@@ -132,11 +143,14 @@ def stationarity_test(paths: Paths, resamples: int = 0, seed: Seed = None) -> Te
     person = coded.path_at(places)
     time = places - coded.offsets[person] + coded.origins[person]
     tables = _tables(paths, codes[places], time - time.min(), codes[places + 1])
-    return _test("Stationarity test", tables, _pearson, resamples, seed)
+    return _test("Stationarity test", tables, _pearson, resamples, replicates, seed)
 
 
 def homogeneity_test(
-    *cohorts: Cohort | Sequence[Cohort] | ByLabel[Cohort], resamples: int = 0, seed: Seed = None
+    *cohorts: Cohort | Sequence[Cohort] | ByLabel[Cohort],
+    replicates: int | None = None,
+    seed: Seed = None,
+    resamples: int = 0,
 ) -> TestResult:
     """Do cohorts share one chain? Pearson's χ² on cohort × destination, for each state.
 
@@ -150,4 +164,4 @@ def homogeneity_test(
         raise SymchainError("The homogeneity test compares two or more cohorts, each given as Paths or Counts.")
     states = sum(counts[1:], counts[0]).inner.states
     stacked = np.stack([table.inner.over(states).table for table in counts], axis=1)
-    return _test("Homogeneity test", dict(zip(states.labels, stacked)), _pearson, resamples, seed)
+    return _test("Homogeneity test", dict(zip(states.labels, stacked)), _pearson, resamples, replicates, seed)

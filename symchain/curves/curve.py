@@ -78,6 +78,10 @@ class Curve(Printable):
             )
         return self.inner.arithmetic.public(value)
 
+    def at(self, step: int) -> Value:
+        step = budget.step_number(step, "The step")
+        return self._public(self.inner.first(step + 1)[step], step)
+
     def __getitem__(self, step: int | slice) -> Value:
         if isinstance(step, slice):
             if step.stop is None:
@@ -88,11 +92,10 @@ class Curve(Printable):
             )
             known = self.inner.first(stop)
             return [self._public(known[n], n) for n in steps]
-        step = budget.step_number(step, "The step")
-        return self._public(self.inner.first(step + 1)[step], step)
+        return self.at(step)
 
     def __iter__(self) -> Iterator[Value]:
-        return map(self.__getitem__, itertools.count())
+        return map(self.at, itertools.count())
 
     def values(self, horizon: int) -> list[Value]:
         """Steps 0 to `horizon`. A step without a value is NaN in floats, and an error otherwise."""
@@ -171,7 +174,7 @@ class Curve(Printable):
         )
 
     def held_at(self, step: int) -> Curve:
-        """The constant curve with this curve's value at `step`. Unlike `curve[step]` it stays right under `subs`."""
+        """The constant curve with this curve's value at `step`. Unlike `at` it stays right under `subs`."""
         return self._derived(
             nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]"
         )

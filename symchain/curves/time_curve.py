@@ -136,7 +136,7 @@ class TimeCurve(Printable):
             return uniformized(rates.to(FLOAT), start, end, times.ravel(), self._integrated).reshape(times.shape)
         return self._dense_values(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
 
-    def __call__(self, time: Entry | Times) -> Value:
+    def at(self, time: Entry | Times) -> Value:
         """The value at a time: a sympy expression if all is exact, otherwise a number."""
         if isinstance(time, list | tuple | range | np.ndarray):
             return self.to_numpy(time)
@@ -148,6 +148,9 @@ class TimeCurve(Printable):
         if field is FLOAT:
             return float(self.to_numpy(nearest_float(when.data[0])))
         return field.public(self._dense_values(rates.data, start, end, when.to(field).data, field)[0, 0])
+
+    def __call__(self, time: Entry | Times) -> Value:
+        return self.at(time)
 
     def lambdify(
         self, parameters: Parameter | Iterable[Parameter], times: Times, invalid: Invalid = "raise"

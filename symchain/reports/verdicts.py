@@ -64,7 +64,7 @@ def verdict(
             warnings.simplefilter("ignore", SymchainWarning)  # sparseness is said in the finding
             test = run(data)
             resamples *= not if_sparse or test.details["sparse"]
-            test = run(data, resamples=resamples, seed=seed) if resamples else test
+            test = run(data, replicates=resamples, seed=seed) if resamples else test
     except NoValueError as error:
         return Verdict(name, None, False, f"Not checked. {error}")
     how = ", by resampling" if resamples else ", approximate because the tables are sparse" * test.details["sparse"]

@@ -59,10 +59,10 @@ def cohort_trial(seed):
             "rejects: order": sc.order_test(paths).p_value < 0.05,
             "rejects: stationarity": sc.stationarity_test(paths).p_value < 0.05,
             "rejects: homogeneity": sc.homogeneity_test(paths, other).p_value < 0.05,
-            "rejects: order, resampled, 30 paths": sc.order_test(few, resamples=199, seed=seed).p_value <= 0.05,
+            "rejects: order, resampled, 30 paths": sc.order_test(few, replicates=199, seed=seed).p_value <= 0.05,
             "rejects: stationarity, resampled, 30 paths": sc.stationarity_test(few, 199, seed).p_value <= 0.05,
             "rejects: homogeneity, resampled, 30 paths": sc.homogeneity_test(
-                few, other, resamples=199, seed=seed
+                few, other, replicates=199, seed=seed
             ).p_value
             <= 0.05,
         }
