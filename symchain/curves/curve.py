@@ -17,6 +17,7 @@ from symchain.arithmetic.substitution import Batch, Substitution
 from symchain.curves import closed_forms, curve_limits, derivatives, evaluation
 from symchain.curves import recurrences as nodes
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.notation import Notation
 from symchain.curves.parametric import all_parameters, numpy_function
 from symchain.curves.quantiles import quantile
 from symchain.curves.recurrences import Node
@@ -32,8 +33,11 @@ _DEEPEST = 120
 _LONGEST_NAME = 400
 
 
-def _curve(tree: Tree, name: str) -> Curve:
-    return Curve(tree.node, name, tree.sources, tree.divisors, tree.depth)
+def _curve(tree: Tree, name: str, notation: Notation | None = None) -> Curve:
+    curve = Curve(tree.node, name, tree.sources, tree.divisors, tree.depth)
+    if notation is not None and len(name) <= _LONGEST_NAME:
+        curve.inner.notation = notation
+    return curve
 
 
 class Curve(Printable):
@@ -48,19 +52,20 @@ class Curve(Printable):
             raise LimitError(f"Curve operations are nested more than {_DEEPEST} deep. Use ** or running_product().")
 
         self.name = name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "..."
-        self.inner = Tree(node, sources, divisors, depth, self.name)
+        self.inner = Tree(node, sources, divisors, depth, self.name, Notation("name", detail=self.name))
 
     @classmethod
     def constant(cls, value: Entry) -> Curve:
         """The same number or formula at every step."""
-        curve, text = cls(nodes.Constant(scalar(value)), ""), brief(value)
+        curve, text = cls(nodes.Constant(vector := scalar(value)), ""), brief(value)
+        curve.inner.notation = Notation("constant", detail=vector)
         curve.name, curve.inner.terms = f"({text})" if " " in text else text, text
         return curve
 
     @classmethod
     def step(cls) -> Curve:
         """The curve whose value at step n is n."""
-        return cls(nodes.Step(), "n")
+        return _curve(Tree(nodes.Step()), "n", Notation("step"))
 
     def named(self, name: str) -> Curve:
         """The same curve under a name of your own, for tables, plots and the statements of proofs."""
@@ -108,10 +113,10 @@ class Curve(Printable):
 
     def to_float(self) -> Curve:
         """The same curve, computed in float64."""
-        return _curve(self.inner.rounded(), self.name)
+        return _curve(self.inner.rounded(), self.name, self.inner.notation)
 
-    def _derived(self, node: Node, name: str) -> Curve:
-        return _curve(self.inner.derived(node), name)
+    def _derived(self, node: Node, name: str, kind: str, detail: object = None) -> Curve:
+        return _curve(self.inner.derived(node), name, Notation(kind, (self.inner.notation,), detail))
 
     def _combined(
         self, other: Curve | Entry, sign: str, build: Callable[[Node, Node], Node], swap: bool = False
@@ -122,7 +127,9 @@ class Curve(Printable):
         node = build(left.inner.node, right.inner.node)
         divides = isinstance(node, nodes.Quotient) and not isinstance(node.bottom, nodes.Constant)
         tree = left.inner.derived(node, right.inner, divisor=right.name if divides else None)
-        combined = _curve(tree, f"({opening} {sign} {right.name})")
+        combined = _curve(
+            tree, f"({opening} {sign} {right.name})", Notation(sign, (left.inner.notation, right.inner.notation))
+        )
         combined.inner.terms = f"{opening} {sign} {right.name}"[:_LONGEST_NAME]
         return combined
 
@@ -151,41 +158,45 @@ class Curve(Printable):
         return self._combined(other, "/", nodes.Quotient, swap=True)
 
     def __neg__(self) -> Curve:
-        return self._derived(nodes.Sum((self.inner.node,), (-1,)), f"-{self.name}")
+        return self._derived(nodes.Sum((self.inner.node,), (-1,)), f"-{self.name}", "negative")
 
     def __pow__(self, exponent: int) -> Curve:
         budget.require("exponent", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")
         if exponent <= 1:
             return self if exponent else Curve.constant(1)
         half = self ** (exponent // 2)
-        return (half * half * self if exponent % 2 else half * half).named(f"{self.name}^{exponent}")
+        power = half * half * self if exponent % 2 else half * half
+        return _curve(power.inner, f"{self.name}^{exponent}", Notation("power", (self.inner.notation,), exponent))
 
     def lag(self, steps: int = 1) -> Curve:
         """The curve delayed: its value at n is this curve's at n - steps, and 0 before."""
         steps = budget.step_number(steps, "The lag")
-        return self._derived(nodes.Lag(self.inner.node, steps), f"lag({self.name}, {steps})")
+        return self._derived(nodes.Lag(self.inner.node, steps), f"lag({self.name}, {steps})", "lag", steps)
 
     def between(self, first: int, last: int | None = None) -> Curve:
         """This curve at steps `first` to `last`, or from `first` on, and 0 elsewhere."""
         first = budget.step_number(first, "The step")
         last = None if last is None else budget.step_number(last, "The step")
         return self._derived(
-            nodes.Window(self.inner.node, first, last), f"{self.name}[{first}..{'' if last is None else last}]"
+            nodes.Window(self.inner.node, first, last),
+            f"{self.name}[{first}..{'' if last is None else last}]",
+            "between",
+            (first, last),
         )
 
     def held_at(self, step: int) -> Curve:
         """The constant curve with this curve's value at `step`. Unlike `at` it stays right under `subs`."""
         return self._derived(
-            nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]"
+            nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]", "held", step
         )
 
     def cumulative(self) -> Curve:
         """The sum over steps 0 to n."""
-        return self._derived(nodes.Running(self.inner.node), f"sum({self.name})")
+        return self._derived(nodes.Running(self.inner.node), f"sum({self.name})", "sum")
 
     def running_product(self) -> Curve:
         """The product over steps 0 to n."""
-        return self._derived(nodes.Running(self.inner.node, multiply=True), f"product({self.name})")
+        return self._derived(nodes.Running(self.inner.node, multiply=True), f"product({self.name})", "prod")
 
     def convolve(self, other: Curve) -> Curve:
         """The sum over m from 0 to n of this curve at m times the other at n - m."""
@@ -196,7 +207,9 @@ class Curve(Printable):
         name = parameter_name(parameter)
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
-        return self._derived(derivatives.in_parameter(self.inner.node, name), f"d/d{name} {self.name}")
+        return self._derived(
+            derivatives.in_parameter(self.inner.node, name), f"d/d{name} {self.name}", "derivative", name
+        )
 
     def subs(self, values: ParameterValues) -> Curve:
         """The curve of the chain with these parameter values; right also where they delete a transition."""

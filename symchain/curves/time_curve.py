@@ -187,6 +187,17 @@ class TimeCurve(Printable):
         note = f"A function of t and of {', '.join(self.parameters)}: see closed_form(), subs() and lambdify()."
         return Table(self.name, ["time", "value"], [], [note]) if self.parameters else self.table()
 
+    def _for_notebook(self) -> Table:
+        try:
+            with budget.limits(terms=300, seconds=2):
+                return (
+                    Table(self.name, ["time", "value"], [("t", self.closed_form())])
+                    if self.parameters
+                    else self.table()
+                )
+        except SymchainError:  # too long, or a parameter is called t
+            return self._preview()
+
     def plot(self, ax: Axes | None = None, horizon: float = 10, label: str | None = None) -> Axes:
         times = np.linspace(0, float(float_times(horizon)), 200)
         values = self.to_numpy(times)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sympy import Expr
 
+_SIGNS = dict(
+    zip(
+        "→≡≤≥≠×−²χλμνφθΣ∈∉∪",
+        r"\to \equiv \le \ge \ne \times - {}^2 \chi \lambda \mu \nu \varphi \theta \Sigma \in \notin \cup".split(),  # noqa: SIM905
+    )
+)
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -19,32 +26,16 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "\n": " ",
-    **{
-        sign: f"${command}$"
-        for sign, command in zip(
-            "→≡≤≥≠×−²χλμνφθΣ∈∉∪",
-            [
-                r"\to",
-                r"\equiv",
-                r"\le",
-                r"\ge",
-                r"\ne",
-                r"\times",
-                r"-",
-                r"{}^2",
-                r"\chi",
-                r"\lambda",
-                r"\mu",
-                r"\nu",
-                r"\varphi",
-                r"\theta",
-                r"\Sigma",
-                r"\in",
-                r"\notin",
-                r"\cup",
-            ],
-        )
-    },
+    **{sign: f"${command}$" for sign, command in _SIGNS.items()},
+}
+# MathJax reads no commands inside text, so in mathematics these signs stand outside it.
+_IN_MATH = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: sign for sign in "<>|"},
+    "\\": r"\backslash",
+    "~": r"\sim",
+    "^": r"\hat{}",
+    **_SIGNS,
 }
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?([eE][+-]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -54,12 +45,29 @@ def latex_text(label: object) -> str:
     return "".join(_LATEX.get(sign, sign) for sign in str(label))
 
 
+def math_text(label: object) -> str:
+    """Text inside mathematics, in a form that LaTeX and notebooks both set as it is."""
+    runs = itertools.groupby(_CONTROL.sub(" ", str(label)), _IN_MATH.__contains__)
+    return "".join(
+        "".join(f"{{{_IN_MATH[sign]}}}" for sign in run) if special else rf"\textrm{{{''.join(run)}}}"
+        for special, run in runs
+    )
+
+
+def latex_name(name: str) -> str:
+    """A letter, perhaps with a subscript, is a variable. Any other name is text."""
+    letter, _, index = name.partition("_")
+    if re.fullmatch(r"[A-Za-z](_[A-Za-z0-9]+)?", name):
+        return letter + f"_{{{index}}}" * bool(index)
+    return math_text(name)
+
+
 def latex_math(expression: Expr) -> str:
     """A sympy expression in LaTeX. Symbols whose names are not plain identifiers are set as text."""
     import sympy
 
     odd = {
-        symbol: rf"\mbox{{{latex_text(symbol.name)}}}"
+        symbol: f"{{{math_text(symbol.name)}}}"
         for symbol in expression.free_symbols
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", symbol.name)
     }

@@ -11,7 +11,7 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, TypeAlias
 
-from symchain.display.escaping import latex_math, latex_text, spreadsheet_text, terminal_text
+from symchain.display.escaping import latex_math, latex_text, math_text, spreadsheet_text, terminal_text
 from symchain.errors import SymchainError, one_of
 
 # Text, a number in any arithmetic, a formula, or None for an empty cell.
@@ -19,6 +19,11 @@ Cell: TypeAlias = Any
 Frame: TypeAlias = Any  # of the library that is asked for
 
 _LONGEST_FRACTION_BITS = 130
+_PLAIN = "tex2jax_ignore mathjax_ignore"  # so that a notebook takes no label for mathematics
+
+
+class Typeset(str):
+    """A cell that is mathematics already, in LaTeX."""
 
 
 def _is_sympy(cell: Cell) -> bool:
@@ -62,6 +67,12 @@ def _plain(cell: Cell) -> Cell:
     return str(cell)
 
 
+def _as_mathematics(cell: Cell) -> str | None:
+    if isinstance(cell, Typeset):
+        return cell
+    return latex_math(cell) if _is_sympy(cell) and not _is_long_fraction(cell) else None
+
+
 class Table:
     """A titled table with notes."""
 
@@ -91,28 +102,35 @@ class Table:
         footer = [terminal_text(f"Note: {note}") for note in self.notes if notes]
         return "\n".join([terminal_text(self.title), *lines, *footer])
 
+    def _has_formulas(self) -> bool:
+        cells = (cell for row in self.rows for cell in row)
+        return any(isinstance(cell, Typeset) or (_is_sympy(cell) and not cell.is_Rational) for cell in cells)
+
     def to_html(self, digits: int = 4, most: int | None = None) -> str:
+        return self._html(digits, most, typeset=False)
+
+    def _html(self, digits: int, most: int | None, typeset: bool) -> str:
         sides = ["left" if self._is_text(i) else "right" for i in range(len(self.columns))]
 
+        def content(cell: Cell) -> str:
+            if typeset and (latex := _as_mathematics(cell)):
+                return rf'<span class="tex2jax_process mathjax_process">\(\displaystyle {html.escape(latex)}\)</span>'
+            return html.escape(cell_text(cell, digits))
+
         def line(tag: str, row: Sequence[Cell]) -> str:
-            cells = (
-                f'<{tag} style="text-align:{side}">{html.escape(cell_text(cell, digits))}</{tag}>'
-                for side, cell in zip(sides, row)
-            )
+            cells = (f'<{tag} style="text-align:{side}">{content(cell)}</{tag}>' for side, cell in zip(sides, row))
             return f"<tr>{''.join(cells)}</tr>"
 
         body = "".join(line("td", row) for row in self._shortened(most))
-        notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in self.notes)
+        notes = "".join(f'<p class="note {_PLAIN}">{html.escape(note)}</p>' for note in self.notes)
         return (
-            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{html.escape(self.title)}</caption>'
+            f'<table class="{_PLAIN}"><caption>{html.escape(self.title)}</caption>'
             f"<thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>{notes}"
         )
 
     def to_latex(self, digits: int = 4) -> str:
         def entry(cell: Cell) -> str:
-            if _is_sympy(cell) and not _is_long_fraction(cell):
-                return f"${latex_math(cell)}$"
-            return latex_text(cell_text(cell, digits))
+            return f"${latex}$" if (latex := _as_mathematics(cell)) else latex_text(cell_text(cell, digits))
 
         sides = "".join("l" if self._is_text(i) else "r" for i in range(len(self.columns)))
         head, *body = (" & ".join(map(entry, row)) + r" \\{}" for row in (self.columns, *self.rows))
@@ -162,8 +180,17 @@ class Table:
     def __repr__(self) -> str:
         return self.to_text(most=80)
 
-    def _repr_html_(self) -> str:
-        return self.to_html(most=80)
+    def _repr_html_(self, most: int = 80) -> str:
+        return self._html(4, most, self._has_formulas())
+
+    def _repr_latex_(self, most: int = 80) -> str | None:
+        """For front ends that set no HTML, such as a notebook's export to PDF."""
+        if not self._has_formulas():
+            return None
+        rows = (self.columns, *self._shortened(most))
+        lines = (" & ".join(_as_mathematics(cell) or math_text(cell_text(cell, 4)) for cell in row) for row in rows)
+        body = r" \\ ".join(lines)
+        return rf"$\displaystyle \begin{{array}}{{{'l' * len(self.columns)}}} {body} \end{{array}}$"
 
 
 class Printable:
@@ -186,5 +213,11 @@ class Printable:
     def __repr__(self) -> str:
         return self._preview().to_text(digits=6, most=40)
 
+    def _for_notebook(self) -> Table:
+        return self._preview()
+
     def _repr_html_(self) -> str:
-        return self._preview().to_html(most=40)
+        return self._for_notebook()._repr_html_(most=40)
+
+    def _repr_latex_(self) -> str | None:
+        return self._for_notebook()._repr_latex_(most=40)

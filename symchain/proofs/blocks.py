@@ -13,7 +13,7 @@ import sympy
 from symchain.aliases import Expectation, Expr, StateSet, Symbol
 from symchain.errors import SymchainError
 from symchain.models.chain import Chain
-from symchain.proofs.proof import Counterexample, Proof, recorded
+from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.words import Word, Words
 from symchain.samples.states import States
 
@@ -188,7 +188,9 @@ class BlockChain:
         )
         scope = f"every chain with the blocks {', '.join(self._blocks.labels)}, of any sizes, where {rules}"
         conditions = tuple(f"{divisor} is not zero at any step up to n" for divisor in divisors)
-        proof = Proof("undecided", f"{lhs} = {rhs}", name, expect, scope, 0, conditions=conditions)
+        proof = Proof(
+            "undecided", f"{lhs} = {rhs}", name, expect, scope, 0, conditions=conditions, inner=Relation(lhs, "=", rhs)
+        )
         try:
             if (found := self._counterexample(lhs, rhs)) is not None:
                 return recorded(dataclasses.replace(proof, status="refuted", counterexample=found))

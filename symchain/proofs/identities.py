@@ -17,7 +17,7 @@ from symchain.models.generator import Generator
 from symchain.models.model import Model
 from symchain.models.transitions import Transitions
 from symchain.proofs.decision import Decision
-from symchain.proofs.proof import Counterexample, Proof, recorded
+from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
 
 _FIRST_LOOK = 8
@@ -29,7 +29,8 @@ def exact_curve(side: Curve | Entry, chain: Model | None = None) -> Curve:
     if chain is not None:
         if not isinstance(chain, Model):
             raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
-        curve = (curve + Curve(ZERO, "0", (chain.inner,))).named(curve.inner.terms)
+        notation, curve = curve.inner.notation, (curve + Curve(ZERO, "0", (chain.inner,))).named(curve.inner.terms)
+        curve.inner.notation = notation
     entries = [entries for node in descendants(curve.inner.node) for entries in node.entries]
     if not all(part.arithmetic.is_exact for part in [*entries, *(source.entries for source in curve.inner.sources)]):
         raise SymchainError(
@@ -55,7 +56,9 @@ def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str
     bottoms = dict.fromkeys(brief(x.field.polynomial(x.denominator).expression()) for x in fractions)
     conditions = tuple(f"{divisor} is not zero" for divisor in (*both.inner.divisors, *bottoms))
     statement = f"{left.inner.terms} {relation} {right.inner.terms}"
-    return Proof("undecided", statement, name, expect, scope or "these exact numbers", first, conditions=conditions)
+    inner = Relation(left.inner.notation, relation, right.inner.notation)
+    scope = scope or "these exact numbers"
+    return Proof("undecided", statement, name, expect, scope, first, conditions=conditions, inner=inner)
 
 
 def refuted(proof: Proof, found: Counterexample) -> Proof:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,12 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symchain.aliases import Value
-from symchain.display.escaping import latex_text, markdown_text
-from symchain.display.table import Printable, Table, cell_text
+from symchain.aliases import Expr, Value
+from symchain.curves.notation import Notation
+from symchain.display.escaping import latex_math, latex_text, markdown_text
+from symchain.display.table import Printable, Table, Typeset, cell_text
 from symchain.errors import SymchainError, one_of
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
+
+_SIGNS = {"=": "=", "≤": r"\le"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,23 @@ class Counterexample:
         return where + sides + (f", with {values}" if values else "")
 
 
+@dataclass(frozen=True)
+class Relation:
+    """The inside of a proof: the two sides of its claim, to be set as mathematics when they are shown."""
+
+    left: Notation | Expr
+    sign: str
+    right: Notation | Expr
+
+    def latex(self, from_step: int | None) -> str:
+        left, right = (
+            side.latex(from_step is not None) if isinstance(side, Notation) else latex_math(side)
+            for side in (self.left, self.right)
+        )
+        steps = "" if from_step is None else rf" \quad \textrm{{for every }} n \ge {from_step}"
+        return f"{left} {_SIGNS[self.sign]} {right}{steps}"
+
+
 @dataclass(frozen=True, repr=False)
 class Proof(Printable):
     """`status` is "proved", "refuted" or "undecided"; for `check`, "checked" or "failed". True only when proved."""
@@ -48,6 +69,7 @@ class Proof(Printable):
     conditions: tuple[str, ...] = ()
     counterexample: Counterexample | None = None
     checked_to: int | None = None
+    inner: Relation | None = dataclasses.field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return self.status == "proved"
@@ -72,6 +94,11 @@ class Proof(Printable):
 
     def table(self) -> Table:
         return Table(self.name or "Claim", ["status", self.status], self._lines())
+
+    def _for_notebook(self) -> Table:
+        (label, claim), *others = self._lines()
+        typeset = claim if self.inner is None else Typeset(self.inner.latex(self.from_step))
+        return Table(self.name or "Claim", ["status", self.status], [(label, typeset), *others])
 
     def __repr__(self) -> str:
         head = self.status.upper() + (f": {self.name}" if self.name else "")
