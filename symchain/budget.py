@@ -14,6 +14,8 @@ from symchain.errors import LimitError, SymchainError, unknown, whole_number
 
 @dataclasses.dataclass(frozen=True)
 class Limits:
+    """The limits in force, one attribute for each."""
+
     states: int = 5_000_000
     dense_states: int = 4_000
     exact_states: int = 2_500
@@ -49,7 +51,21 @@ def current() -> Limits:
 
 @contextmanager
 def limits(**changes: float) -> Iterator[Limits]:
-    """Change limits inside a `with` block, as in `with sc.limits(terms=10**6, seconds=300): ...`."""
+    """Change limits inside a `with` block. The manual lists them, with their defaults.
+
+    Args:
+        **changes: The new value of each limit named, such as `terms=10**6` or `seconds=300`.
+
+    Returns:
+        A context manager that gives the limits in force inside it.
+
+    Example:
+        >>> import symchain as sc
+        >>> with sc.limits(horizon=10):
+        ...     sc.Chain([[0, 1], [1, 0]]).transition(0, 0).at(11)
+        Traceback (most recent call last):
+        symchain.errors.LimitError: The step 11 is past the limit horizon=10. ...
+    """
     names = [field.name for field in dataclasses.fields(Limits)]
     for name, value in changes.items():
         if name not in names:

@@ -11,19 +11,49 @@ from collections.abc import Iterable, Sequence
 
 
 class SymchainError(ValueError):
-    """Bad input. The message names the cause, the place and the remedy."""
+    """Bad input. The message names the cause, the place and the remedy.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Chain([["1/2", "1/3"], [0, 1]])
+        Traceback (most recent call last):
+        symchain.errors.SymchainError: Row 0 sums to 5/6, not 1. ...
+    """
 
 
 class LimitError(SymchainError):
-    """A request is past one of the adjustable limits; see `symchain.limits`."""
+    """A request is past one of the adjustable limits; see `symchain.limits`.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Curve.step().at(10**9)
+        Traceback (most recent call last):
+        symchain.errors.LimitError: The step 1,000,000,000 is past the limit horizon=1,000,000. ...
+    """
 
 
 class NoValueError(SymchainError):
-    """A quantity has no value: it conditions on an event of probability zero, or the data cannot determine it."""
+    """A quantity has no value: it conditions on an event of probability zero, or the data cannot determine it.
+
+    Example:
+        >>> import symchain as sc
+        >>> (1 / sc.Curve.step()).at(0)
+        Traceback (most recent call last):
+        symchain.errors.NoValueError: (1 / n) has no value at step 0: ...
+    """
 
 
 class SymchainWarning(UserWarning):
-    """A result stands, but rests on something the user should know."""
+    """A result stands, but rests on something the user should know.
+
+    Example:
+        >>> import symchain as sc
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=sc.SymchainWarning):
+        ...     sc.fit(sc.Paths([["a", "b"]]))
+        Traceback (most recent call last):
+        symchain.errors.SymchainWarning: Never seen to be left, and so made absorbing: 'b'. ...
+    """
 
 
 def warn(message: str) -> None:

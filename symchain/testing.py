@@ -42,8 +42,15 @@ def assert_curve_equal(
 ) -> None:
     """Assert exact equality, and show the first step that differs.
 
-    `expected` lists the values from step 0, maps steps to values, or is a curve to follow up to `horizon`.
-    None stands for a step without a value.
+    Args:
+        curve: The curve to test.
+        expected: The values from step 0, a mapping from step to value, or another curve. None stands for a step without
+            a value.
+        horizon: The last step at which to compare two curves.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.testing.assert_curve_equal(sc.Chain([["1/2", "1/2"], [0, 1]]).first_passage(0, 1), [0, "1/2", "1/4"])
     """
     __tracebackhide__ = True
     if isinstance(expected, Curve):
@@ -67,7 +74,23 @@ def _shares(draw: DrawFn, size: int, largest: int) -> list[Fraction]:
 
 
 def chains(min_states: int = 1, max_states: int = 5, absorbing: int = 0, max_weight: int = 9) -> SearchStrategy[Chain]:
-    """Exact chains on the states "s0", "s1", ..., often reducible or periodic. The last `absorbing` ones absorb."""
+    """Exact chains on the states "s0", "s1", ..., often reducible or periodic.
+
+    Args:
+        min_states: The fewest states.
+        max_states: The most states.
+        absorbing: How many of the last states are absorbing.
+        max_weight: Each row is whole weights up to this, divided by their sum.
+
+    Returns:
+        A Hypothesis strategy.
+
+    Example:
+        >>> import symchain as sc
+        >>> from hypothesis import find
+        >>> find(sc.testing.chains(2, 2), lambda chain: True).states
+        ('s0', 's1')
+    """
     from hypothesis import strategies as st
 
     @st.composite
@@ -86,14 +109,41 @@ def chains(min_states: int = 1, max_states: int = 5, absorbing: int = 0, max_wei
 
 
 def state_sets(states: Sequence[State], min_size: int = 0) -> SearchStrategy[list[Label]]:
-    """Lists of distinct states, for targets and taboos."""
+    """Lists of distinct states, for targets and taboos.
+
+    Args:
+        states: The states to choose from.
+        min_size: The fewest to choose.
+
+    Returns:
+        A Hypothesis strategy.
+
+    Example:
+        >>> import symchain as sc
+        >>> from hypothesis import find
+        >>> find(sc.testing.state_sets(["a", "b"], 1), lambda states: True)
+        ['a']
+    """
     from hypothesis import strategies as st
 
     return st.lists(st.sampled_from(list(states)), min_size=min_size, unique=True)
 
 
 def start_distributions(states: Sequence[State]) -> SearchStrategy[dict[Label, Fraction]]:
-    """Mappings from state to an exact probability."""
+    """Mappings from state to an exact probability.
+
+    Args:
+        states: The states to spread the probability over.
+
+    Returns:
+        A Hypothesis strategy.
+
+    Example:
+        >>> import symchain as sc
+        >>> from hypothesis import find
+        >>> sum(find(sc.testing.start_distributions(["a", "b"]), lambda start: True).values())
+        Fraction(1, 1)
+    """
     from hypothesis import strategies as st
 
     return st.composite(lambda draw: dict(zip(states, _shares(draw, len(states), 9))))()

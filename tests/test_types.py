@@ -53,3 +53,5 @@ def test_no_public_parameter_is_untyped_and_annotations_resolve():
 
 def test_reading_options_are_keywords_that_help_describes():
     assert {"id", "time", "state", "step", "encoding"} <= inspect.signature(sc.read_paths).parameters.keys()
+
+    assert "stop: The column of stop times." in inspect.getdoc(sc.read_histories)

@@ -33,9 +33,24 @@ _USUAL_HORIZON = 60
 
 
 class Fit(Printable):
-    """A chain fitted by maximum likelihood: `counts`, the exact `chain`, and its quantities as `Estimate`s.
+    """A chain fitted by maximum likelihood, whose quantities are estimates with errors. `fit` makes one, and warns.
 
-    In each method `start=None` means the observed first states, whose sampling error is then included.
+    Args:
+        data: Paths, or counts of transitions.
+        absorbing: States that are never left.
+        order: With 2, the next state may depend on the last two.
+
+    Attributes:
+        counts: The transitions that were counted.
+        chain: The fitted chain, in exact fractions.
+        order: 1 or 2.
+        notes: What the fit rests on.
+
+    Example:
+        >>> import symchain as sc
+        >>> fitted = sc.Fit(sc.Counts({"a": {"a": 75, "b": 25}}), absorbing="b")
+        >>> round(fitted.mean_passage_time("b", start="a").value, 6)
+        4.0
     """
 
     def __init__(self, data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> None:
@@ -81,7 +96,14 @@ class Fit(Printable):
         return [pair for pair in self.counts.states if pair[1] in chosen] if self.order == 2 else list(chosen)
 
     def start_distribution(self, excluding: StateSet = ()) -> Distribution:
-        """The observed first states, leaving out the paths that begin in `excluding`."""
+        """The observed first states.
+
+        Args:
+            excluding: States whose paths are left out, usually the target.
+
+        Returns:
+            A mapping from state to share, whose sampling error `estimate` includes.
+        """
         if self.counts.inner.starts is None:
             raise SymchainError(
                 "A table of counts does not say where people start. Give start=... (--start), "
@@ -139,7 +161,14 @@ class Fit(Printable):
         return notes, details
 
     def estimate(self, curve: Curve) -> Estimate:
-        """Errors for any curve built from `fit.chain`, such as the difference of two of its curves."""
+        """Errors for any curve built from `fit.chain`, such as the difference of two of its curves.
+
+        Args:
+            curve: A curve of `chain`, or arithmetic on such curves.
+
+        Returns:
+            The curve with errors, and limits on the plain scale.
+        """
         return self._estimate(curve, "linear", list(self.notes), {})
 
     def _estimate(self, curve: Curve, scale: str, notes: list[str], details: dict[str, Any]) -> Estimate:
@@ -178,26 +207,87 @@ class Fit(Printable):
         return self._estimate(method(self.chain, *question, *more), "probability", *self._remarks(*question))
 
     def time_to_absorption(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
+        """The probability of reaching the target by step n, with no taboo state before.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+
+        Returns:
+            An estimate over steps.
+        """
         return self._curve(Chain.time_to_absorption, target, start, taboo)
 
     def transition(
         self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
     ) -> Estimate:
+        """The probability of being in the target at step n, with no taboo state before.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            An estimate over steps.
+        """
         return self._curve(Chain.transition, target, start, taboo, conditioning)
 
     def first_passage(
         self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
     ) -> Estimate:
+        """The probability of first reaching the target at step n, with no taboo state before.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            An estimate over steps.
+        """
         return self._curve(Chain.first_passage, target, start, taboo, conditioning)
 
     def dual_first_passage(
         self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
     ) -> Estimate:
+        """First passage at step n > until, given neither target nor taboo up to step `until`.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            An estimate over steps.
+        """
         return self._curve(Chain.dual_first_passage, target, start, taboo, until, lifted)
 
     def dual_time_to_absorption(
         self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
     ) -> Estimate:
+        """The probability of reaching the target by step n, given neither target nor taboo up to step `until`.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            An estimate over steps.
+        """
         return self._curve(Chain.dual_time_to_absorption, target, start, taboo, until, lifted)
 
     def _arrival(
@@ -219,15 +309,46 @@ class Fit(Printable):
         return Estimate(name, lambda _: spread, scale, notes=notes, details=details, data=self._data.inner)
 
     def hitting_probability(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
+        """The probability of ever reaching the target before a taboo state.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+
+        Returns:
+            A single estimate.
+        """
         return self._arrival(target, start, taboo, mean=False)
 
     def mean_passage_time(
         self, target: StateSet, start: Start | None = None, taboo: StateSet = (), given_arrival: bool = False
     ) -> Estimate:
+        """The mean number of steps to the target.
+
+        Args:
+            target: The state, or states, to reach.
+            start: A state, or a mapping from state to probability; by default the observed first states, with their
+                error.
+            taboo: States to avoid.
+            given_arrival: Whether to count only the paths that reach the target.
+
+        Returns:
+            A single estimate, which is infinite unless arrival is certain or given.
+        """
         return self._arrival(target, start, taboo, True, given_arrival)
 
     def transition_probability(self, origin: State, end: State) -> Estimate:
-        """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones."""
+        """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones.
+
+        Args:
+            origin: The state left.
+            end: The state entered.
+
+        Returns:
+            A single estimate.
+        """
         i, j = self.counts.inner.states.pair((origin, end))
         name, total = f"P({origin} → {end})", int(self.counts.inner.table[i].sum())
         value = FLOAT.convert(self.chain.inner.entries.entry(i, j))
@@ -255,7 +376,17 @@ class Fit(Printable):
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Fit:
-        """The same fit, with errors from resampling whole paths. They hold also when the process is not Markov."""
+        """The same fit, with errors from resampling whole paths. They hold also when the process is not Markov.
+
+        Args:
+            replicates: The number of bootstrap samples.
+            seed: Makes the random draws repeatable.
+            executor: A `concurrent.futures` executor to spread the replicates over.
+            progress: Whether to show a bar; by default, on a terminal or in a notebook.
+
+        Returns:
+            A fit whose estimates have percentile limits.
+        """
         if self._paths is None:
             raise SymchainError("A bootstrap resamples whole paths, and a table of counts has none. Use read_paths.")
         resampled: Fit = copy.copy(self)
@@ -270,13 +401,24 @@ class Fit(Printable):
         return resampled
 
     def merge(self, groups: ByLabel[StateSet]) -> Fit:
-        """Merge states, as in `{"sick": ["mild", "severe"]}`, and refit."""
+        """Merge states, and fit again.
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            A fit on the merged states.
+        """
         states, place = self._data.inner.states.merged(groups)
         free = place[~self._data.inner.states.mask(self._absorbing)]
         return fit(self._data.merge(groups), states.select(~np.isin(np.arange(len(states)), free)), self.order)
 
     def table(self) -> Table:
-        """Each observed transition with its count, probability and limits."""
+        """Each observed transition with its count, probability and limits.
+
+        Returns:
+            A table with a row for each transition.
+        """
         labels, rows = self.counts.states, []
         for i, j, _ in self.chain.inner.entries.entries():
             found = self.transition_probability(labels[i], labels[j]).table().rows[0]
@@ -285,11 +427,35 @@ class Fit(Printable):
         return Table(title, ["from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes)
 
     def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
+        """Draw the state diagram of the fitted chain.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            target: States to mark as the target.
+            taboo: States to mark as taboo.
+
+        Returns:
+            The axes.
+        """
         return self.chain.plot(ax, self._expand(target, "target state"), self._expand(taboo, "taboo state"))
 
 
 def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> Fit:
-    """Estimate p_ij = N_ij / N_i. With `order=2` the next state may depend on the last two."""
+    r"""Estimate a chain by maximum likelihood: :math:`\hat p_{ij} = N_{ij} / N_i`.
+
+    Args:
+        data: Paths, or counts of transitions.
+        absorbing: States that are never left. Any other that is never seen to be left is made so, with a warning.
+        order: With 2, the next state may depend on the last two.
+
+    Returns:
+        The fit.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.fit(sc.Paths([["a", "a", "b"], ["a", "b"]]), absorbing="b").chain["a", "b"]
+        2/3
+    """
     fitted = Fit(data, absorbing, order)
     for note in fitted.notes:
         warn(note)

@@ -119,10 +119,26 @@ def _influence(value: np.ndarray, at_risk: np.ndarray, ends: np.ndarray, steps: 
 def life_table(
     paths: Paths, target: StateSet, *, start: StateSet | None = None, taboo: StateSet = (), exact: bool = False
 ) -> Estimate:
-    """1 - Π(1 - d_m / N_m) up to the first arrival, with Greenwood's errors; `exact` gives fractions.
+    r"""The share who have reached the target by each step, assuming no chain.
 
-    A path that ends is withdrawn after its last step. Entering a taboo state is a competing end, not a withdrawal.
-    With `start`, only the paths that begin there are used.
+    This is :math:`1 - \prod_{m \le n} (1 - d_m / N_m)`, up to the first arrival. A path that ends is withdrawn after
+    its last step.
+
+    Args:
+        paths: The sample paths.
+        target: The state, or states, to reach.
+        start: If given, only the paths that begin in this state, or these states, are used.
+        taboo: Competing ends. Entering one is no withdrawal.
+        exact: Whether to work in fractions.
+
+    Returns:
+        An estimate over steps, with Greenwood's errors.
+
+    Example:
+        >>> import symchain as sc
+        >>> paths = sc.Paths([["a", "b"], ["a", "a"], ["a", "a", "b"], ["a", "a", "a"]])
+        >>> sc.life_table(paths, "b", exact=True).at(2).value
+        5/8
     """
     coded = coded_paths(paths, "A life table").starting_in(start)
     follow = FollowUp.of(coded, target, taboo)
@@ -152,6 +168,22 @@ def stepwise_absorption(
     """The time to absorption under a chain fitted separately at each step: Markov, but not stationary.
 
     When nobody withdraws, it equals the life table.
+
+    Args:
+        paths: The sample paths.
+        target: The state, or states, to reach.
+        start: If given, only the paths that begin in this state, or these states, are used.
+        taboo: Competing ends. Entering one is no withdrawal.
+        exact: Whether to work in fractions.
+
+    Returns:
+        An estimate over steps.
+
+    Example:
+        >>> import symchain as sc
+        >>> paths = sc.Paths([["a", "b", "k"], ["a", "b", "b"], ["a", "k"]])
+        >>> sc.stepwise_absorption(paths, "k", exact=True).at(2).value
+        2/3
     """
     coded = coded_paths(paths, "A fit at each step").starting_in(start)
     follow = FollowUp.of(coded, target, taboo)
@@ -189,7 +221,20 @@ def stepwise_absorption(
 
 
 def fit_by_step(paths: Paths, absorbing: StateSet = ()) -> list[Fit | None]:
-    """One fit for each step: item m is fitted to the transitions from step m to m + 1, or None if there are none."""
+    """Fit a chain separately at each step.
+
+    Args:
+        paths: The sample paths.
+        absorbing: States that are never left.
+
+    Returns:
+        A list whose item m is fitted to the moves from step m to m + 1, or is None if there are none.
+
+    Example:
+        >>> import symchain as sc
+        >>> [fitted.chain["a", "b"] for fitted in sc.fit_by_step(sc.Paths([["a", "a", "b"], ["a", "b"]]), "b")]
+        [1/2, 1]
+    """
     places = (coded := coded_paths(paths, "A fit at each step")).runs(2)
     size = len(paths.states)
     step = places - coded.offsets[coded.path_at(places)]

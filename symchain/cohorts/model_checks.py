@@ -119,7 +119,21 @@ def order_test(
 ) -> TestResult:
     """Does the next state depend on the previous one, given the current one? G² on the triples of states.
 
-    `df="printed"` counts the positive cells, as Shachtman, Schoenfelder and Hogue (1980a) did, which is too many.
+    Args:
+        paths: The sample paths.
+        df: "printed" counts the positive cells, as Shachtman, Schoenfelder and Hogue (1980a) did, which is too many.
+        resamples: An older spelling of `replicates`.
+        seed: Makes the random draws repeatable.
+        replicates: If given, the p-value comes from this many random tables with the observed margins, as sparse data
+            need.
+
+    Returns:
+        The test, overall and by current state.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.order_test(sc.Paths([["a", "b", "a"], ["c", "b", "c"]] * 10)).p_value < 0.001
+        True
     """
     one_of("rule for the degrees of freedom", df, ("standard", "printed"))
     coded = coded_paths(paths, "The order test")
@@ -134,7 +148,24 @@ def order_test(
 def stationarity_test(
     paths: Paths, resamples: int = 0, seed: Seed = None, *, replicates: int | None = None
 ) -> TestResult:
-    """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state."""
+    """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state.
+
+    Args:
+        paths: The sample paths.
+        resamples: An older spelling of `replicates`.
+        seed: Makes the random draws repeatable.
+        replicates: If given, the p-value comes from this many random tables with the observed margins, as sparse data
+            need.
+
+    Returns:
+        The test, overall and by state.
+
+    Example:
+        >>> import symchain as sc
+        >>> test = sc.stationarity_test(sc.Paths([["a", "a", "b"]] * 10))
+        >>> test.statistic, test.df
+        (20.0, 1)
+    """
     coded = coded_paths(paths, "The stationarity test")
     places = coded.runs(2)
     codes = coded.codes
@@ -154,7 +185,20 @@ def homogeneity_test(
 ) -> TestResult:
     """Do cohorts share one chain? Pearson's χ² on cohort × destination, for each state.
 
-    Give two or more Paths, Counts or fits, or the mapping that `paths.split` returns.
+    Args:
+        *cohorts: Two or more paths, counts or fits, or the mapping that `Paths.split` returns.
+        replicates: If given, the p-value comes from this many random tables with the observed margins, as sparse data
+            need.
+        seed: Makes the random draws repeatable.
+        resamples: An older spelling of `replicates`.
+
+    Returns:
+        The test, overall and by state.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.homogeneity_test(sc.Counts([[20, 20], [0, 0]]), sc.Counts([[10, 10], [0, 0]])).p_value
+        1.0
     """
     given: Sequence[object] = cohorts
     if len(cohorts) == 1 and isinstance(cohorts[0], Mapping | list | tuple):

@@ -34,6 +34,19 @@ def withdrawal_distribution(paths: Paths, target: StateSet, taboo: StateSet = ()
     """The probability of being last observed at each step, had the event not come first (reverse Kaplan–Meier).
 
     The end of the original study counts as withdrawal, so the probabilities may sum to 1.
+
+    Args:
+        paths: The sample paths.
+        target: The state, or states, to reach.
+        taboo: Competing ends.
+
+    Returns:
+        A mapping from step to probability, for `observed_absorption`.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.withdrawal_distribution(sc.Paths([["a", "a"], ["a", "a", "b"]]), "b")
+        {1: Fraction(1, 2)}
     """
     at_risk, ends = FollowUp.of(coded_paths(paths, "Estimating withdrawals"), target, taboo).tally()
     staying, shares = Fraction(1), {}
@@ -47,9 +60,21 @@ def withdrawal_distribution(paths: Paths, target: StateSet, taboo: StateSet = ()
 
 
 def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, Entry]) -> Curve:
-    """c(n): the share whose event is seen by step n, when `withdrawal[m]` of people are last observed at step m.
+    """The share whose event is seen by step n, when some people withdraw.
 
-    Mass that the withdrawal probabilities leave over never withdraws. They may be symbolic.
+    Args:
+        absorption: A time-to-absorption curve, of a chain or of a fit.
+        withdrawal: For each step, the share who are last observed there, which may be symbolic. The rest never
+            withdraw.
+
+    Returns:
+        A curve in n.
+
+    Example:
+        >>> import symchain as sc
+        >>> reached = sc.Chain([["1/2", "1/2"], [0, 1]]).time_to_absorption(0, 1)
+        >>> sc.observed_absorption(reached, {1: "1/2"}).at(2)
+        5/8
     """
     curve = _curve(absorption)
     if not isinstance(withdrawal, Mapping):
@@ -74,7 +99,23 @@ def _chance_of_enough(events: int, sample: int, share: float) -> float:
 
 
 def sample_size(absorption: Curve | Estimate, events: int, horizon: int, probability: float | None = None) -> int:
-    """How many people give `events` events by step `horizon`: on average, or at least with a given `probability`."""
+    """How many people give a number of events by a step.
+
+    Args:
+        absorption: A time-to-absorption curve, of a chain or of a fit.
+        events: The number of events wanted.
+        horizon: The length of follow-up, in steps.
+        probability: The chance of seeing that many; by default they are seen on average.
+
+    Returns:
+        The number of people.
+
+    Example:
+        >>> import symchain as sc
+        >>> reached = sc.Chain([["1/2", "1/2"], [0, 1]]).time_to_absorption(0, 1)
+        >>> sc.sample_size(reached, events=30, horizon=2)
+        40
+    """
     events, curve = whole_number(events, "events", 1), _curve(absorption)
     value = read(curve[horizon])
     share = nearest_float(value)
@@ -99,7 +140,23 @@ def sample_size(absorption: Curve | Estimate, events: int, horizon: int, probabi
 
 
 def follow_up(absorption: Curve | Estimate, events: int, sample: int, probability: float | None = None) -> int:
-    """How many steps `sample` people must be followed for `events` events: on average, or with a `probability`."""
+    """How long a sample must be followed for a number of events.
+
+    Args:
+        absorption: A time-to-absorption curve, of a chain or of a fit.
+        events: The number of events wanted.
+        sample: The number of people.
+        probability: The chance of seeing that many; by default they are seen on average.
+
+    Returns:
+        The number of steps.
+
+    Example:
+        >>> import symchain as sc
+        >>> reached = sc.Chain([["1/2", "1/2"], [0, 1]]).time_to_absorption(0, 1)
+        >>> sc.follow_up(reached, events=35, sample=40)
+        3
+    """
     events, curve = whole_number(events, "events", 1), _curve(absorption)
     sample = whole_number(sample, f"The sample for {events} events", events)
     needed: Fraction | float = Fraction(events, sample)

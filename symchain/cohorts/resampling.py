@@ -37,9 +37,25 @@ def bootstrap(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Estimate:
-    """Errors and percentile limits for `statistic(paths)`: a number, or an array over steps 0, 1, 2, ...
+    """Errors for any statistic of paths, by resampling whole paths. For a fit's own, `Fit.bootstrap` is faster.
 
-    For a process pool the statistic must be a named function. For a fit's own quantities `fit.bootstrap` is faster.
+    Args:
+        paths: The sample paths.
+        statistic: A function of paths that returns a number, or an array over steps 0, 1, 2, ... For a process pool it
+            must be a named function.
+        replicates: The number of bootstrap samples.
+        seed: Makes the random draws repeatable.
+        executor: A `concurrent.futures` executor to spread the replicates over.
+        progress: Whether to show a bar; by default, on a terminal or in a notebook.
+
+    Returns:
+        An estimate with percentile limits.
+
+    Example:
+        >>> import symchain as sc
+        >>> paths = sc.Paths([["a", "b"], ["a", "a"]] * 20)
+        >>> sc.bootstrap(paths, lambda sample: sample.counts["a", "b"] / len(sample), 200, seed=1).value
+        0.5
     """
     coded = coded_paths(paths, "A bootstrap")
     try:

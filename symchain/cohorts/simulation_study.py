@@ -62,10 +62,15 @@ def asymptotic_variances(
 
 @dataclass(frozen=True, repr=False)
 class SimulationStudy(Printable):
-    """`chain` and `life_table` are arrays (replicate, step) of simulated estimates of `truth`.
+    """Simulated estimates of a time to absorption, by the chain and by the life table.
 
-    `asymptotic_ratio[n]` is the limit of the chain estimate's variance over the life table's, exact for an exact
-    chain, and None where the life table does not vary.
+    Attributes:
+        truth: The true value at each step.
+        chain: The chain's estimates, as an array (replicate, step).
+        life_table: The life table's, likewise.
+        asymptotic_ratio: At each step, the limit of the chain estimate's variance over the life table's. It is exact
+            for an exact chain, and None where the life table does not vary.
+        paths: The number of paths in a replicate.
     """
 
     truth: np.ndarray
@@ -75,6 +80,14 @@ class SimulationStudy(Printable):
     paths: int
 
     def table(self, every: int = 5) -> Table:
+        """Each estimator's mean, variance and outer deciles.
+
+        Args:
+            every: The distance between the steps shown.
+
+        Returns:
+            A table with a row for each step shown.
+        """
         columns: dict[str, np.ndarray] = {"step": np.arange(len(self.truth)), "true": self.truth}
         for name, estimates in (("chain", self.chain), ("life_table", self.life_table)):
             columns[f"{name}_mean"], columns[f"{name}_variance"] = (
@@ -90,6 +103,14 @@ class SimulationStudy(Printable):
         return Table(title, columns, zip(*(column[shown].tolist() for column in columns.values())))
 
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the two estimators' standard deviations.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+
+        Returns:
+            The axes.
+        """
         ax = axes(ax)
         for label, estimates in (("chain", self.chain), ("life table", self.life_table)):
             draw_line(ax, np.arange(len(self.truth)), estimates.std(axis=0, ddof=1), label=label)
@@ -107,7 +128,28 @@ def simulation_study(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> SimulationStudy:
-    """Simulate cohorts from a known chain, and estimate its time to absorption from each in both ways."""
+    """Simulate cohorts from a known chain, and estimate its time to absorption from each in both ways.
+
+    Args:
+        chain: The true chain.
+        start: A state, or a mapping from state to probability.
+        target: The state, or states, to reach.
+        paths: The number of paths in a cohort.
+        steps: The length of each path.
+        replicates: The number of cohorts.
+        seed: Makes the random draws repeatable.
+        executor: A `concurrent.futures` executor to spread the replicates over.
+        progress: Whether to show a bar; by default, on a terminal or in a notebook.
+
+    Returns:
+        Both estimates in every replicate.
+
+    Example:
+        >>> import symchain as sc
+        >>> study = sc.simulation_study(sc.Chain([["1/2", "1/2"], [0, 1]]), 0, 1, steps=2, replicates=10, seed=1)
+        >>> study.truth, study.chain.shape
+        (array([0.  , 0.5 , 0.75]), (10, 3))
+    """
     initial, arrives = chain.inner.start(start), chain.inner.states.target(target)
     if initial.inner.entries.data[arrives].astype(bool).any():
         raise SymchainError("The start must lie outside the target. Give it no probability there.")

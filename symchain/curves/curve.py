@@ -41,7 +41,20 @@ def _curve(tree: Tree, name: str, notation: Notation | None = None) -> Curve:
 
 
 class Curve(Printable):
-    """A value for each step n = 0, 1, 2, ... Curves come from a chain's methods and from arithmetic on curves."""
+    """A value for each step n = 0, 1, 2, ..., computed when it is asked for.
+
+    Curves come from a chain's methods, from `constant` and `step`, and from `+`, `-`, `*`, `/` and `**` on curves,
+    numbers and formulas. The constructor is for the package's own use.
+
+    Attributes:
+        name: What the curve is called in tables, plots and proofs.
+
+    Example:
+        >>> import symchain as sc
+        >>> passage = sc.Chain([["1/2", "1/2"], [0, 1]]).first_passage(0, 1)
+        >>> passage.at(3), passage.cumulative().values(2), passage.moment(1)
+        (1/8, [0, 1/2, 3/4], 2)
+    """
 
     __array_ufunc__ = None  # so that a numpy number times a curve is a curve
 
@@ -56,7 +69,14 @@ class Curve(Printable):
 
     @classmethod
     def constant(cls, value: Entry) -> Curve:
-        """The same number or formula at every step."""
+        """The same number or formula at every step.
+
+        Args:
+            value: The number or formula.
+
+        Returns:
+            A curve.
+        """
         curve, text = cls(nodes.Constant(vector := scalar(value)), ""), brief(value)
         curve.inner.notation = Notation("constant", detail=vector)
         curve.name, curve.inner.terms = f"({text})" if " " in text else text, text
@@ -64,15 +84,27 @@ class Curve(Printable):
 
     @classmethod
     def step(cls) -> Curve:
-        """The curve whose value at step n is n."""
+        """The curve whose value at step n is n.
+
+        Returns:
+            A curve.
+        """
         return _curve(Tree(nodes.Step()), "n", Notation("step"))
 
     def named(self, name: str) -> Curve:
-        """The same curve under a name of your own, for tables, plots and the statements of proofs."""
+        """The same curve under a name of your own, for tables, plots and the statements of proofs.
+
+        Args:
+            name: The new name.
+
+        Returns:
+            A curve with the same values.
+        """
         return _curve(self.inner, name)
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the symbols of the curve and of the chains that it came from, sorted."""
         return all_parameters(self.inner.arithmetic, self.inner.sources)
 
     def _public(self, value: Element, step: int) -> Value:
@@ -84,6 +116,14 @@ class Curve(Printable):
         return self.inner.arithmetic.public(value)
 
     def at(self, step: int) -> Value:
+        """The value at one step.
+
+        Args:
+            step: A whole number, 0 or more.
+
+        Returns:
+            A number or a formula. Where a condition has probability zero, a `NoValueError` is raised.
+        """
         step = budget.step_number(step, "The step")
         return self._public(self.inner.first(step + 1)[step], step)
 
@@ -103,16 +143,34 @@ class Curve(Printable):
         return map(self.at, itertools.count())
 
     def values(self, horizon: int) -> list[Value]:
-        """Steps 0 to `horizon`. A step without a value is NaN in floats, and an error otherwise."""
+        """The values from step 0, in the curve's own arithmetic.
+
+        Args:
+            horizon: The last step.
+
+        Returns:
+            A list. A step without a value is NaN in floats, and an error otherwise.
+        """
         known = self.inner.first(budget.step_number(horizon) + 1)
         return known.tolist() if self.inner.arithmetic is FLOAT else [self._public(x, n) for n, x in enumerate(known)]
 
     def to_numpy(self, horizon: int) -> np.ndarray:
-        """Steps 0 to `horizon` as floats, NaN where there is no value."""
+        """The values from step 0, as floats.
+
+        Args:
+            horizon: The last step.
+
+        Returns:
+            An array, with NaN where there is no value.
+        """
         return self.inner.floats(budget.step_number(horizon) + 1)
 
     def to_float(self) -> Curve:
-        """The same curve, computed in float64."""
+        """The same curve, computed in float64.
+
+        Returns:
+            A curve of floats.
+        """
         return _curve(self.inner.rounded(), self.name, self.inner.notation)
 
     def _derived(self, node: Node, name: str, kind: str, detail: object = None) -> Curve:
@@ -169,12 +227,27 @@ class Curve(Printable):
         return _curve(power.inner, f"{self.name}^{exponent}", Notation("power", (self.inner.notation,), exponent))
 
     def lag(self, steps: int = 1) -> Curve:
-        """The curve delayed: its value at n is this curve's at n - steps, and 0 before."""
+        """The curve delayed: its value at n is this curve's at n - steps, and 0 before.
+
+        Args:
+            steps: The delay.
+
+        Returns:
+            A curve.
+        """
         steps = budget.step_number(steps, "The lag")
         return self._derived(nodes.Lag(self.inner.node, steps), f"lag({self.name}, {steps})", "lag", steps)
 
     def between(self, first: int, last: int | None = None) -> Curve:
-        """This curve at steps `first` to `last`, or from `first` on, and 0 elsewhere."""
+        """This curve over a range of steps, and 0 elsewhere.
+
+        Args:
+            first: The first step of the range.
+            last: Its last step; by default it has none.
+
+        Returns:
+            A curve.
+        """
         first = budget.step_number(first, "The step")
         last = None if last is None else budget.step_number(last, "The step")
         return self._derived(
@@ -185,25 +258,54 @@ class Curve(Printable):
         )
 
     def held_at(self, step: int) -> Curve:
-        """The constant curve with this curve's value at `step`. Unlike `at` it stays right under `subs`."""
+        """The constant curve with this curve's value at `step`. Unlike `at` it stays right under `subs`.
+
+        Args:
+            step: A whole number, 0 or more.
+
+        Returns:
+            A curve.
+        """
         return self._derived(
             nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]", "held", step
         )
 
     def cumulative(self) -> Curve:
-        """The sum over steps 0 to n."""
+        """The sum over steps 0 to n.
+
+        Returns:
+            A curve.
+        """
         return self._derived(nodes.Running(self.inner.node), f"sum({self.name})", "sum")
 
     def running_product(self) -> Curve:
-        """The product over steps 0 to n."""
+        """The product over steps 0 to n.
+
+        Returns:
+            A curve.
+        """
         return self._derived(nodes.Running(self.inner.node, multiply=True), f"product({self.name})", "prod")
 
     def convolve(self, other: Curve) -> Curve:
-        """The sum over m from 0 to n of this curve at m times the other at n - m."""
+        r"""The convolution :math:`\sum_{m=0}^n f(m) g(n - m)`.
+
+        Args:
+            other: The curve g.
+
+        Returns:
+            A curve.
+        """
         return self._combined(other, "convolved with", nodes.Convolution)
 
     def derivative(self, parameter: Parameter) -> Curve:
-        """The derivative in a parameter, at every step."""
+        """The derivative in a parameter, at every step.
+
+        Args:
+            parameter: A parameter's name or symbol.
+
+        Returns:
+            A curve.
+        """
         name = parameter_name(parameter)
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
@@ -212,16 +314,30 @@ class Curve(Printable):
         )
 
     def subs(self, values: ParameterValues) -> Curve:
-        """The curve of the chain with these parameter values; right also where they delete a transition."""
+        """The curve of the chain with these parameter values; right also where they delete a transition.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            A curve in the arithmetic that the values pick.
+        """
         return _curve(self.inner.substituted(Substitution(values, self.parameters)), self.name)
 
     def lambdify(
         self, parameters: Parameter | Iterable[Parameter], horizon: int, invalid: Invalid = "raise"
     ) -> Callable[..., np.ndarray]:
-        """A numpy function of the parameters. Its arguments broadcast, and the last axis is steps 0 to `horizon`.
+        """A numpy function of the parameters.
 
         Only the chain's entries are evaluated as formulas; the recurrence runs in floats on the whole batch.
-        Values that are no valid chain are an error, or NaN with `invalid="nan"`.
+
+        Args:
+            parameters: The function's arguments, in order. Every parameter must be listed.
+            horizon: The last step.
+            invalid: "raise" makes values that give no valid model an error, and "nan" makes them NaN.
+
+        Returns:
+            A function whose arguments broadcast. The last axis of its result is steps 0 to `horizon`.
         """
         count = budget.step_number(horizon) + 1
 
@@ -234,7 +350,16 @@ class Curve(Printable):
         return numpy_function(parameters, self.parameters, self.inner.sources, invalid, evaluate)
 
     def sweep(self, parameter: Parameter, values: Entry | Iterable[Entry], steps: int | Sequence[int]) -> Table:
-        """A table of the curve at the given steps, one row for each value of its one parameter."""
+        """The curve at several values of its one parameter.
+
+        Args:
+            parameter: A parameter's name or symbol.
+            values: The parameter's values.
+            steps: The steps to show.
+
+        Returns:
+            A table with a row for each value and a column for each step.
+        """
         steps = [budget.step_number(n, "The step") for n in np.atleast_1d(steps).tolist() or [None]]
         values = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
         found = self.lambdify([parameter], max(steps))([nearest_float(read(value)) for value in values])
@@ -242,7 +367,14 @@ class Curve(Printable):
         return Table(self.name, [parameter_name(parameter), *(f"step {n}" for n in steps)], rows)
 
     def sensitivities(self, step: int) -> Sensitivities:
-        """The transitions that the value at `step` depends on, the most important first."""
+        """How much the value at a step depends on each transition of the chain.
+
+        Args:
+            step: A whole number, 0 or more.
+
+        Returns:
+            The transitions, the most important first.
+        """
         used = {walk.matrix for walk in walks(self.inner.node)}
         chains = [(source, walk) for source in self.inner.sources for walk in used if used == {source.entries}]
         if not chains:
@@ -251,37 +383,83 @@ class Curve(Printable):
         return Sensitivities(self.name, chains[0][0].states.labels, self.inner.node, chains[0][1], step)
 
     def generating_function(self, z: Parameter = "z") -> Expr:
-        """The sum of curve[n] z^n, as a rational sympy expression."""
+        r"""The generating function :math:`\sum_n f(n) z^n`.
+
+        Args:
+            z: The name or symbol of its variable.
+
+        Returns:
+            A rational sympy expression.
+        """
         with budget.timed():
             series = Series(self.inner.arithmetic)
             function = series.of(self.inner.node).expression()
             return function.xreplace({series.symbol: closed_forms.index_symbol(z, series, "variable")})
 
     def closed_form(self, n: Parameter = "n") -> Expr:
-        """A sympy formula in n that is right from step 0, wherever its denominators are not zero."""
+        """A formula in n that is right from step 0, wherever its denominators are not zero.
+
+        Args:
+            n: The name or symbol of the step.
+
+        Returns:
+            A sympy expression.
+        """
         with budget.timed():
             series = Series(self.inner.arithmetic)
             return closed_forms.closed_form(series, self.inner.node, closed_forms.index_symbol(n, series, "step"))
 
     def limit(self) -> Value:
-        """The limit as n grows, which may be infinite. A curve that oscillates has none."""
+        """The limit as n grows. A curve that oscillates has none.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         with budget.timed():
             return curve_limits.limit(self.inner.node, self.inner.arithmetic)
 
     def moment(self, order: int = 1) -> Value:
-        """The sum over all n of n^order curve[n]. For first passage, this is E[T^order; the target is reached]."""
+        r"""The sum :math:`\sum_n n^k f(n)`. For first passage, this is the moment of the time over the paths that
+        arrive.
+
+        Args:
+            order: The power k.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         budget.require("exponent", whole_number(order, "The order of a moment"), "The order {}", "Lower it")
         with budget.timed():
             return curve_limits.limit(self.inner.node, self.inner.arithmetic, order)
 
     def quantile(self, level: Entry) -> Value:
-        """The first step at which a non-decreasing curve reaches `level`, or infinity if it never does."""
+        """The first step at which a curve that never falls reaches a level.
+
+        Args:
+            level: The level. It is compared exactly where the curve is exact.
+
+        Returns:
+            The step, or infinity if the level is never reached.
+        """
         return quantile(self.inner, level, self.name)
 
     def median(self) -> Value:
+        """The first step at which the curve reaches 1/2.
+
+        Returns:
+            The step, or infinity if the level is never reached.
+        """
         return self.quantile("1/2")
 
     def table(self, horizon: int = 10) -> Table:
+        """The values from step 0.
+
+        Args:
+            horizon: The last step.
+
+        Returns:
+            A table with a row for each step.
+        """
         known = self.inner.first(budget.step_number(horizon) + 1)
         rows = [(n, math.nan if x is NO_VALUE else self.inner.arithmetic.public(x)) for n, x in enumerate(known)]
         return Table(self.name, ["step", "value"], rows)
@@ -294,6 +472,16 @@ class Curve(Printable):
             return Table(self.name, ["step", "value"], [], ["The values are too long to preview."])
 
     def plot(self, ax: Axes | None = None, horizon: int = 60, label: str | None = None) -> Axes:
+        """Draw the curve from step 0.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            horizon: The last step.
+            label: The curve's entry in the legend.
+
+        Returns:
+            The axes.
+        """
         values = self.to_numpy(horizon)
         draw_line(ax := axes(ax), np.arange(horizon + 1), values, label=label)
         return finish(ax, self.name, "step")

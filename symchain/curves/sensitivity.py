@@ -34,8 +34,10 @@ def gradient(root: Node, matrix: Matrix, count: int, starts: Collection[Vector] 
 class Sensitivities(Printable):
     """How a curve's value moves with each transition probability, the rest of its row being rescaled.
 
-    `rows` holds (from, to, probability, derivative, elasticity), the largest elasticity first. The elasticity is
-    the percentage by which the value changes when the probability grows by one per cent of itself.
+    Attributes:
+        name: What the value is.
+        rows: Tuples of (from, to, probability, derivative, elasticity), the largest elasticity first. The elasticity is
+            the percentage by which the value changes when the probability grows by one per cent of itself.
     """
 
     def __init__(self, name: str, labels: tuple[State, ...], root: Node, matrix: Matrix, step: int) -> None:
@@ -55,10 +57,24 @@ class Sensitivities(Printable):
         self.rows = sorted(rows, key=lambda row: -abs(row[4]))
 
     def table(self) -> Table:
+        """The derivatives and elasticities.
+
+        Returns:
+            A table with a row for each transition.
+        """
         rows = [(str(a), str(b), *numbers) for a, b, *numbers in self.rows]
         return Table(self.name, ["from", "to", "probability", "derivative", "elasticity"], rows)
 
     def plot(self, ax: Axes | None = None, most: int = 12) -> Axes:
+        """Draw the largest elasticities as bars.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            most: The number of bars.
+
+        Returns:
+            The axes.
+        """
         shown, ax = self.rows[:most], axes(ax)
         labels = [plot_text(f"{row[0]} → {row[1]}") for row in shown]
         ax.barh(range(len(shown)), [row[4] for row in shown], tick_label=labels)

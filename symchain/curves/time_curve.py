@@ -49,7 +49,19 @@ def duration(time: Entry) -> Vector:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCurve(Printable):
-    """A probability, density or expected time as a function of t. Call it with a time, or an array of times."""
+    """A probability, density or expected time as a function of continuous time.
+
+    Time curves come from a generator's methods. The constructor is for the package's own use.
+
+    Attributes:
+        name: What the curve is called in tables and plots.
+
+    Example:
+        >>> import symchain as sc
+        >>> alive = sc.Generator({"alive": {"dead": "r"}}).survival("alive", "dead")
+        >>> alive.at(2), alive.integral().limit()
+        (exp(-2*r), 1/r)
+    """
 
     name: str
     _rates: Matrix
@@ -64,10 +76,18 @@ class TimeCurve(Printable):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the symbols of the model that the curve came from, sorted."""
         return all_parameters(self._rates.arithmetic, self._sources)
 
     def subs(self, values: ParameterValues) -> TimeCurve:
-        """The curve with these parameter values; right also where they make rates coincide or vanish."""
+        """The curve with these parameter values; right also where they make rates coincide or vanish.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            A curve in t.
+        """
         change = Substitution(values, self.parameters)
         sources = tuple(source.substituted(change) for source in self._sources)
         return TimeCurve(
@@ -75,7 +95,11 @@ class TimeCurve(Printable):
         )
 
     def integral(self) -> TimeCurve:
-        """The area under the curve from 0 to t: for a probability, a restricted mean time."""
+        """The area under the curve from 0 to t: for a probability, a restricted mean time.
+
+        Returns:
+            A curve in t.
+        """
         if self._integrated:
             raise SymchainError("This curve is already an integral. Integrate its closed_form() with sympy.")
         return replace(self, name=f"integral of {self.name}", _integrated=True)
@@ -93,7 +117,14 @@ class TimeCurve(Printable):
         return series, function / series.z if self._integrated else function
 
     def laplace(self, s: Parameter = "s") -> Expr:
-        """The Laplace transform, a rational function of s."""
+        r"""The Laplace transform :math:`\int_0^\infty e^{-st} f(t)\,dt`.
+
+        Args:
+            s: The name or symbol of its variable.
+
+        Returns:
+            A rational sympy expression.
+        """
         with budget.timed():
             series, function = self._transform()
             return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
@@ -107,7 +138,14 @@ class TimeCurve(Printable):
             return sum_of_residues(series, function, lambda root, j: t**j / math.factorial(j) * sympy.exp(root * t))
 
     def closed_form(self, t: Parameter = "t") -> Expr:
-        """A sympy formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first."""
+        """A formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first.
+
+        Args:
+            t: The name or symbol of the time.
+
+        Returns:
+            A sympy expression.
+        """
         return self._formula(lambda series: index_symbol(t, series, "time"))
 
     def _dense_values(
@@ -129,7 +167,14 @@ class TimeCurve(Printable):
         return result.reshape(count, len(times))
 
     def to_numpy(self, times: Times) -> np.ndarray:
-        """The values at these times, as floats."""
+        """The values as floats.
+
+        Args:
+            times: The times, each 0 or more.
+
+        Returns:
+            An array of the same shape as the times.
+        """
         times, rates = float_times(times), self._rates
         data, start, end = (FLOAT.array(part.data) for part in (rates, self._start, self._end))
         if rates.size > LARGEST_DENSE:
@@ -137,7 +182,14 @@ class TimeCurve(Printable):
         return self._dense_values(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
 
     def at(self, time: Entry | Times) -> Value:
-        """The value at a time: a sympy expression if all is exact, otherwise a number."""
+        """The value at a time.
+
+        Args:
+            time: A number or a formula, or a list or array of numbers.
+
+        Returns:
+            A sympy expression if all is exact, otherwise a number; for several times, an array of floats.
+        """
         if isinstance(time, list | tuple | range | np.ndarray):
             return self.to_numpy(time)
         when = duration(time)
@@ -155,7 +207,16 @@ class TimeCurve(Printable):
     def lambdify(
         self, parameters: Parameter | Iterable[Parameter], times: Times, invalid: Invalid = "raise"
     ) -> Callable[..., np.ndarray]:
-        """A numpy function of the parameters, with `times` along its last axis. It is right where rates coincide."""
+        """A numpy function of the parameters. It is right also where rates coincide.
+
+        Args:
+            parameters: The function's arguments, in order. Every parameter must be listed.
+            times: The times at which to evaluate the curve.
+            invalid: "raise" makes values that give no valid model an error, and "nan" makes them NaN.
+
+        Returns:
+            A function whose arguments broadcast, with the times along the last axis of its result.
+        """
         times = float_times(times).ravel()
 
         def evaluate(batch: Batch) -> np.ndarray:
@@ -170,7 +231,11 @@ class TimeCurve(Printable):
         return numpy_function(parameters, self.parameters, self._sources, invalid, evaluate)
 
     def limit(self) -> Value:
-        """The limit as t grows, which for an integral may be infinite."""
+        """The limit as t grows.
+
+        Returns:
+            A number or a formula, which for an integral may be infinite.
+        """
         rates, start, end = self._parts()
         with budget.timed():
             if not self._integrated:
@@ -181,6 +246,14 @@ class TimeCurve(Printable):
                 return rates.arithmetic.infinity()
 
     def table(self, times: Sequence[float] = (0, 1, 2, 5, 10)) -> Table:
+        """The values as floats.
+
+        Args:
+            times: The times to show.
+
+        Returns:
+            A table with a row for each time.
+        """
         return Table(self.name, ["time", "value"], zip(times, self.to_numpy(times).tolist()))
 
     def _preview(self) -> Table:
@@ -199,6 +272,16 @@ class TimeCurve(Printable):
             return self._preview()
 
     def plot(self, ax: Axes | None = None, horizon: float = 10, label: str | None = None) -> Axes:
+        """Draw the curve from time 0.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            horizon: The last time.
+            label: The curve's entry in the legend.
+
+        Returns:
+            The axes.
+        """
         times = np.linspace(0, float(float_times(horizon)), 200)
         values = self.to_numpy(times)
         draw_line(ax := axes(ax), times, values, label=label)

@@ -74,7 +74,14 @@ def _as_mathematics(cell: Cell) -> str | None:
 
 
 class Table:
-    """A titled table with notes."""
+    """A titled table with notes, which every result can give.
+
+    Attributes:
+        title: What it shows.
+        columns: The names of the columns.
+        rows: A tuple of cells for each row.
+        notes: What the numbers rest on.
+    """
 
     def __init__(
         self, title: str, columns: Iterable[object], rows: Iterable[Sequence[Cell]], notes: Iterable[str] = ()
@@ -93,6 +100,16 @@ class Table:
         return (*self.rows[: most // 2], ("...",) * len(self.columns), *self.rows[-most // 2 :])
 
     def to_text(self, digits: int = 10, most: int | None = None, notes: bool = True) -> str:
+        """The table in aligned columns.
+
+        Args:
+            digits: The number of significant digits.
+            most: The most rows to show; the middle ones are left out.
+            notes: Whether to add the notes below.
+
+        Returns:
+            The text.
+        """
         cells = [
             [terminal_text(cell_text(cell, digits)) for cell in row] for row in (self.columns, *self._shortened(most))
         ]
@@ -107,6 +124,15 @@ class Table:
         return any(isinstance(cell, Typeset) or (_is_sympy(cell) and not cell.is_Rational) for cell in cells)
 
     def to_html(self, digits: int = 4, most: int | None = None) -> str:
+        """The table for a web page. Labels stay text.
+
+        Args:
+            digits: The number of significant digits.
+            most: The most rows to show; the middle ones are left out.
+
+        Returns:
+            An HTML table, followed by the notes.
+        """
         return self._html(digits, most, typeset=False)
 
     def _html(self, digits: int, most: int | None, typeset: bool) -> str:
@@ -129,6 +155,15 @@ class Table:
         )
 
     def to_latex(self, digits: int = 4) -> str:
+        """The table for a paper. Formulas are set as mathematics, and labels stay text.
+
+        Args:
+            digits: The number of significant digits.
+
+        Returns:
+            A tabular environment.
+        """
+
         def entry(cell: Cell) -> str:
             return f"${latex}$" if (latex := _as_mathematics(cell)) else latex_text(cell_text(cell, digits))
 
@@ -138,6 +173,11 @@ class Table:
         return "\n".join([rf"\begin{{tabular}}{{{sides}}}", head[:-2], r"\hline", *body, r"\end{tabular}"])
 
     def to_csv(self) -> str:
+        """The table for a spreadsheet. A label that starts like a formula gets a leading apostrophe.
+
+        Returns:
+            The text of a CSV file.
+        """
         text = io.StringIO()
         rows = (map(_plain, row) for row in (self.columns, *self.rows))
         csv.writer(text, lineterminator="\n").writerows(
@@ -154,6 +194,12 @@ class Table:
         return names
 
     def to_json(self) -> str:
+        """The table for another program. NaN becomes null.
+
+        Returns:
+            A JSON object with a title, rows and notes.
+        """
+
         def entry(cell: Cell) -> Cell:
             cell = _plain(cell)
             if isinstance(cell, float) and not math.isfinite(cell):
@@ -165,7 +211,14 @@ class Table:
         return json.dumps({"title": self.title, "rows": rows, "notes": self.notes}, indent=1, ensure_ascii=False)
 
     def to_frame(self, library: Literal["polars", "pandas"] = "polars") -> Frame:
-        """A polars or pandas data frame. Exact numbers become floats, formulas become text."""
+        """The table for further analysis. Exact numbers become floats, and formulas become text.
+
+        Args:
+            library: "polars" or "pandas".
+
+        Returns:
+            A data frame.
+        """
         one_of("data frame library", library, ("polars", "pandas"))
         columns = {}
         for i, name in enumerate(self._distinct_columns()):
@@ -200,11 +253,28 @@ class Printable:
         raise NotImplementedError
 
     def to_frame(self, *args: object, library: Literal["polars", "pandas"] = "polars", **options: object) -> Frame:
-        """The result's `table(...)` as a polars or pandas data frame."""
+        """The result's `table` for further analysis.
+
+        Args:
+            *args: Passed to `table`.
+            library: "polars" or "pandas".
+            **options: Passed to `table`.
+
+        Returns:
+            A data frame.
+        """
         return self.table(*args, **options).to_frame(library)
 
     def to_latex(self, *args: object, **options: object) -> str:
-        """The result's `table(...)` as a LaTeX tabular."""
+        """The result's `table` in LaTeX.
+
+        Args:
+            *args: Passed to `table`.
+            **options: Passed to `table`.
+
+        Returns:
+            A tabular environment.
+        """
         return self.table(*args, **options).to_latex()
 
     def _preview(self) -> Table:

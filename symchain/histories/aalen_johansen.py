@@ -95,7 +95,12 @@ class StateProbabilities:
 
 
 class Occupation(Printable, Mapping[Label, Estimate]):
-    """Maps each state to the estimated probability of being in it, over time."""
+    """Maps each state to the estimated probability of being in it, over time.
+
+    Attributes:
+        notes: What the estimates rest on.
+        empty_risk_sets: For each state, the intervals in which nobody was at risk in it.
+    """
 
     def __init__(self, inner: StateProbabilities) -> None:
         self.inner = inner
@@ -106,7 +111,14 @@ class Occupation(Printable, Mapping[Label, Estimate]):
         return self.inner.estimate(state, area=False)
 
     def restricted_mean(self, state: State) -> Estimate:
-        """The mean time spent in a state from the start up to time t."""
+        """The mean time spent in a state from the start up to time t.
+
+        Args:
+            state: One state.
+
+        Returns:
+            An estimate over time.
+        """
         return self.inner.estimate(state, area=True)
 
     def __contains__(self, state: object) -> bool:
@@ -119,6 +131,15 @@ class Occupation(Printable, Mapping[Label, Estimate]):
         return len(self.inner.states)
 
     def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
+        """Each state's probability, with errors and limits.
+
+        Args:
+            horizon: The last time; by default, where the data end.
+            at: The times to show instead.
+
+        Returns:
+            A table with a row for each state and time.
+        """
         rows = [(row[0], str(state), *row[1:]) for state in self for row in self[state].table(horizon, at).rows]
         title = f"State probabilities from {self.inner.source}, with 95% limits"
         return Table(title, ["time", "state", "value", "se", "lower", "upper"], rows, self.notes)
@@ -127,6 +148,15 @@ class Occupation(Printable, Mapping[Label, Estimate]):
         return self.table(at=thinned(self.inner.points, 5).tolist())
 
     def plot(self, ax: Axes | None = None, horizon: float | None = None) -> Axes:
+        """Draw each state's probability over time.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            horizon: The last time; by default, where the data end.
+
+        Returns:
+            The axes.
+        """
         ax = axes(ax)
         for state, estimate in self.items():
             estimate.plot(ax, horizon, str(state))
@@ -134,8 +164,20 @@ class Occupation(Printable, Mapping[Label, Estimate]):
 
 
 def aalen_johansen(histories: Histories, start: Start | None = None, since: Time | None = None) -> Occupation:
-    """Each state's probability over time, for someone in `start` at time `since`, with Greenwood-type errors.
+    r"""Each state's probability over time, from the product :math:`\prod (I + dA)` over the event times.
 
-    By default the clock starts at the earliest entry, and `start` is the states observed then.
+    Args:
+        histories: The event histories.
+        start: A state, or a mapping from state to probability; by default the states observed when the clock starts.
+        since: When the clock starts; by default, at the earliest entry.
+
+    Returns:
+        A mapping from each state to its estimate over time, with Greenwood-type errors.
+
+    Example:
+        >>> import symchain as sc
+        >>> stays = sc.Histories([(1, 0, 1, "well", "dead"), (2, 0, 2, "well", None), (3, 0, 3, "well", "dead")])
+        >>> round(sc.aalen_johansen(stays)["dead"].at(2).value, 4)
+        0.3333
     """
     return Occupation(StateProbabilities(require_histories(histories).inner, start, since))

@@ -94,10 +94,26 @@ def intensity_test(
     by: str | None = None,
     strata: str | None = None,
 ) -> TestResult:
-    """Test that transitions have one intensity, or with `by` that one transition has the same in every cohort.
+    """Test that transitions have one intensity, or that one transition has the same in every cohort.
 
-    For two intensities Savage's statistic is a z, positive when the first is the larger; for more it is a χ².
-    `strata` names a covariate within whose levels the comparison is made.
+    Args:
+        histories: The event histories.
+        first: A transition.
+        second: The transition to compare it with.
+        method: "savage" assumes nothing about time; "likelihood-ratio" assumes constant intensities.
+        others: Further transitions to compare.
+        by: A covariate that defines cohorts, to compare on the first transition.
+        strata: A covariate within whose levels the comparison is made.
+
+    Returns:
+        The test. For two intensities Savage's statistic is a z, positive when the first is the larger; for more it is a
+        χ².
+
+    Example:
+        >>> import symchain as sc
+        >>> stays = sc.Histories([(1, 0, 1, "ill", "dead"), (2, 0, 2, "well", "dead")])
+        >>> sc.intensity_test(stays, ("ill", "dead"), ("well", "dead")).statistic
+        1.0
     """
     one_of("method", method, ("savage", "likelihood-ratio"))
     transitions = [first, *([] if second is None else [second]), *others]

@@ -16,7 +16,21 @@ from symchain.samples.histories import Histories
 
 
 def constant_intensity(histories: Histories, transition: Transition) -> Estimate:
-    """Events over time at risk, with variance events / time². With no event, the limits are exact Poisson ones."""
+    """Events over time at risk, with variance events / time². With no event, the limits are exact Poisson ones.
+
+    Args:
+        histories: The event histories.
+        transition: A pair of states: from, to.
+
+    Returns:
+        A single estimate.
+
+    Example:
+        >>> import symchain as sc
+        >>> stays = sc.Histories([(1, 0, 1, "well", "dead"), (2, 0, 3, "well", None)])
+        >>> sc.constant_intensity(stays, ("well", "dead")).value
+        0.25
+    """
     exposure = Exposure(histories, transition)
     events, time = exposure.events, exposure.time
     if not time:
@@ -30,7 +44,19 @@ def constant_intensity(histories: Histories, transition: Transition) -> Estimate
 
 
 def fit_generator(histories: Histories) -> Generator:
-    """The generator with each observed transition's constant intensity."""
+    """The generator with each observed transition's constant intensity.
+
+    Args:
+        histories: The event histories.
+
+    Returns:
+        A generator of floats.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.fit_generator(sc.Histories([(1, 0, 1, "well", "dead"), (2, 0, 3, "well", None)]))["well", "dead"]
+        0.25
+    """
     rows: dict[State, dict[State, float]] = {state: {} for state in require_histories(histories).states}
     for a, b in histories.transitions:
         rows[a][b] = constant_intensity(histories, (a, b)).value
@@ -38,7 +64,22 @@ def fit_generator(histories: Histories) -> Generator:
 
 
 def nelson_aalen(histories: Histories, transition: Transition, since: Time | None = None) -> Estimate:
-    """The intensity integrated over (since, t]: Σ d / Y, with variance Σ d / Y². By default nothing is cut off."""
+    r"""The cumulative intensity :math:`\sum d / Y`, with variance :math:`\sum d / Y^2`.
+
+    Args:
+        histories: The event histories.
+        transition: A pair of states: from, to.
+        since: Events up to this time are left out; by default none are.
+
+    Returns:
+        An estimate over time.
+
+    Example:
+        >>> import symchain as sc
+        >>> stays = sc.Histories([(1, 0, 1, "well", "dead"), (2, 0, 3, "well", "dead")])
+        >>> sc.nelson_aalen(stays, ("well", "dead")).at(3).value
+        1.5
+    """
     exposure = Exposure(histories, transition)
     first, last, checked = window(histories.inner, since)
     times, events = np.unique(exposure.event_times, return_counts=True)

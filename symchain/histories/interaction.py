@@ -22,9 +22,15 @@ Questions = Mapping[tuple[Label, Label], tuple[Transition, Transition]]
 
 @dataclass(frozen=True)
 class Effect:
-    """Tests of the effect's intensity before the cause against after it; None where the data allow none.
+    """Tests of one event's intensity before another against after it.
 
-    `order` says which event was taken to come first where they coincide, and is None if they never do.
+    Attributes:
+        cause: The event that may change the intensity.
+        effect: The event whose intensity it is.
+        order: Which event was taken to come first where they coincide; None if they never do.
+        savage: The Savage test; None where the data allow none.
+        likelihood_ratio: The test for constant intensities, likewise.
+        conclusion: The outcome in words.
     """
 
     cause: State
@@ -73,7 +79,14 @@ def _effects(histories: Histories, questions: Questions, order: tuple[str, str] 
 
 
 class Interaction(Printable):
-    """`effects` has each direction under each ordering of simultaneous events; `depends_on_order` compares them."""
+    """Whether each of two events changes the intensity of the other.
+
+    Attributes:
+        effects: Each direction, under each ordering of simultaneous events.
+        ties: The number of people who have both events at one time.
+        depends_on_order: Whether the ordering changes a conclusion.
+        notes: How to read the tests.
+    """
 
     def __init__(self, data: EventTimes | Histories, alpha: float) -> None:
         versions: dict[tuple[str, str] | None, Histories]
@@ -107,6 +120,12 @@ class Interaction(Printable):
             )
 
     def table(self) -> Table:
+        """The tests and their conclusions.
+
+        Returns:
+            A table with a row for each direction and ordering.
+        """
+
         def cells(test: TestResult | None) -> tuple[float | None, float | None]:
             return (None, None) if test is None else (test.statistic, test.p_value)
 
@@ -125,7 +144,14 @@ class Interaction(Printable):
         return Table("Effect of each event on the intensity of the other", columns, rows, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each event's cumulative intensity before and after the other."""
+        """Draw each event's cumulative intensity before and after the other.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+
+        Returns:
+            The axes.
+        """
         ax = axes(ax)
         for (cause, effect), pair in self._questions.items():
             for word, transition in zip(("before", "after"), pair):
@@ -135,5 +161,20 @@ class Interaction(Printable):
 
 
 def interaction(data: EventTimes | Histories, alpha: float = 0.05) -> Interaction:
-    """Test whether A changes the intensity of B, and B that of A, under both orderings of simultaneous events."""
+    """Test whether A changes the intensity of B, and B that of A, under both orderings of simultaneous events.
+
+    Args:
+        data: The times of two events, or histories of a two-event or illness–death model.
+        alpha: The significance level for the conclusions.
+
+    Returns:
+        The tests in both directions.
+
+    Example:
+        >>> import symchain as sc
+        >>> stays = sc.two_events(a=1, b=1, a_after_b=1, b_after_a=5).simulate(500, until=2, start="0", seed=1)
+        >>> effect = sc.interaction(stays).effects[0]
+        >>> effect.cause, effect.conclusion, effect.effect
+        ('A', 'raises', 'B')
+    """
     return Interaction(data, open_fraction(alpha, "alpha"))

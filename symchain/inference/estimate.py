@@ -25,7 +25,14 @@ _MOST_PLOTTED = 2_000
 
 @dataclass(frozen=True, repr=False)
 class Point(Printable):
-    """One estimated value, its standard error, and the ends of its interval."""
+    """One estimated value, its standard error, and the ends of its interval.
+
+    Attributes:
+        value: The estimate.
+        se: Its standard error.
+        lower: The lower end of its interval.
+        upper: The upper end.
+    """
 
     value: Value
     se: Value
@@ -33,6 +40,11 @@ class Point(Printable):
     upper: float
 
     def table(self) -> Table:
+        """The four numbers.
+
+        Returns:
+            A table of one row.
+        """
         return Table("Estimate", _COLUMNS, [(self.value, self.se, self.lower, self.upper)])
 
 
@@ -55,10 +67,24 @@ class Estimator:
 
 
 class Estimate(Printable):
-    """An estimate over steps or times, read with `at`, or a single one, read with `value`, `se`, `lower`, `upper`.
+    """An estimate with its uncertainty: a curve over steps or times, or a single number.
 
-    For a curve those four are arrays over `points`. `notes` says what the numbers rest on, and `details` holds the
-    ingredients, such as numbers at risk.
+    Read a curve with `at`, and a single number with `value`, `se`, `lower` and `upper`. For a curve those four are
+    arrays over `points`. Estimates come from fits and estimators; the constructor is for the package's own use.
+
+    Attributes:
+        name: What is estimated.
+        axis: "step", "time", or None for a single number.
+        points: The steps or times that the data cover.
+        level: The confidence level.
+        notes: What the numbers rest on.
+        details: The ingredients, such as numbers at risk.
+
+    Example:
+        >>> import symchain as sc
+        >>> point = sc.life_table(sc.Paths([["a", "b"], ["a", "a"], ["a", "a"], ["a", "b"]]), "b").at(1)
+        >>> point.value, point.se
+        (0.5, 0.25)
     """
 
     def __init__(
@@ -86,7 +112,14 @@ class Estimate(Printable):
         return changed
 
     def with_level(self, level: float) -> Estimate:
-        """The same estimate with pointwise intervals at another level than 0.95."""
+        """Change the confidence level from 0.95.
+
+        Args:
+            level: A number between 0 and 1.
+
+        Returns:
+            The same estimate with pointwise intervals at that level.
+        """
         return self._changed(level=open_fraction(level, "The level"), _band=None, notes=self.inner.notes)
 
     def _where(self, horizon: float | None = None, at: float | Sequence[Time] | None = None) -> np.ndarray:
@@ -112,7 +145,14 @@ class Estimate(Printable):
         return self.inner.columns(points, self.level, self._band)
 
     def at(self, point: Time) -> Point:
-        """The estimate at one step or time."""
+        """The estimate at one step or time.
+
+        Args:
+            point: The step or time.
+
+        Returns:
+            The value, its standard error and its limits.
+        """
         value, se, lower, upper = (column.tolist()[0] for column in self._columns(self._where(at=[point])))
         if value != value:
             raise NoValueError(f"{self.name} has no value at {self.axis} {point}: its condition has probability zero.")
@@ -122,17 +162,47 @@ class Estimate(Printable):
         values = self._columns(self.points)[column]
         return values.tolist()[0] if self.axis is None else values
 
-    value = property(lambda self: self._whole(0))
-    se = property(lambda self: self._whole(1))
-    lower = property(lambda self: self._whole(2))
-    upper = property(lambda self: self._whole(3))
+    @property
+    def value(self) -> Value:
+        """The estimate: a number, or for a curve an array over `points`."""
+        return self._whole(0)
+
+    @property
+    def se(self) -> Value:
+        """Its standard error."""
+        return self._whole(1)
+
+    @property
+    def lower(self) -> Value:
+        """The lower end of its interval."""
+        return self._whole(2)
+
+    @property
+    def upper(self) -> Value:
+        """The upper end of its interval."""
+        return self._whole(3)
 
     def to_numpy(self, horizon: float | None = None) -> np.ndarray:
-        """The values up to `horizon`, as floats."""
+        """The values, without their errors.
+
+        Args:
+            horizon: The last step or time; by default, where the data end.
+
+        Returns:
+            An array of floats.
+        """
         return np.array(self._columns(self._where(horizon))[0], dtype=float)
 
     def band(self, horizon: int | None = None, seed: Seed = 0) -> Estimate:
-        """The same estimate with limits that hold at all steps up to `horizon` at once."""
+        """Make the limits hold at all steps up to the horizon at once.
+
+        Args:
+            horizon: The last step or time; by default, where the data end.
+            seed: Makes the random draws repeatable.
+
+        Returns:
+            The same estimate with wider limits.
+        """
         points = self._where(horizon)
         influence = self.inner.compute(points).influence if self.axis == "step" else None
         if influence is None:
@@ -142,7 +212,15 @@ class Estimate(Printable):
         return self._changed(_band=width, points=points, notes=(*self.inner.notes, note))
 
     def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
-        """The estimate up to `horizon`, or `at` chosen steps or times."""
+        """The values with their errors and limits.
+
+        Args:
+            horizon: The last step or time; by default, where the data end.
+            at: The steps or times to show instead.
+
+        Returns:
+            A table with a row for each step or time.
+        """
         points = self._where(horizon, at)
         columns = [column.tolist() for column in self._columns(points)]
         title = f"{self.name}, with {100 * self.level:g}% limits"
@@ -154,7 +232,16 @@ class Estimate(Printable):
         return self.table() if self.axis is None else self.table(at=thinned(self.points, 12).tolist())
 
     def plot(self, ax: Axes | None = None, horizon: float | None = None, label: str | None = None) -> Axes:
-        """The curve with its band."""
+        """Draw the curve with its limits.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            horizon: The last step or time; by default, where the data end.
+            label: The curve's entry in the legend.
+
+        Returns:
+            The axes.
+        """
         if self.axis is None:
             raise SymchainError(f"{self.name} is a single number, so there is no curve to plot.")
         points = thinned(self._where(horizon), _MOST_PLOTTED)
@@ -175,7 +262,21 @@ def single(name: str, value: float, se: float, scale: str, limits: IntervalEnds 
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
-    """first - second, for estimates from two independent cohorts."""
+    """Compare two independent cohorts.
+
+    Args:
+        first: An estimate from one cohort.
+        second: The same kind of estimate from the other.
+
+    Returns:
+        The estimate of first - second.
+
+    Example:
+        >>> import symchain as sc
+        >>> first, second = (sc.life_table(sc.Paths([["a", "b"]] * n + [["a", "a"]] * (4 - n)), "b") for n in (3, 1))
+        >>> sc.difference(first, second).at(1).value
+        0.5
+    """
     if not (isinstance(first, Estimate) and isinstance(second, Estimate)) or first.axis != second.axis:
         raise SymchainError("A difference needs two estimates of one kind, such as two cohorts' curves.")
     if first.inner.data is not None and first.inner.data is second.inner.data:

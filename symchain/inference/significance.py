@@ -28,7 +28,14 @@ def holm(p_values: ByLabel[float]) -> dict[Label, float]:
 
 @dataclass(frozen=True)
 class Part:
-    """One state's share of a test. With no degrees of freedom its p-values are NaN."""
+    """One state's share of a test.
+
+    Attributes:
+        statistic: Its part of the statistic.
+        df: Its degrees of freedom. With none, the p-values are NaN.
+        p_value: For this state alone.
+        holm_p_value: Adjusted for the number of states, by Holm's method.
+    """
 
     statistic: float
     df: int
@@ -38,6 +45,24 @@ class Part:
 
 @dataclass(frozen=True, repr=False)
 class TestResult(Printable):
+    """The outcome of a significance test.
+
+    Attributes:
+        name: What was tested.
+        statistic: The test statistic.
+        df: Its degrees of freedom.
+        p_value: The chance of so extreme a statistic if the null hypothesis holds.
+        by_state: Each state's share, where the statistic is a sum over states.
+        notes: Cautions, and how the p-value was found.
+        details: The ingredients, such as scores.
+
+    Example:
+        >>> import symchain as sc
+        >>> test = sc.homogeneity_test(sc.Counts([[30, 10], [0, 0]]), sc.Counts([[10, 30], [0, 0]]))
+        >>> test.statistic, test.df
+        (20.0, 1)
+    """
+
     __test__ = False  # the name would otherwise attract pytest
 
     name: str
@@ -49,6 +74,11 @@ class TestResult(Printable):
     details: Mapping[str, Any] = field(default_factory=dict)
 
     def table(self) -> Table:
+        """The statistic and its p-value.
+
+        Returns:
+            A table with a row for the whole test, and one for each state.
+        """
         overall = (self.statistic, self.df, self.p_value)
         if not self.by_state:
             return Table(self.name, ["statistic", "df", "p_value"], [overall], self.notes)

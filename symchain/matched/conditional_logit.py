@@ -57,10 +57,23 @@ def conditional_logit(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> ConditionalLogit:
-    """Exact conditional logistic regression of a 0/1 `outcome` within the sets named by `by`.
+    """Exact conditional logistic regression of a 0/1 outcome within matched sets.
 
-    `offset` is a column's name, or a number for each row. By default the outcome and the sets are the columns with
-    the usual names, and the covariates are all the others.
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+        outcome: The column of outcomes; by default the one with a usual name.
+        covariates: The columns of covariates; by default all the others.
+        by: The column of matched sets; by default the one with a usual name.
+        offset: A known term of the log odds: a column's name, or a number for each row.
+
+    Returns:
+        The fitted coefficients, with errors and tests.
+
+    Example:
+        >>> import symchain as sc
+        >>> pairs = {"pair": [1, 1, 2, 2, 3, 3], "case": [1, 0] * 3, "exposed": [1, 0, 1, 0, 0, 1]}
+        >>> round(sc.conditional_logit(pairs, "case", ["exposed"], by="pair").odds_ratio("exposed").value, 6)
+        2.0
     """
     reading = Reading.of_call(locals())
     if covariates is not None:

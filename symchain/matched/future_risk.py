@@ -46,7 +46,13 @@ def fit_odds(data: Occasions, normalisers: np.ndarray, size: int, mean_ages: np.
 
 
 class FutureRisk(Printable):
-    """Posterior mean odds given the number of events so far. They are odds: odds / (1 + odds) is not the mean risk."""
+    """Posterior mean odds given the number of events so far. They are odds: odds / (1 + odds) is not the mean risk.
+
+    Attributes:
+        size: The number of occasions so far.
+        mean_ages: The mean age at each of them.
+        notes: What the odds rest on.
+    """
 
     def __init__(
         self,
@@ -89,15 +95,41 @@ class FutureRisk(Printable):
         return Estimate(f"{name} after {events} events in {self.size}", lambda _: spread, "positive", notes=self.notes)
 
     def posterior_odds(self, events: int, ages: Sequence[float] | None = None) -> Estimate:
-        """θ: the mean odds at a first occasion at the reference age, given the ages so far (by default, the means)."""
+        """θ: the mean odds at a first occasion at the reference age, given a history.
+
+        Args:
+            events: The number of events so far.
+            ages: The ages at the occasions so far; by default the means.
+
+        Returns:
+            A single estimate.
+        """
         return self._odds("Posterior odds", events, ages, 0)
 
     def predicted_odds(self, events: int, order: int, age: float, ages: Sequence[float] | None = None) -> Estimate:
-        """θ exp φ(order, age): the mean odds at a future occasion."""
+        """θ exp φ(order, age): the mean odds at a future occasion.
+
+        Args:
+            events: The number of events so far.
+            order: The number of the future occasion.
+            age: The age at it.
+            ages: The ages at the occasions so far; by default the means.
+
+        Returns:
+            A single estimate.
+        """
         return self._odds(f"Odds at order {order}, age {age:g},", events, ages, self._beta @ self._terms_at(order, age))
 
     def table(self, order: int | None = None, age: float | None = None) -> Table:
-        """The posterior odds at the mean ages, or the predicted odds at an `order` and `age`."""
+        """The posterior odds at the mean ages, or the odds predicted for a future occasion.
+
+        Args:
+            order: The number of that occasion.
+            age: The age at it.
+
+        Returns:
+            A table with a row for each number of events.
+        """
         if (order is None) != (age is None):
             raise SymchainError("A prediction needs both the order and the age.")
         rows = []
@@ -116,6 +148,14 @@ class FutureRisk(Printable):
         return Table(title, ["events", "people", "odds", "se", "lower", "upper", "remark"], rows, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the posterior odds against the number of events.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+
+        Returns:
+            The axes.
+        """
         events, _, odds, _, lower, upper = np.array([row[:6] for row in self.table().rows], dtype=float).T
         draw_line(ax := axes(ax), events, odds, (lower, upper))
         ax.plot(events, odds, "o", color=ax.lines[-1].get_color())

@@ -147,7 +147,15 @@ class GrowthModel(ConditionalLogit):
         return np.concatenate(list(self._problem.design(orders, ages).values()))
 
     def effect(self, order: int, age: float) -> Estimate:
-        """φ(order, age): the log odds ratio against a first occasion at the reference age."""
+        """φ(order, age): the log odds ratio against a first occasion at the reference age.
+
+        Args:
+            order: The number of the occasion, from 1.
+            age: The age at it.
+
+        Returns:
+            A single estimate.
+        """
         terms = self._terms_at(order, age)
         value = float(terms @ list(self.coefficients.values()))
         se = math.sqrt(terms @ self.covariance @ terms)
@@ -162,7 +170,19 @@ class GrowthModel(ConditionalLogit):
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> FutureRisk:
-        """Posterior odds for people with `size` occasions so far; at the order of truncation, that many or more."""
+        """Posterior odds of the outcome, given a person's history so far.
+
+        Args:
+            size: The number of occasions so far; at the order of truncation, that many or more.
+            isotonic: Whether to make the odds rise with the number of events.
+            replicates: The number of bootstrap samples.
+            seed: Makes the random draws repeatable.
+            executor: A `concurrent.futures` executor to spread the replicates over.
+            progress: Whether to show a bar; by default, on a terminal or in a notebook.
+
+        Returns:
+            The odds after each number of events.
+        """
         data = self._problem.data
         if whole_number(size, "The number of occasions", 1) not in data.sizes:
             raise NoValueError(
@@ -188,11 +208,29 @@ def growth_model(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> GrowthModel:
-    """Effects of order and age within people, free of their unequal risks.
+    """Effects of order and age within people, free of their unequal risks (Levin, 1986).
 
-    `terms` is "age", "log-age", or a function of the arrays (order, age) that returns named columns. `measure` allows
-    for selective continuation and spacing: "estimate", None for no adjustment, or a function of (ages, outcomes,
-    truncated) that returns a history's weight μν. `truncate` keeps each person's first so many occasions.
+    Args:
+        data: The repeated outcomes.
+        terms: A quadratic in "log-age" or "age", or a function of the arrays (order, age) that returns named columns.
+        per_order: Whether each order has its own curve in age.
+        reference_age: Where the effect of age is zero.
+        truncate: If given, only each person's first so many occasions are used.
+        measure: How to allow for selective continuation and spacing: "estimate", None for not at all, or a function of
+            (ages, outcomes, truncated) that returns a history's weight μν.
+        replicates: The number of bootstrap samples.
+        seed: Makes the random draws repeatable.
+        executor: A `concurrent.futures` executor to spread the replicates over.
+        progress: Whether to show a bar; by default, on a terminal or in a notebook.
+
+    Returns:
+        The fitted model.
+
+    Example:
+        >>> import symchain as sc
+        >>> survey = sc.simulate_survey(1000, seed=1)
+        >>> list(sc.growth_model(survey, "age", truncate=2, replicates=20, seed=1).coefficients)
+        ['order 2', 'age', 'age^2']
     """
     if not isinstance(data, Sequences):
         raise SymchainError(f"growth_model takes Sequences, not {type(data).__name__}. Use read_sequences.")

@@ -19,8 +19,16 @@ from symchain.samples.columns import number_people, numeric_column
 
 
 class ConditionalLogit(Printable):
-    """`coefficients[name]` and `se[name]` are log odds ratios and their errors. `uninformative` counts the sets, of
-    `sets`, whose outcomes are all alike."""
+    """A fitted conditional logistic regression.
+
+    Attributes:
+        coefficients: Each term's log odds ratio.
+        covariance: Their covariance matrix.
+        log_likelihood: The conditional log-likelihood at its maximum.
+        sets: The number of matched sets.
+        uninformative: How many of them have one outcome only.
+        notes: What the fit rests on.
+    """
 
     _title = "Conditional logistic regression"
 
@@ -35,6 +43,7 @@ class ConditionalLogit(Printable):
 
     @property
     def se(self) -> dict[str, float]:
+        """Each coefficient's standard error."""
         return dict(zip(self.coefficients, np.sqrt(self.covariance.diagonal()).tolist()))
 
     def _chosen(self, names: str | Iterable[str] | None) -> list[str]:
@@ -45,28 +54,62 @@ class ConditionalLogit(Printable):
         return list(dict.fromkeys(names))
 
     def likelihood(self, coefficients: Mapping[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log-likelihood, score and information at any coefficients; those not given are 0."""
+        """Evaluate the conditional likelihood anywhere.
+
+        Args:
+            coefficients: A value for each term named; the others are 0.
+
+        Returns:
+            The log-likelihood, the score and the information.
+        """
         self._chosen(list(coefficients) or None)
         return self._likelihood.evaluate(np.array([float(coefficients.get(name, 0)) for name in self.coefficients]))
 
     def odds_ratio(self, name: str) -> Estimate:
+        """The exponential of one coefficient.
+
+        Args:
+            name: The term.
+
+        Returns:
+            A single estimate.
+        """
         ratio = float(np.exp(self.coefficients[self._chosen(name)[0]]))
         return single(f"Odds ratio of {name}", ratio, ratio * self.se[name], "positive")
 
     def wald_test(self, names: str | Iterable[str] | None = None) -> TestResult:
-        """That the named coefficients, by default all, are zero."""
+        """Test that coefficients are zero, from their covariance.
+
+        Args:
+            names: The coefficients to test; by default all.
+
+        Returns:
+            A χ² test.
+        """
         places = [list(self.coefficients).index(name) for name in self._chosen(names)]
         beta = np.array(list(self.coefficients.values()))[places]
         statistic = float(beta @ np.linalg.solve(self.covariance[np.ix_(places, places)], beta))
         return TestResult("Wald test", statistic, len(places), chi_square_tail(statistic, len(places)))
 
     def likelihood_ratio_test(self, names: str | Iterable[str] | None = None) -> TestResult:
-        """That the named coefficients, by default all, are zero. Offsets are taken as known."""
+        """Test that coefficients are zero, by fitting again without them. Offsets are taken as known.
+
+        Args:
+            names: The coefficients to test; by default all.
+
+        Returns:
+            A χ² test.
+        """
         names = self._chosen(names)
         statistic = max(2 * (self.log_likelihood - self._likelihood.without(names).maximize().log_likelihood), 0.0)
         return TestResult("Likelihood-ratio test", statistic, len(names), chi_square_tail(statistic, len(names)))
 
     def table(self) -> Table:
+        """The coefficients and odds ratios.
+
+        Returns:
+            A table with a row for each term.
+        """
         rows = []
         for (name, beta), se in zip(self.coefficients.items(), self.se.values()):
             with np.errstate(over="ignore"):
@@ -76,6 +119,14 @@ class ConditionalLogit(Printable):
         return Table(f"{self._title}, with 95% limits for the odds ratios", columns, rows, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the coefficients with their limits.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+
+        Returns:
+            The axes.
+        """
         ax, places = axes(ax), range(len(self.coefficients))
         ax.errorbar(list(self.coefficients.values()), places, xerr=1.96 * np.array(list(self.se.values())), fmt="o")
         ax.axvline(0, color="grey", linewidth=1)

@@ -39,9 +39,23 @@ def simulate_survey(
 ) -> Sequences:
     """A simulated survey of people with at least one occasion before their interview. The defaults are illustrative.
 
-    `effect(order, age)` is φ. `risk` gives λ: a mapping from value to probability, or like the two ages a function of
-    (numpy generator, count). `continuation(order, age, outcome)` is the stopping rule, as the chance of wanting another
-    occasion, and `spacing(generator, age, outcome)` draws the wait for it. The interview censors the rest.
+    Args:
+        people: The number of people.
+        effect: φ, as a function of the arrays (order, age).
+        risk: λ, as a mapping from value to probability, or a function of (numpy generator, count) that draws it.
+        continuation: The chance of wanting another occasion, as a function of (order, age, outcome).
+        spacing: Draws the wait for it, as a function of (numpy generator, age, outcome).
+        first_age: Draws the age at the first occasion, as a function of (numpy generator, count).
+        interview_age: Likewise the age at the interview, which censors later occasions.
+        seed: Makes the random draws repeatable.
+
+    Returns:
+        The simulated occasions.
+
+    Example:
+        >>> import symchain as sc
+        >>> len(sc.simulate_survey(100, lambda order, age: 0.04 * (age - 20), seed=1))
+        100
     """
     people, random = whole_number(people, "people", 1), random_source(seed)
     budget.require("cells", 30 * people, "A survey of this many people", "Simulate fewer")

@@ -82,8 +82,19 @@ def _checked_sums(chain: Transitions) -> Transitions:
 class Chain(Model):
     """An immutable, validated transition matrix with labelled states.
 
-    `rows` is a mapping of mappings, or a square table with `states`. `...` stands for what remains of a row. The
-    entries pick the arithmetic. Rows that do not sum to 1 are refused, unless `normalize` asks to rescale them.
+    The entries pick the arithmetic: symbolic, exact, mpmath or float. Step 0 is never constrained and never counts as
+    an arrival, so a start in the target gives the return time.
+
+    Args:
+        rows: A mapping from each state to its row, or a square table. `...` stands for what remains of a row.
+        states: The labels of a table's rows; by default 0, 1, 2, ...
+        normalize: Whether to divide each row by its sum. Otherwise a row that does not sum to 1 is refused.
+
+    Example:
+        >>> import symchain as sc
+        >>> chain = sc.Chain({"well": {"well": ..., "ill": "p"}, "ill": {"ill": 1}})
+        >>> chain["well", "well"], chain.mean_passage_time("well", "ill")
+        (1 - p, 1/p)
     """
 
     def __init__(self, rows: Rows, states: Sequence[State] | None = None, *, normalize: bool = False) -> None:
@@ -104,13 +115,29 @@ class Chain(Model):
 
     @classmethod
     def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "p") -> Chain:
-        """The most general chain on these states: a symbol p_a_b for each entry, the last column taking the rest."""
+        """The most general chain on these states: a symbol p_a_b for each entry, the last column taking the rest.
+
+        Args:
+            states: The labels.
+            absorbing: States that are never left.
+            prefix: The first part of each symbol's name.
+
+        Returns:
+            A symbolic chain.
+        """
         rows = generic_rows(states, absorbing, prefix)
         last = next(reversed(rows), None)
         return cls({a: {**row, last: ...} if row else {a: 1} for a, row in rows.items()})
 
     def to_exact(self, normalize: bool = False) -> Chain:
-        """Read each float as the decimal that it prints as. The rows must then sum to exactly 1, or be normalized."""
+        """Read each float as the decimal that it prints as.
+
+        Args:
+            normalize: Whether to divide each row by its sum. Otherwise the decimals must sum to exactly 1.
+
+        Returns:
+            An exact chain.
+        """
         if self.inner.entries.arithmetic.is_exact:
             return self
         matrix = self.inner.entries.to(RATIONAL)
@@ -133,27 +160,68 @@ class Chain(Model):
     def transition(
         self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
     ) -> Curve:
-        """The probability of being in the target at step n and ("post"), or given ("pre"), no taboo state before."""
+        r"""The probability of being in the target at step n, with no taboo state at steps 1 to n - 1.
+
+        Without a taboo this is :math:`P(X_n \in k)`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            POSTAB, or with "pre" PRETAB, as a curve in n.
+        """
         one_of("conditioning", conditioning, ("post", "pre"))
         return self._curve("postab" if conditioning == "post" else "pretab", start, target, taboo)
 
     def first_passage(
         self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
     ) -> Curve:
-        """The probability of first reaching the target at step n with no taboo state before.
+        r"""The probability of first reaching the target at step n, with no taboo state before.
 
-        With "pre" it is given neither target nor taboo before: a hazard, whose sum is no distribution.
+        This is :math:`f_H(n) = P(X_n \in k,\ X_m \notin H \cup k \text{ for } 1 \le m < n)`. With "pre" it is given
+        neither target nor taboo before: a hazard, whose sum is no distribution.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            FOSTAB, or with "pre" FRETAB, as a curve in n.
         """
         one_of("conditioning", conditioning, ("post", "pre"))
         return self._curve("fostab" if conditioning == "post" else "fretab", start, target, taboo)
 
     def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
-        """The probability of reaching the target by step n with no taboo state before: F, or G for a distribution."""
+        r"""The probability of reaching the target by step n, with no taboo state before.
+
+        This is :math:`F_H(n) = \sum_{m \le n} f_H(m)`, the running sum of `first_passage`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in n: F, or G for a start distribution.
+        """
         passage = self.first_passage(start, target, taboo)
         return passage.cumulative().named("F" + passage.name.removeprefix("FOSTAB"))
 
     def survival(self, start: Start, states: StateSet) -> Curve:
-        """The probability of entering none of `states` at steps 1 to n. Unlike 1 - F, it is accurate when tiny."""
+        """The probability of entering none of `states` at steps 1 to n. Unlike 1 - F, it is accurate when tiny.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            states: The state, or states, that end survival.
+
+        Returns:
+            A curve in n.
+        """
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
         return Curve(
@@ -165,7 +233,15 @@ class Chain(Model):
     ) -> Curve:
         """First passage at step n > until, given neither target nor taboo up to step `until`.
 
-        The taboo still applies afterwards, unless it is `lifted`.
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n, which is 0 up to `until`.
         """
         until = budget.step_number(until, "until")
         return self._curve(
@@ -175,8 +251,16 @@ class Chain(Model):
     def dual_variant(self, start: Start, target: StateSet, taboo: StateSet, until: int, variant: Variant) -> Curve:
         """The variants of the dual probability, for n ≥ until, and 0 before.
 
-        "i" is first passage given no arrival up to `until`; "ii" is first passage avoiding the taboo, given the
-        same; "iii" is first passage avoiding the taboo, given no taboo state up to `until`.
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            variant: "i" is first passage given no arrival up to `until`; "ii" is first passage avoiding the taboo,
+                given the same; "iii" is first passage avoiding the taboo, given no taboo state up to `until`.
+
+        Returns:
+            A curve in n.
         """
         one_of("variant", variant, ("i", "ii", "iii"))
         until = budget.step_number(until, "until")
@@ -185,14 +269,36 @@ class Chain(Model):
     def dual_time_to_absorption(
         self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
     ) -> Curve:
-        """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path."""
+        """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n.
+        """
         passage = self.dual_first_passage(start, target, taboo, until, lifted)
         return passage.cumulative().named("FS" + passage.name.removeprefix("dual"))
 
     def averaged_dual_time_to_absorption(
         self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
     ) -> Curve:
-        """GS: each start state's FS, averaged with the start probabilities as they were before conditioning."""
+        """GS: each start state's FS, averaged with the start probabilities as they were before conditioning.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n.
+        """
         initial = self.inner.start(start)
         parts = [
             self._curve("weighted_dual", initial, target, taboo, budget.step_number(until, "until"), lifted, i)
@@ -202,16 +308,37 @@ class Chain(Model):
         return sum(parts[1:], parts[0]).cumulative().named("G" + name[1:])
 
     def probability(self, event: Event | Conditional, given: events.Event | None = None, *, start: Start) -> Value:
-        """The probability of an event built from `at`, `avoids` and `visits`, perhaps `given` another."""
+        """The probability of any event about a path.
+
+        Args:
+            event: An event built from `at`, `avoids` and `visits`.
+            given: An event to condition on.
+            start: A state, or a mapping from state to probability.
+
+        Returns:
+            A number or a formula.
+        """
         matrix, vector = self.inner.with_start(start)
         with budget.timed():
             return matrix.arithmetic.public(events.probability(matrix, self.inner.states, vector, event, given))
 
     def period(self, state: State) -> int:
-        """The greatest common divisor of the state's return times; 0 if it cannot be returned to."""
+        """The greatest common divisor of a state's return times.
+
+        Args:
+            state: One state.
+
+        Returns:
+            The period, or 0 if the state cannot be returned to.
+        """
         return int(structure.periods(self.inner.entries)[self.inner.states.position(state)])
 
     def periods(self) -> dict[Label, int]:
+        """The `period` of every state.
+
+        Returns:
+            A mapping from state to period.
+        """
         return dict(zip(self.states, structure.periods(self.inner.entries).tolist()))
 
     def _total(
@@ -231,11 +358,29 @@ class Chain(Model):
             return arithmetic.public(later * factor + (arithmetic.dot(vector, amounts) if with_start else 0))
 
     def expected_visits(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected number of steps n ≥ 1 in the target before a taboo state is entered. It may be infinite."""
+        """The expected number of steps n ≥ 1 in the target, up to the step that enters a taboo state.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, False)
 
     def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too."""
+        """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
 
     def _rewards(self, rewards: ByLabel[Entry], discount: Entry) -> tuple[Vector, Distribution]:
@@ -250,7 +395,17 @@ class Chain(Model):
         return Vector(given.arithmetic, amounts), factor
 
     def reward(self, start: Start, rewards: ByLabel[Entry], discount: Entry = 1, taboo: StateSet = ()) -> Curve:
-        """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo."""
+        """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            rewards: The amount earned in each state; 0 where none is given.
+            discount: The factor by which each step shrinks the rewards.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in n.
+        """
         amounts, factor = self._rewards(rewards, discount)
         initial = self.inner.start(start)
         arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
@@ -269,14 +424,32 @@ class Chain(Model):
         taboo: StateSet = (),
         horizon: int | None = None,
     ) -> Value:
-        """The sum of `reward` over all steps from 0, or over steps 0 to `horizon`."""
+        """The sum of `reward` from step 0.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            rewards: The amount earned in each state; 0 where none is given.
+            discount: The factor by which each step shrinks the rewards.
+            taboo: States to avoid.
+            horizon: The last step to count; by default there is none.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         if horizon is not None:
             return self.reward(start, rewards, discount, taboo).cumulative()[horizon]
         amounts, factor = self._rewards(rewards, discount)
         return self._total(start, amounts, taboo, True, factor.inner.entries)
 
     def without(self, states: StateSet) -> Chain:
-        """The intervention that removes states and rescales each row. This is not conditioning on avoiding them."""
+        """The intervention that removes states and rescales each row. This is not conditioning on avoiding them.
+
+        Args:
+            states: The state, or states, to remove.
+
+        Returns:
+            A chain on the other states.
+        """
         kept = ~self.inner.states.mask(states)
         left = States(self.inner.states.select(kept))
         problem = "leads only to removed states, so it cannot be rescaled. Remove it too, or use with_entries()."
@@ -286,10 +459,15 @@ class Chain(Model):
             )
 
     def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> Chain:
-        """A chain with some entries changed, as in `{("well", "ill"): "1/5"}`.
+        """Change some entries, and keep each row's sum at 1.
 
-        "proportional" rescales the row's other entries; "stay" takes the difference from staying put. An entry
-        given as `...` takes the difference instead, whatever the rule.
+        Args:
+            changes: The new entry for each pair of states, as in `{("well", "ill"): "1/5"}`. An entry given as `...`
+                takes up the difference, whatever the rule.
+            rebalance: "proportional" rescales the row's other entries; "stay" takes the difference from staying put.
+
+        Returns:
+            The changed chain.
         """
         with budget.timed():
             return self._changed(
@@ -299,18 +477,42 @@ class Chain(Model):
             )
 
     def is_lumpable(self, groups: ByLabel[StateSet]) -> bool:
-        """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960)."""
+        """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960).
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            True if it does, decided exactly for an exact chain.
+        """
         return editing.lumped(self.inner.entries, self.inner.states, groups)[2] is None
 
     def lump(self, groups: ByLabel[StateSet]) -> Chain:
-        """The chain of the merged states, as in `{"sick": ["mild", "severe"]}`, where that is exactly Markov."""
+        """Merge states, where the result is exactly a Markov chain.
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            A chain on the groups and the states outside them.
+        """
         states, matrix, obstacle = editing.lumped(self.inner.entries, self.inner.states, groups)
         if obstacle:
             raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
         return self._changed(Transitions.of(states, matrix))
 
     def simulate(self, paths: int, steps: int, start: Start, seed: Seed = None) -> Paths:
-        """Simulated paths, each holding the states at steps 0 to `steps`."""
+        """Draw sample paths.
+
+        Args:
+            paths: The number of paths.
+            steps: The number of moves in each.
+            start: A state, or a mapping from state to probability.
+            seed: Makes the random draws repeatable.
+
+        Returns:
+            The paths, each holding the states at steps 0 to `steps`.
+        """
         paths = whole_number(paths, "paths", 1)
         steps = whole_number(steps, "steps")
         initial = self.inner.float_start(start)

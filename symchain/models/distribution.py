@@ -44,14 +44,27 @@ class Shares:
 
 
 class Distribution(Printable, Mapping[Label, Value]):
-    """A mapping from each label to its probability."""
+    """A mapping from each label to its probability, in the arithmetic of its model.
+
+    Attributes:
+        name: What it is a distribution of.
+    """
 
     def __init__(self, states: States, vector: Vector, name: str) -> None:
         self.inner, self.name = Shares(states, vector, name), name
 
     @classmethod
     def read(cls, states: States, given: Start, name: str = "start") -> Distribution:
-        """From one label, or a mapping from label to probability."""
+        """A distribution over a model's states, from what a user gave as a start.
+
+        Args:
+            states: The model's states.
+            given: A state, or a mapping from state to probability.
+            name: What errors call the distribution.
+
+        Returns:
+            The distribution, checked to sum to 1.
+        """
         if isinstance(given, Distribution) and given.inner.states is states:
             return given
         if not hasattr(given, "items"):
@@ -85,6 +98,15 @@ class Distribution(Printable, Mapping[Label, Value]):
         return label in self.inner.states
 
     def get(self, label: State, default: object = None) -> Value:
+        """Look up a label that may be unknown.
+
+        Args:
+            label: A state.
+            default: What to return if there is no such state.
+
+        Returns:
+            The probability, or the default.
+        """
         return self[label] if label in self.inner.states else default
 
     def __iter__(self) -> Iterator[Label]:
@@ -94,10 +116,23 @@ class Distribution(Printable, Mapping[Label, Value]):
         return len(self.inner.states)
 
     def table(self) -> Table:
+        """The probabilities.
+
+        Returns:
+            A table with a row for each state.
+        """
         rows = [(str(label), value) for label, value in self.items()]
         return Table(f"{self.name.capitalize()} distribution", ["state", "probability"], rows)
 
     def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a bar for each state.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+
+        Returns:
+            The axes.
+        """
         ax = axes(ax)
         ax.barh(range(len(self)), self.inner.entries.to(FLOAT).data, tick_label=[plot_text(label) for label in self])
         ax.invert_yaxis()

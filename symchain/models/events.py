@@ -27,7 +27,7 @@ Formula = Any
 
 
 class Event:
-    """Combine events with `&`, `|` and `~`."""
+    """Something that a path may do. Combine events with `&`, `|` and `~`, and pass them to `Chain.probability`."""
 
     def __and__(self, other: Event) -> Event:
         return _Combination.of("&", self, other)
@@ -39,6 +39,14 @@ class Event:
         return _Combination("~", (self,))
 
     def given(self, condition: Event) -> Conditional:
+        """This event, conditioned on another.
+
+        Args:
+            condition: The event that is given.
+
+        Returns:
+            A conditional event, for `Chain.probability`.
+        """
         return Conditional(self, _event(condition))
 
     def __bool__(self) -> bool:
@@ -47,6 +55,13 @@ class Event:
 
 @dataclass(frozen=True)
 class Conditional:
+    """One event, given another.
+
+    Attributes:
+        event: What is asked about.
+        condition: What is given.
+    """
+
     event: Event
     condition: Event
 
@@ -95,19 +110,60 @@ def _snapshot(states: StateSet) -> StateSet:
 
 
 def at(states: StateSet, step: int) -> Event:
-    """The path is in one of `states` at `step`."""
+    """The path is in one of `states` at `step`.
+
+    Args:
+        states: A state, or a set of states.
+        step: A whole number, 0 or more.
+
+    Returns:
+        An event, for `Chain.probability`.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Chain([["1/2", "1/2"], [0, 1]]).probability(sc.at(1, step=2), start=0)
+        3/4
+    """
     step = budget.step_number(step, "The step")
     return _Stay(_snapshot(states), step, step, inside=True)
 
 
 def avoids(states: StateSet, first: int, last: int) -> Event:
-    """The path is in none of `states` at steps `first` to `last`, both included. With last < first it is certain."""
+    """The path is in none of `states` at steps `first` to `last`, both included. With last < first it is certain.
+
+    Args:
+        states: A state, or a set of states.
+        first: The first step that counts.
+        last: The last step that counts.
+
+    Returns:
+        An event, for `Chain.probability`.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Chain([["1/2", "1/2"], [0, 1]]).probability(sc.avoids(1, first=1, last=3), start=0)
+        1/8
+    """
     last = -1 if last == -1 else budget.step_number(last, "The last step")
     return _Stay(_snapshot(states), budget.step_number(first, "The first step"), last, inside=False)
 
 
 def visits(states: StateSet, first: int, last: int) -> Event:
-    """The path is in one of `states` at some step from `first` to `last`."""
+    """The path is in one of `states` at some step from `first` to `last`.
+
+    Args:
+        states: A state, or a set of states.
+        first: The first step that counts.
+        last: The last step that counts.
+
+    Returns:
+        An event, for `Chain.probability`.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Chain([["1/2", "1/2"], [1, 0]]).probability(sc.visits(1, first=1, last=2), start=0)
+        3/4
+    """
     return ~avoids(states, first, last)
 
 

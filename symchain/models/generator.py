@@ -32,10 +32,20 @@ from symchain.samples.histories import Histories
 
 
 class Generator(Model):
-    """Transition intensities between labelled states, as in `{"well": {"ill": "a"}, "ill": {"dead": "b"}}`.
+    """A Markov chain in continuous time, given by its transition intensities.
 
-    The diagonal may be left out, `...` or 0; otherwise it must be minus the sum of its row. A state without a row
-    is absorbing.
+    The starting stay is never constrained and never counts as an arrival.
+
+    Args:
+        rows: A mapping from each state to its intensities, or a square table. The diagonal may be left out, `...` or 0;
+            otherwise it must be minus the sum of its row. A state without a row is absorbing.
+        states: The labels of a table's rows; by default 0, 1, 2, ...
+
+    Example:
+        >>> import symchain as sc
+        >>> model = sc.Generator({"well": {"ill": "a"}, "ill": {"dead": "b"}})
+        >>> model.mean_passage_time("well", "dead")
+        (a + b)/(a*b)
     """
 
     def __init__(self, rows: Rows, states: Sequence[State] | None = None) -> None:
@@ -56,7 +66,16 @@ class Generator(Model):
 
     @classmethod
     def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "q") -> Generator:
-        """The most general generator on these states: a symbol q_a_b for each move."""
+        """The most general generator on these states: a symbol q_a_b for each move.
+
+        Args:
+            states: The labels.
+            absorbing: States that are never left.
+            prefix: The first part of each symbol's name.
+
+        Returns:
+            A symbolic generator.
+        """
         rows = generic_rows(states, absorbing, prefix)
         return cls({a: {b: rate for b, rate in row.items() if b != a} for a, row in rows.items()})
 
@@ -112,33 +131,93 @@ class Generator(Model):
         )
 
     def transition(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The probability of being in the target at time t, without having entered a taboo state."""
+        """The probability of being in the target at time t, without having entered a taboo state.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in t.
+        """
         return self._curve("P", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def first_passage(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The density of first entering the target at time t, with no taboo state before."""
+        """The density of first entering the target at time t, with no taboo state before.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in t.
+        """
         return self._curve("density", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The probability of entering the target by time t, with no taboo state before."""
+        """The probability of entering the target by time t, with no taboo state before.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in t.
+        """
         return self._curve("F", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def survival(self, start: Start, states: StateSet) -> TimeCurve:
-        """The probability of entering none of `states` by time t. Its integral is the restricted mean time to them."""
+        """The probability of entering none of `states` by time t. Its integral is the restricted mean time to them.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            states: The state, or states, that end survival.
+
+        Returns:
+            A curve in t.
+        """
         return self._curve(
             "survival", start, np.ones(len(self.inner.states), dtype=bool), self.inner.states.mask(states)
         )
 
     def restricted_mean(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The expected time spent in the target up to time t."""
+        """The expected time spent in the target up to time t.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in t.
+        """
         return self.transition(start, target, taboo).integral()
 
     def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected total time in the target before a taboo state. It may be infinite."""
+        """The expected total time in the target before a taboo state.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
         return self.restricted_mean(start, target, taboo).limit()
 
     def transition_matrix(self, time: Entry) -> Value:
-        """P(t) in the order of `states`: a sympy Matrix if all is exact, otherwise a numpy array."""
+        """The matrix :math:`P(t) = e^{Qt}`, in the order of `states`.
+
+        Args:
+            time: A length of time, which may be exact or a formula.
+
+        Returns:
+            A sympy matrix if all is exact, otherwise a numpy array.
+        """
         when = duration(time)
         field = common([self.inner.entries.arithmetic, when.arithmetic])
         if field.is_exact:
@@ -155,7 +234,14 @@ class Generator(Model):
         return found if field is FLOAT else np.frompyfunc(field.public, 1, 1)(found)
 
     def at_interval(self, time: Entry) -> Chain:
-        """The discrete chain that is seen by looking at a fixed interval."""
+        """The discrete chain that is seen by looking at a fixed interval.
+
+        Args:
+            time: A length of time, which may be exact or a formula.
+
+        Returns:
+            A chain on the same states.
+        """
         field = common([self.inner.entries.arithmetic, duration(time).arithmetic])
         found = self.transition_matrix(time)
         if field.is_exact:
@@ -174,7 +260,11 @@ class Generator(Model):
         )
 
     def jump_chain(self) -> Chain:
-        """The chain of the states visited, whatever the waits. An absorbing state stays absorbing."""
+        """The chain of the states visited, whatever the waits. An absorbing state stays absorbing.
+
+        Returns:
+            A chain on the same states.
+        """
         absorbing = self.inner.entries.arithmetic.indicator(~support(self.inner.entries.row_sums()))
         return around(
             Chain,
@@ -185,7 +275,14 @@ class Generator(Model):
         )
 
     def stopped(self, states: StateSet) -> Generator:
-        """The same process with these states made absorbing."""
+        """The same process with some states made absorbing.
+
+        Args:
+            states: The state, or states, at which it stops.
+
+        Returns:
+            A generator on the same states.
+        """
         return self._changed(self.inner.with_matrix(self.inner.entries.keep_rows(~self.inner.states.mask(states))))
 
     def simulate(
@@ -197,10 +294,18 @@ class Generator(Model):
         censoring: RandomTimes | None = None,
         seed: Seed = None,
     ) -> Histories:
-        """Simulated histories from time 0, observed from `entry` to the earlier of `censoring` and `until`.
+        """Draw event histories from time 0.
 
-        Each of the two is a time, an array of times, or a function of (numpy generator, number of people) that draws
-        them. Whoever is absorbed or censored before entering is never seen.
+        Args:
+            people: The number of people.
+            until: When observation ends for everyone.
+            start: A state, or a mapping from state to probability.
+            entry: When each person comes under observation. Whoever is absorbed or censored before is never seen.
+            censoring: When each person is lost, if that is before `until`.
+            seed: Makes the random draws repeatable.
+
+        Returns:
+            The histories of those who come under observation.
         """
         initial = self.inner.float_start(start)
         return simulate_histories(

@@ -49,6 +49,7 @@ class Model(Printable):
 
     @property
     def states(self) -> tuple[Label, ...]:
+        """The labels of the states, in the order of the rows."""
         return self.inner.states.labels
 
     @property
@@ -58,6 +59,7 @@ class Model(Printable):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the symbols in the entries, sorted."""
         return self.inner.entries.arithmetic.parameters
 
     def _square(self) -> Matrix:
@@ -82,14 +84,33 @@ class Model(Printable):
         return hash((self.states, len(self.inner.entries.data)))
 
     def subs(self, values: ParameterValues) -> Self:
-        """Give parameters values, or formulas. Values that put an entry out of range are refused."""
+        """Give parameters values, or formulas. Values that put an entry out of range are refused.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            The model with these values, in the arithmetic that they pick.
+        """
         return self._changed(self.inner.substituted(Substitution(values, self.parameters)))
 
     def to_float(self) -> Self:
+        """Round the entries to float64, for speed.
+
+        Returns:
+            A model with float entries.
+        """
         return self._changed(self.inner.to(FLOAT))
 
     def to_mpmath(self, digits: int = 50) -> Self:
-        """Compute with mpmath to this many digits. Float entries are read as the decimals that they print as."""
+        """Compute with mpmath. Float entries are read as the decimals that they print as.
+
+        Args:
+            digits: The number of significant digits.
+
+        Returns:
+            A model with mpmath entries.
+        """
         budget.require("terms", whole_number(digits, "digits", 1), "A precision of {} digits", "Ask for fewer")
         return self._changed(self.inner.to(multiprecision(digits)))
 
@@ -98,13 +119,27 @@ class Model(Printable):
         return self._square().to(arithmetic).dense()
 
     def to_numpy(self) -> np.ndarray:
-        """The matrix as floats, in the order of `states`."""
+        """The matrix, in the order of `states`.
+
+        Returns:
+            A square array of floats.
+        """
         return self._dense(FLOAT)
 
     def to_sparse(self) -> sparray:
+        """The matrix, in the order of `states`, without storing its zeros.
+
+        Returns:
+            A scipy sparse array of floats.
+        """
         return self._square().to(FLOAT).sparse().copy()
 
     def to_sympy(self) -> MatrixBase:
+        """The matrix, in the order of `states`, with its formulas and fractions as they are.
+
+        Returns:
+            An immutable sympy matrix.
+        """
         import sympy
 
         arithmetic = self.inner.entries.arithmetic
@@ -116,19 +151,37 @@ class Model(Printable):
         return [tuple(self.states[i] for i in places) for places, shut in groups if shut or not closed_only]
 
     def communicating_classes(self) -> list[tuple[Label, ...]]:
-        """The sets of states that lead to each other. An entry with parameters counts as possible."""
+        """The sets of states that lead to each other. An entry with parameters counts as possible.
+
+        Returns:
+            A tuple of states for each class.
+        """
         return self._classes(closed_only=False)
 
     def closed_classes(self) -> list[tuple[Label, ...]]:
-        """The communicating classes that are never left."""
+        """The communicating classes that are never left.
+
+        Returns:
+            A tuple of states for each class.
+        """
         return self._classes(closed_only=True)
 
     def absorbing_states(self) -> tuple[Label, ...]:
+        """The states that are never left.
+
+        Returns:
+            Their labels.
+        """
         return self.inner.states.select(
             np.bincount(self.inner.entries.off_diagonal().rows, minlength=len(self.inner.states)) == 0
         )
 
     def transient_states(self) -> tuple[Label, ...]:
+        """The states outside every closed class, which are left for good sooner or later.
+
+        Returns:
+            Their labels.
+        """
         return self.inner.states.select(~structure.recurrent(self.inner.entries))
 
     def _distribution(
@@ -139,7 +192,11 @@ class Model(Printable):
         return Distribution(self.inner.states, Vector(arithmetic, data), name)
 
     def stationary_distributions(self) -> list[Distribution]:
-        """One for each closed class. Every stationary distribution is a mixture of these."""
+        """The distributions that the process keeps. Every stationary distribution is a mixture of these.
+
+        Returns:
+            One distribution for each closed class.
+        """
         with budget.timed():
             by_class = equilibrium.stationary_by_class(self.inner.entries)
         budget.require(
@@ -148,7 +205,11 @@ class Model(Printable):
         return [self._distribution(self.inner.entries.arithmetic, *found, "stationary") for found in by_class]
 
     def stationary_distribution(self) -> Distribution:
-        """The stationary distribution, where there is only one."""
+        """The stationary distribution, where there is only one.
+
+        Returns:
+            A mapping from state to probability.
+        """
         if len(closed := self.closed_classes()) > 1:
             raise SymchainError(
                 f"There are {len(closed)} closed classes ({listing(closed, 4)}), each with a stationary distribution. "
@@ -157,7 +218,15 @@ class Model(Printable):
         return self.stationary_distributions()[0]
 
     def limiting_distribution(self, start: Start, average: bool = False) -> Distribution:
-        """Where the process is in the long run. For a periodic chain, `average=True` gives the share of time."""
+        """Where the process is in the long run.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            average: Whether to give the long-run share of time, which a periodic chain has too.
+
+        Returns:
+            A mapping from state to probability.
+        """
         matrix, vector = self.inner.with_start(start)
         with budget.timed():
             shares = equilibrium.limiting(matrix, vector)
@@ -174,7 +243,16 @@ class Model(Printable):
         return Passage(*self.inner.with_start(start), self.inner.states.target(target), self.inner.states.taboo(taboo))
 
     def hitting_probability(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The probability of ever reaching the target before a taboo state; from inside the target, of returning."""
+        """The probability of ever reaching the target before a taboo state; from inside the target, of returning.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A number or a formula.
+        """
         with budget.timed():
             passage = self._passage(start, target, taboo)
             return passage.arithmetic.public(passage.probability)
@@ -191,23 +269,54 @@ class Model(Printable):
     def mean_passage_time(
         self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
     ) -> Value:
-        """The mean time to the target. It is infinite unless arrival is certain or `given_arrival` is set."""
+        """The mean time to the target.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            given_arrival: Whether to count only the paths that reach the target.
+
+        Returns:
+            A number or a formula, which is infinite unless arrival is certain or given.
+        """
         return self._passage_moment("mean", start, target, taboo, given_arrival)
 
     def passage_time_variance(
         self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
     ) -> Value:
-        """The variance of the time to the target, infinite where the mean is."""
+        """The variance of the time to the target.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            given_arrival: Whether to count only the paths that reach the target.
+
+        Returns:
+            A number or a formula, which is infinite where the mean is.
+        """
         return self._passage_moment("variance", start, target, taboo, given_arrival)
 
     def mean_sojourn(self, state: State) -> Value:
-        """The mean length of one unbroken stay in a state."""
+        """The mean length of one unbroken stay in a state.
+
+        Args:
+            state: One state.
+
+        Returns:
+            A number or a formula, which is infinite for an absorbing state.
+        """
         arithmetic = self.inner.entries.arithmetic
         leaving = self.inner.entries.off_diagonal().row_sums()[self.inner.states.position(state)]
         return arithmetic.public(arithmetic.one / leaving) if leaving else arithmetic.infinity()
 
     def table(self) -> Table:
-        """The matrix, from row to column; for a large one, the list of its non-zero entries."""
+        """The matrix, from row to column; for a large one, the list of its non-zero entries.
+
+        Returns:
+            A table.
+        """
         arithmetic, labels = self.inner.entries.arithmetic, self.states
         title = f"{type(self).__name__} of {len(labels):,} states, {self.arithmetic}"
         if len(labels) <= _WIDEST_TABLE:
@@ -217,7 +326,16 @@ class Model(Printable):
         return Table(title, ["from", "to", "intensity" if self.inner.continuous else "probability"], listed)
 
     def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
-        """The state diagram, with the target and taboo states marked."""
+        """Draw the state diagram.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            target: States to mark as the target.
+            taboo: States to mark as taboo.
+
+        Returns:
+            The axes.
+        """
         from symchain.display.diagram import draw_diagram
 
         public = self.inner.entries.arithmetic.public

@@ -22,7 +22,21 @@ from symchain.samples.times import exact_time
 
 
 class PiecewiseGenerator(Printable):
-    """`pieces` maps the time from which a generator applies to that generator, as in `{0: young, 50: old}`."""
+    """Intensities that are constant between breaks in time.
+
+    Args:
+        pieces: For each time from which a generator applies, that generator. The earliest time is 0.
+
+    Attributes:
+        states: The labels of the states.
+        parameters: The names of the symbols in all the pieces.
+
+    Example:
+        >>> import symchain as sc
+        >>> young, old = sc.Generator({"alive": {"dead": "1/100"}}), sc.Generator({"alive": {"dead": "1/10"}})
+        >>> sc.PiecewiseGenerator({0: young, 50: old}).transition_matrix(60)[0, 0]
+        exp(-3/2)
+    """
 
     def __init__(self, pieces: ByLabel[Generator]) -> None:
         times: list[Any] = [exact_time(time) for time in pieces] if isinstance(pieces, Mapping) else []
@@ -37,17 +51,40 @@ class PiecewiseGenerator(Printable):
         self.parameters = tuple(sorted({name for piece in self._pieces.values() for name in piece.parameters}))
 
     def subs(self, values: ParameterValues) -> PiecewiseGenerator:
+        """Give parameters values, or formulas.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            The model with these values in every piece.
+        """
         change = Substitution(values, self.parameters)
         return PiecewiseGenerator(
             {time: around(Generator, piece.inner.substituted(change)) for time, piece in self._pieces.items()}
         )
 
     def stopped(self, states: StateSet) -> PiecewiseGenerator:
-        """With these states made absorbing, so that P(t) holds the first-passage and taboo probabilities."""
+        """Make some states absorbing, so that P(t) holds the first-passage and taboo probabilities.
+
+        Args:
+            states: The state, or states, at which the process stops.
+
+        Returns:
+            A model on the same states.
+        """
         return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self._pieces.items()})
 
     def transition_matrix(self, time: Time, since: Time = 0) -> Value:
-        """P(since, time): a sympy Matrix if all is exact, otherwise a numpy array."""
+        """The probabilities of each state at one time, given each state at an earlier one.
+
+        Args:
+            time: The later time.
+            since: The earlier time.
+
+        Returns:
+            A sympy matrix if all is exact, otherwise a numpy array.
+        """
         first, last = exact_time(since), exact_time(time)
         if first is None or last is None or not 0 <= first <= last:
             raise SymchainError(f"The times must be numbers with 0 ≤ since ≤ time; got {since!r} and {time!r}.")
@@ -70,12 +107,29 @@ class PiecewiseGenerator(Printable):
         censoring: RandomTimes | None = None,
         seed: Seed = None,
     ) -> Histories:
-        """As `Generator.simulate`."""
+        """Draw event histories from time 0.
+
+        Args:
+            people: The number of people.
+            until: When observation ends for everyone.
+            start: A state, or a mapping from state to probability.
+            entry: When each person comes under observation.
+            censoring: When each person is lost, if that is before `until`.
+            seed: Makes the random draws repeatable.
+
+        Returns:
+            The histories of those who come under observation.
+        """
         pieces = {float(time): piece.inner.entries.to(FLOAT) for time, piece in self._pieces.items()}
         initial: np.ndarray = self._first.inner.float_start(start)
         return simulate_histories(self._first.inner.states, pieces, initial, people, until, entry, censoring, seed)
 
     def table(self) -> Table:
+        """The intensities.
+
+        Returns:
+            A table with a row for each piece and transition.
+        """
         rows = [
             (float(time), str(self.states[i]), str(self.states[j]), piece.inner.entries.arithmetic.public(rate))
             for time, piece in self._pieces.items()

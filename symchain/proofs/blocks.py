@@ -42,8 +42,23 @@ def _interpret(expression: sympy.MatrixExpr, value: Callable[[Expr], Expr]) -> s
 class BlockChain:
     """Every chain whose states fall into the named blocks, each of any size.
 
-    `model[a, b]` is a block of the transition matrix, `ones(a)` a column of ones and `start(a)` a block of the start
-    distribution, all as sympy matrix symbols. Numbers are 1 × 1 matrices: `one`, `zero`, and `x.inv()` to divide.
+    `model[a, b]` is a block of the transition matrix, as a sympy matrix symbol. Numbers are 1 × 1 matrices, and
+    `x.inv()` divides.
+
+    Args:
+        blocks: The blocks' names.
+        absorbing: Blocks that are never left.
+        start: The blocks in which a path may start; by default all.
+
+    Attributes:
+        one: The number 1.
+        zero: The number 0.
+
+    Example:
+        >>> import symchain as sc
+        >>> model = sc.BlockChain(["all"])
+        >>> model.prove(model["all", "all"] * model.ones("all"), model.ones("all"), invariant={}).status
+        'proved'
     """
 
     one, zero = sympy.Identity(1), sympy.ZeroMatrix(1, 1)
@@ -69,18 +84,41 @@ class BlockChain:
         )
 
     def ones(self, block: str) -> sympy.MatrixExpr:
+        """The column of ones that sums over a block.
+
+        Args:
+            block: A block's name.
+
+        Returns:
+            A matrix symbol.
+        """
         return sympy.MatrixSymbol(f"1[{block}]", self._size(block), 1)
 
     def start(self, block: str) -> sympy.MatrixExpr:
+        """A block's part of the start distribution, as a row.
+
+        Args:
+            block: A block's name.
+
+        Returns:
+            A matrix symbol, or a zero matrix.
+        """
         shape = 1, self._size(block)
         return sympy.MatrixSymbol(f"a[{block}]", *shape) if block in self._starting else sympy.ZeroMatrix(*shape)
 
     def sequence(
         self, name: str, first: sympy.MatrixExpr, step: Callable[[sympy.MatrixExpr], sympy.MatrixExpr]
     ) -> sympy.MatrixExpr:
-        """A symbol for a sequence's value at n. It is `first` at n = 0, and `step(itself)` at n + 1.
+        """Define a sequence by its first value and its step.
 
-        The step may use the sequences defined before, which also stand for their values at n.
+        Args:
+            name: A plain name.
+            first: The value at n = 0.
+            step: From the value at n to that at n + 1. It may use the sequences defined before, which stand for their
+                values at n.
+
+        Returns:
+            A matrix symbol for the sequence's value at n.
         """
         if not name.isidentifier() or name in (symbol.name for symbol in self._sequences):
             raise SymchainError(f"The sequence name {name!r} is taken, or is not a plain name. Choose another.")
@@ -175,7 +213,18 @@ class BlockChain:
         name: str | None = None,
         expect: Expectation = "proved",
     ) -> Proof:
-        """Prove lhs = rhs for every n ≥ 0 and all block sizes. `invariant` maps sequences to what they always equal."""
+        """Prove lhs = rhs for every n ≥ 0 and all block sizes, by induction.
+
+        Args:
+            lhs: A matrix expression in the blocks and sequences.
+            rhs: Another, of the same shape.
+            invariant: For some sequences, what they always equal.
+            name: What `symchain verify` calls the claim.
+            expect: How the claim is stated to come out.
+
+        Returns:
+            The verdict, which is true only when proved.
+        """
         self._matrix(rhs, self._matrix(lhs).shape)
         for symbol, formula in invariant.items():
             if symbol not in self._sequences:

@@ -141,10 +141,24 @@ def prove(
     expect: Expectation = "proved",
     chain: Chain | Generator | None = None,
 ) -> Proof:
-    """Decide lhs[n] = rhs[n] for every n ≥ from_step and all valid parameter values, wherever both have a value.
+    """Decide that two sides are equal at every step and for all valid parameter values, wherever both have a value.
 
-    Each side is a curve, a number or a formula. For two formulas, `chain` says which parameter values are valid.
-    `name` and `expect` are for `symchain verify`, which reports every claim that a script makes.
+    Args:
+        lhs: A curve, a number or a formula, without floats.
+        rhs: Another.
+        from_step: The first step of the claim.
+        name: What `symchain verify` calls the claim.
+        expect: How the claim is stated to come out.
+        chain: A model that says which parameter values are valid, where the sides do not.
+
+    Returns:
+        The verdict, which is true only when proved.
+
+    Example:
+        >>> import symchain as sc
+        >>> chain = sc.Chain([[..., "p"], [0, 1]])
+        >>> sc.prove(chain.time_to_absorption(0, 1), 1 - chain.survival(0, 1)).status
+        'proved'
     """
     first = budget.step_number(from_step, "from_step")
     curves = isinstance(lhs, Curve) or isinstance(rhs, Curve)

@@ -60,9 +60,25 @@ def prove_at_most(
     name: str | None = None,
     expect: Expectation = "proved",
 ) -> Proof:
-    """Prove small[n] ≤ large[n] for every n ≥ from_step, given the `gap` between them.
+    """Prove that one side is at most the other at every step, given the gap between them.
 
-    The gap must equal large - small, and be made of probabilities, and of the two sides' parts, without subtraction.
+    Args:
+        small: A curve, a number or a formula, without floats.
+        large: Another.
+        gap: It must equal large - small, and be made of probabilities, and of the two sides' parts, without
+            subtraction.
+        from_step: The first step of the claim.
+        name: What `symchain verify` calls the claim.
+        expect: How the claim is stated to come out.
+
+    Returns:
+        The verdict, which is true only when proved.
+
+    Example:
+        >>> import symchain as sc
+        >>> chain = sc.Chain([[..., "p"], [0, 1]])
+        >>> sc.prove_at_most(chain.time_to_absorption(0, 1), 1, gap=chain.survival(0, 1)).status
+        'proved'
     """
     first = budget.step_number(from_step, "from_step")
     left, right, between = map(exact_curve, (small, large, gap))

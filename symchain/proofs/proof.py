@@ -23,7 +23,15 @@ _SIGNS = {"=": "=", "≤": r"\le"}
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A valid chain, its parameter values, the first step at which the claim fails on it, and both sides there."""
+    """Where a claim fails.
+
+    Attributes:
+        chain: A valid model on which it fails, or None if the claim has none.
+        values: The parameter values that give that model.
+        step: The first step at which it fails there; None for a claim without steps.
+        lhs: The left side there.
+        rhs: The right side.
+    """
 
     chain: Chain | Generator | None
     values: Mapping[str, Value]
@@ -57,7 +65,26 @@ class Relation:
 
 @dataclass(frozen=True, repr=False)
 class Proof(Printable):
-    """`status` is "proved", "refuted" or "undecided"; for `check`, "checked" or "failed". True only when proved."""
+    """The verdict on a claim. It is true only when the claim is proved.
+
+    Attributes:
+        status: "proved", "refuted" or "undecided"; for `check`, "checked" or "failed".
+        statement: The claim.
+        name: What the script calls it.
+        expected: The status that the script states.
+        scope: The models and values that the verdict covers.
+        from_step: The first step of the claim; None for a claim without steps.
+        argument: The reasoning, or why there is no verdict.
+        conditions: What a proof rests on, such as divisors that must not be zero.
+        counterexample: Where a refuted claim fails.
+        checked_to: How far exact evaluation found nothing against an undecided claim.
+
+    Example:
+        >>> import symchain as sc
+        >>> proof = sc.prove(sc.Curve.step() ** 2, sc.Curve.step())
+        >>> bool(proof), proof.status, proof.counterexample.step
+        (False, 'refuted', 2)
+    """
 
     status: str
     statement: str
@@ -76,6 +103,7 @@ class Proof(Printable):
 
     @property
     def as_expected(self) -> bool:
+        """Whether the status is the one that was stated."""
         return self.status == self.expected
 
     def _lines(self) -> list[tuple[str, str]]:
@@ -93,6 +121,11 @@ class Proof(Printable):
         return [line for line in lines if line[1]]
 
     def table(self) -> Table:
+        """The claim, its scope, and the argument or counterexample.
+
+        Returns:
+            A table with a row for each part.
+        """
         return Table(self.name or "Claim", ["status", self.status], self._lines())
 
     def _for_notebook(self) -> Table:
@@ -105,10 +138,24 @@ class Proof(Printable):
         return "\n".join([head, *(f"  {label}: {text}" for label, text in self._lines())])
 
     def to_markdown(self) -> str:
+        """The verdict as Markdown.
+
+        Returns:
+            A heading and a list.
+        """
         items = (f"- **{label}:** {markdown_text(text)}" for label, text in self._lines())
         return "\n".join([f"### {markdown_text(self.name or 'Claim')} ({self.status})", "", *items])
 
     def to_latex(self, *args: object, **options: object) -> str:
+        """The verdict as LaTeX.
+
+        Args:
+            *args: Not used.
+            **options: Not used.
+
+        Returns:
+            A subsection with a description list.
+        """
         items = (rf"\item[{label}] {latex_text(text)}" for label, text in self._lines())
         head = rf"\subsection*{{{latex_text(self.name or 'Claim')} ({self.status})}}"
         return "\n".join([head, r"\begin{description}", *items, r"\end{description}"])
@@ -134,7 +181,20 @@ def recorded(proof: Proof) -> Proof:
 
 
 def check(name: str, holds: bool | np.bool_) -> Proof:
-    """Record a numerical or simulated check for `symchain verify`. It is reported as a check, never as a proof."""
+    """Record a numerical or simulated check for `symchain verify`. It is reported as a check, never as a proof.
+
+    Args:
+        name: What `symchain verify` calls the claim.
+        holds: The outcome of the check.
+
+    Returns:
+        A verdict of "checked" or "failed", which is never true.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.check("A third is below a half", 1 / 3 < 1 / 2).status
+        'checked'
+    """
     if type(holds).__name__ not in ("bool", "BooleanTrue", "BooleanFalse"):
         raise SymchainError(f"The check {name!r} needs True or False; got {type(holds).__name__}.")
     argument = ("This is a check on particular values, not a proof.",)

@@ -103,7 +103,19 @@ def read_counts(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Counts:
-    """Transition counts from count tables or from paths, added over the sources. A large long table is streamed."""
+    """Read transition counts from tables of counts, or count them in paths. A large long table is streamed.
+
+    Args:
+        *sources: Files or data frames.
+
+    Returns:
+        The counts, added over the sources.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.read_counts({"from": ["a", "a"], "to": ["a", "b"], "count": [30, 10]})["a", "b"]
+        10
+    """
     reading = Reading.of_call(locals())
     if not sources:
         raise SymchainError("read_counts needs at least one file or data frame.")

@@ -89,5 +89,18 @@ def read_events(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> EventTimes:
-    """One row a person, with a column of times for each of the `events`, and one for the end of observation."""
+    """Read one row a person, with a column of times for each event and one for the end of observation.
+
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+        events: The columns of event times. They need not be named if there are just two.
+
+    Returns:
+        The event times.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.read_events({"id": [1, 2], "ill": [2, None], "dead": [5, 3], "until": [5, 3]}).events
+        ('ill', 'dead')
+    """
     return sheet_events(read_sheet(source, Reading.of_call(locals())), [events] if isinstance(events, str) else events)

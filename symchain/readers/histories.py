@@ -96,9 +96,20 @@ def read_histories(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Histories:
-    """Histories from rows of id, start, stop, from, to, where an empty `to` is censoring, or from one row a person.
+    """Read event histories from rows of id, start, stop, from and to, where an empty `to` is censoring.
 
-    To choose the events of the latter, or order simultaneous ones, use `read_events(...).to_histories(order)`.
+    A table with one row a person is read too. To choose its events, or order simultaneous ones, use `read_events`.
+
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+
+    Returns:
+        The histories. Their `notes` say how the table was read.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.read_histories(sc.example_file("icu-histories.csv")).states
+        ('breathing', 'left', 'ventilated')
     """
     table = read_sheet(source, Reading.of_call(locals()))
     if (found := layout_of(table)) not in ("histories", "events"):

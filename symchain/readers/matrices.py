@@ -76,7 +76,20 @@ def read_chain(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Chain:
-    """A chain from a table of decimals, fractions, percentages or formulas. Decimals are read exactly."""
+    """Read a transition matrix of decimals, fractions, percentages or formulas. Decimals are read exactly.
+
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+        normalize: Whether to divide each row by its sum.
+
+    Returns:
+        The chain.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.read_chain({"from": ["a", "b"], "a": ["90%", "0"], "b": ["10%", "1"]})["a", "b"]
+        1/10
+    """
     if str(source).lower().endswith(".toml"):
         raise SymchainError(f"{source} is a model file, not a table. Use load_model.")
     table = read_sheet(source, Reading.of_call(locals()))

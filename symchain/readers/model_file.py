@@ -179,12 +179,39 @@ def parse_model(text: str, name: str, normalize: bool = False) -> Chain | Genera
 
 
 def save_model(model: Chain | Generator, path: str | os.PathLike[str]) -> None:
-    """Write a chain or generator as a model file, keeping exact numbers and symbols as they are."""
+    """Write a chain or generator as a model file, keeping exact numbers and symbols as they are.
+
+    Args:
+        model: A chain or a generator.
+        path: The file to write, whole or not at all.
+
+    Example:
+        >>> import symchain as sc
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sc.save_model(sc.illness_death(), f"{folder}/model.toml")
+        ...     sc.load_model(f"{folder}/model.toml") == sc.illness_death()
+        True
+    """
     write_whole(path, model_text(model))
 
 
 def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> Chain | Generator:
-    """The Chain or Generator in a model file."""
+    """Open a model file of any released version.
+
+    Args:
+        source: A file's name, "-" for standard input, or an open file.
+        normalize: Whether to divide each row by its sum.
+        encoding: The text encoding, where it is not UTF-8.
+
+    Returns:
+        The chain or generator.
+
+    Example:
+        >>> import symchain as sc
+        >>> len(sc.load_model(sc.example_file("reproductive.toml")).states)
+        27
+    """
     with opened(source) as stream:
         text = "".join(text_blocks(stream, source_name(source), encoding, []))
     return parse_model(text, source_name(source), normalize)

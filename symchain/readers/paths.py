@@ -43,9 +43,18 @@ def read_paths(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Paths:
-    """Paths from a long or wide table: a file, "-" for standard input, or a data frame. Labels are strings.
+    """Read sample paths from a long table, one row a visit, or a wide one, one row a person.
 
-    `paths.notes` says how it was read, and docs/files.md lists the options.
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+
+    Returns:
+        The paths. Their labels are strings, and their `notes` say how the table was read.
+
+    Example:
+        >>> import symchain as sc
+        >>> list(sc.read_paths({"id": [1, 1, 1], "day": [0, 7, 21], "state": ["a", "b", "b"]}, step=7))
+        [['a', 'b', None, 'b']]
     """
     table = read_sheet(source, Reading.of_call(locals()))
     return sheet_paths(table, layout_of(table))

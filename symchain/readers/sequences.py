@@ -52,5 +52,17 @@ def read_sequences(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Sequences:
-    """Repeated binary outcomes, one row an occasion: id, order, age, outcome."""
+    """Read repeated binary outcomes, one row an occasion: id, order, age and outcome.
+
+    Args:
+        source: A file's name, "-" for standard input, an open file, or a data frame.
+
+    Returns:
+        The sequences.
+
+    Example:
+        >>> import symchain as sc
+        >>> len(sc.read_sequences({"id": [1, 1, 2], "order": [1, 2, 1], "age": [24, 27, 30], "outcome": [1, 0, 0]}))
+        2
+    """
     return sheet_sequences(read_sheet(source, Reading.of_call(locals())))

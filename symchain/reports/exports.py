@@ -33,7 +33,21 @@ def _dot_text(text: object) -> str:
 
 
 def to_graphviz(model: Model, target: StateSet = (), taboo: StateSet = ()) -> str:
-    """The state diagram in the DOT language. Targets have a double border, and taboo states a dashed one."""
+    """The state diagram, for Graphviz.
+
+    Args:
+        model: A chain or a generator.
+        target: States to give a double border.
+        taboo: States to give a dashed one.
+
+    Returns:
+        The text of a DOT file.
+
+    Example:
+        >>> import symchain as sc
+        >>> 'n0 -> n1 [label="p"];' in sc.to_graphviz(sc.Chain([[..., "p"], [0, 1]]))
+        True
+    """
     states = _require_model(model).inner.states
     public = model.inner.entries.arithmetic.public
     lines = ["digraph {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
@@ -80,7 +94,20 @@ def _prism_expression(expression: Expr, names: dict[str, str]) -> str:
 
 
 def to_prism(model: Model, start: State | None = None) -> str:
-    """The model in the PRISM language, with a label for each state. Without a `start`, every state is initial."""
+    """The model, for the model checkers PRISM and Storm.
+
+    Args:
+        model: A chain or a generator.
+        start: The initial state; by default every state is initial.
+
+    Returns:
+        The text of a PRISM file, with a label for each state and a constant for each parameter.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.to_prism(sc.Chain([[..., "p"], [0, 1]]), start=0).splitlines()[0]
+        'dtmc'
+    """
     states, matrix = _require_model(model).inner.states, model.inner.entries
     constants = dict(zip(model.parameters, _identifiers(list(model.parameters))))
     lines = ["ctmc" if model.inner.continuous else "dtmc", ""]

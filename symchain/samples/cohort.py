@@ -90,13 +90,21 @@ class People(Printable):
 
     @property
     def ids(self) -> Ids:
+        """Each person's label."""
         return self.inner.roster.ids
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def split(self, covariate: str) -> dict[Label, Self]:
-        """One cohort for each value of the covariate."""
+        """Split the people into cohorts.
+
+        Args:
+            covariate: The name of a covariate that has one value for each person.
+
+        Returns:
+            A mapping from each value to its cohort.
+        """
         codes, labels = self.inner.roster.groups(covariate)
         members = (np.flatnonzero(codes == code) for code in range(len(labels)))
         return {label: around(type(self), self.inner.take(people)) for label, people in zip(labels, members)}

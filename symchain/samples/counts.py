@@ -61,7 +61,19 @@ class Tally:
 
 
 class Counts(Printable):
-    """How often each transition was seen: `counts[a, b]`. `starts` counts the paths' first states, if known."""
+    """How often each transition was seen. `counts[a, b]` is one count, and tables add with `+`.
+
+    Args:
+        counts: A square table from row to column, or a mapping of mappings.
+        states: The labels of a table's rows; by default 0, 1, 2, ...
+        starts: How many paths began in each state, if that is known.
+        notes: Remarks to keep with the data.
+
+    Example:
+        >>> import symchain as sc
+        >>> (sc.Counts({"a": {"a": 3, "b": 1}}) + sc.Counts({"a": {"b": 2}}))["a", "b"]
+        3
+    """
 
     notes: tuple[str, ...] = ()
 
@@ -86,24 +98,39 @@ class Counts(Printable):
 
     @property
     def states(self) -> tuple[Label, ...]:
+        """The labels of the states, in the order of the rows."""
         return self.inner.states.labels
 
     @property
     def starts(self) -> dict[Label, int] | None:
+        """How many paths began in each state, or None if that is not known."""
         return None if self.inner.starts is None else dict(zip(self.states, self.inner.starts.tolist()))
 
     @property
     def total(self) -> int:
+        """The number of transitions."""
         return int(self.inner.table.sum())
 
     def __getitem__(self, transition: Transition) -> int:
         return int(self.inner.table[self.inner.states.pair(transition)])
 
     def to_numpy(self) -> np.ndarray:
+        """The counts, in the order of `states`.
+
+        Returns:
+            A square array.
+        """
         return self.inner.table.copy()
 
     def merge(self, groups: ByLabel[StateSet]) -> Counts:
-        """Merge states, as in `counts.merge({"sick": ["mild", "severe"]})`."""
+        """Merge states.
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            The counts between the merged states.
+        """
         return around(Counts, self.inner.moved(*self.inner.states.merged(groups)), notes=self.notes)
 
     def __add__(self, other: Counts | int) -> Counts:
@@ -122,5 +149,10 @@ class Counts(Printable):
         return np.array_equal(self.inner.table, other.inner.over(self.inner.states).table)
 
     def table(self) -> Table:
+        """The counts.
+
+        Returns:
+            A table from row to column.
+        """
         rows = [(str(label), *row) for label, row in zip(self.states, self.inner.table.tolist())]
         return Table("Transition counts, from row to column", ["from", *self.states], rows)

@@ -57,10 +57,20 @@ class RankedEvents:
 
 
 class EventTimes(People):
-    """`events` maps each event's name to a time for each person, None where it was not seen.
+    """One row a person, with a time for each event.
 
-    `until` is the end of each person's observation, and may be None for someone who had every event. `entry` is
-    its beginning, 0 by default. An event at time 0 is counted; events up to a later entry set the state at entry.
+    Args:
+        events: For each event's name, a time for each person; None where it was not seen.
+        until: The end of each person's observation. It may be None for someone who had every event.
+        entry: Its beginning, by default 0. An event at time 0 is counted; events up to a later entry set the state at
+            entry.
+        ids: A label for each person.
+        covariates: For each covariate's name, a value for each person.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.EventTimes({"A": [1, None], "B": [2, 3]}, until=[5, 4]).to_histories().transitions
+        {('0', 'A'): 1, ('0', 'B'): 1, ('A', 'AB'): 1}
     """
 
     inner: RankedEvents
@@ -106,12 +116,17 @@ class EventTimes(People):
 
     @property
     def events(self) -> tuple[str, ...]:
+        """The events' names."""
         return self.inner.events
 
     def to_histories(self, order: Sequence[str] | None = None) -> Histories:
         """Histories whose states say which events have happened: 0, A, B, AB.
 
-        `order` says which event came first where a person has two at one time. It is needed only then.
+        Args:
+            order: Which event came first where a person has two at one time. It is needed only then.
+
+        Returns:
+            The histories.
         """
         if order is None and (tied := self.inner.tied()).any():
             raise SymchainError(
@@ -157,6 +172,11 @@ class EventTimes(People):
         return around(Histories, coded, notes=(*self.notes, *notes))
 
     def table(self) -> Table:
+        """The times.
+
+        Returns:
+            A table with a row for each person.
+        """
         times = np.array([*self.inner.times.tolist(), None], dtype=object)
         rows = zip(self.ids, times[self.inner.entry], *times[self.inner.when.T], times[self.inner.until])
         return Table(f"Event times of {len(self):,} people", ["id", "entry", *self.events, "until"], rows, self.notes)

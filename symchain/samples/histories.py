@@ -25,10 +25,19 @@ COLUMNS = ("id", "start", "stop", "from", "to")
 
 
 class Histories(People):
-    """Rows of (id, start, stop, from, to), or a mapping of those columns and any covariates.
+    """Event histories in continuous time, one row for each stay in a state.
 
-    The person is at risk in `from` at times start < t ≤ stop, and then moves to `to`, or is censored if that is
-    None. A first row that starts late is a delayed entry.
+    The person is at risk in `from` at times start < t ≤ stop, and then moves to `to`, or is censored if that is None. A
+    first row that starts late is a delayed entry.
+
+    Args:
+        rows: Rows of (id, start, stop, from, to), or a mapping of those columns and any covariates.
+        states: The states in the order to show them; by default they are sorted.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Histories([(1, 0, 2, "well", "ill"), (1, 2, 5, "ill", None)]).transitions
+        {('well', 'ill'): 1}
     """
 
     inner: CodedHistories
@@ -52,6 +61,7 @@ class Histories(People):
 
     @property
     def states(self) -> tuple[Label, ...]:
+        """The labels of the states."""
         return self.inner.states.labels
 
     @cached_property
@@ -69,6 +79,12 @@ class Histories(People):
         """The state at times 0, step, 2 step, ..., after any event at that very time.
 
         An end state, from which nobody is followed, is recorded at the next such time.
+
+        Args:
+            step: The time from step to step.
+
+        Returns:
+            The paths.
         """
         width, stays = exact_time(step), self.inner.stays
         if width is None or width <= 0:
@@ -103,12 +119,22 @@ class Histories(People):
         return around(Paths, coded, notes=tuple(notes))
 
     def table(self) -> Table:
+        """The histories as they could be written to a file.
+
+        Returns:
+            A table with a row for each stay.
+        """
         stays, labels = self.inner.stays, [*self.states, None]
         columns = (part.tolist() for part in (stays.person, stays.start, stays.stop, stays.origin, stays.end))
         rows = ((plain_label(self.ids[i]), start, stop, labels[a], labels[b]) for i, start, stop, a, b in zip(*columns))
         return Table("Histories", COLUMNS, rows, self.notes)
 
     def summary(self) -> Table:
+        """The stays, time at risk, arrivals and censorings.
+
+        Returns:
+            A table with a row for each state.
+        """
         stays, size = self.inner.stays, len(self.inner.states)
         columns = (
             np.bincount(stays.origin, minlength=size),

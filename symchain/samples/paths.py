@@ -40,9 +40,19 @@ def _flatten(paths: Any) -> tuple[Any, np.ndarray]:
 
 
 class Paths(People):
-    """The states of each person at equal steps. None marks a missing step, across which nothing is counted.
+    """The states of each person at equal steps. Each path starts at its first observed state, which is its step 0.
 
-    Each path starts at its first observed state, which is its step 0.
+    Args:
+        paths: A list of states for each person, or an array with a row for each. None marks a missing step, across
+            which nothing is counted.
+        states: The states in the order to show them; by default they are sorted.
+        ids: A label for each person.
+        covariates: For each covariate's name, a value for each person.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Paths([["a", "a", "b"], ["a", None, "b"]]).counts["a", "b"]
+        1
     """
 
     inner: CodedPaths
@@ -66,6 +76,7 @@ class Paths(People):
 
     @property
     def states(self) -> tuple[Label, ...]:
+        """The labels of the states."""
         return self.inner.states.labels
 
     @overload
@@ -89,7 +100,14 @@ class Paths(People):
         return isinstance(other, Paths) and list(self) == list(other)
 
     def merge(self, groups: ByLabel[StateSet]) -> Paths:
-        """Merge states, as in `paths.merge({"sick": ["mild", "severe"]})`."""
+        """Merge states.
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            The same paths over the merged states.
+        """
         states, places = self.inner.states.merged(groups)
         return around(Paths, self.inner.recoded(states, np.append(places, -1)[self.inner.codes]), notes=self.notes)
 
@@ -99,7 +117,11 @@ class Paths(People):
         return around(Counts, self.inner.tally)
 
     def table(self) -> Table:
-        """The long form: one row for each person and step."""
+        """The paths in long form, as they could be written to a file.
+
+        Returns:
+            A table with a row for each person and step.
+        """
         rows = (
             (person, origin + step, state)
             for person, origin, path in zip(self.ids, self.inner.origins.tolist(), self)
@@ -108,6 +130,11 @@ class Paths(People):
         return Table("Paths", ["id", "time", "state"], rows)
 
     def summary(self) -> Table:
+        """How often each state is first, observed and last.
+
+        Returns:
+            A table with a row for each state.
+        """
         size, observed = len(self.inner.states), self.inner.codes[self.inner.codes >= 0]
         columns = (
             np.bincount(codes, minlength=size).tolist()

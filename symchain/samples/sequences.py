@@ -49,7 +49,20 @@ class Occasions:
 
 
 class Sequences(Printable):
-    """Rows of (id, order, age, outcome), or a mapping of those columns. Each person's orders run 1, 2, 3, ..."""
+    """Repeated binary outcomes, one row for each occasion, such as a pregnancy.
+
+    Args:
+        rows: Rows of (id, order, age, outcome), or a mapping of those columns. Each person's orders run 1, 2, 3, ...
+        notes: Remarks to keep with the data.
+
+    Attributes:
+        ids: Each person's label.
+
+    Example:
+        >>> import symchain as sc
+        >>> sc.Sequences([(1, 1, 24, 1), (1, 2, 27, 0), (2, 1, 30, 0)]).summary().rows
+        ((1, 2, 27.0, 0.5), (2, 1, 27.0, 0.0))
+    """
 
     def __init__(self, rows: Records, notes: Sequence[str] = ()) -> None:
         columns = as_columns(rows, COLUMNS, "read_sequences")
@@ -76,6 +89,11 @@ class Sequences(Printable):
         return len(self.inner.sizes)
 
     def table(self) -> Table:
+        """The sequences as they could be written to a file.
+
+        Returns:
+            A table with a row for each occasion.
+        """
         columns = (
             np.repeat(np.asarray(self.ids), self.inner.sizes),
             self.inner.order,
@@ -85,7 +103,11 @@ class Sequences(Printable):
         return Table("Sequences", COLUMNS, zip(*(column.tolist() for column in columns)), self.notes)
 
     def summary(self) -> Table:
-        """The marginal rates, which heterogeneity and selection can make misleading."""
+        """The marginal rates, which heterogeneity and selection can make misleading.
+
+        Returns:
+            A table with a row for each order.
+        """
         people, events, ages = (
             np.bincount(self.inner.order, weights)[1:] for weights in (None, self.inner.outcome, self.inner.age)
         )
