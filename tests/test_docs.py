@@ -7,8 +7,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+import surface
 
 import symchain as sc
+from symchain import testing
 from symchain.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -52,3 +54,8 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, capsys):
 def test_every_public_name_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [name for name in sc.__all__ if not getattr(sc, name) or not re.search(rf"\b{name}\b", manual)] == []
+
+
+def test_every_public_name_and_result_is_in_the_reference():
+    listed = set(re.findall(r"^   \S*?(\w+)$", (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8"), re.M))
+    assert {*sc.__all__, *testing.__all__, *surface.results()} - listed == set()
