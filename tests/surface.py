@@ -9,7 +9,7 @@ import typer
 
 import symchain as sc
 from symchain import testing
-from symchain.cli.application import app
+from symchain.cli.application import application
 
 OPERATORS = (
     "add radd sub rsub mul rmul truediv rtruediv neg pow and or invert getitem iter len contains call bool eq hash"
@@ -95,7 +95,7 @@ def surface():
     return {
         "names": {name: " ; ".join(map(_spelt, parameters(thing))) for name, thing in public().items()},
         "details": {name: " ".join(sorted(results()[name].details)) for name in ("Estimate", "TestResult")},
-        "commands": {name: " ".join(_flags(c)) for name, c in typer.main.get_command(app).commands.items()},
+        "commands": {name: " ".join(_flags(c)) for name, c in typer.main.get_command(application()).commands.items()},
     }
 
 

@@ -7,12 +7,12 @@ import sys
 import warnings
 
 from symchain.cli import cohort_commands, history_commands, matched_commands, output_commands
-from symchain.cli.application import app
+from symchain.cli.application import application
 from symchain.cli.printing import note
 from symchain.display.escaping import terminal_text
 from symchain.errors import SymchainError
 
-__all__ = ["app", "cohort_commands", "history_commands", "main", "matched_commands", "output_commands"]
+__all__ = ["application", "cohort_commands", "history_commands", "main", "matched_commands", "output_commands"]
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -23,7 +23,7 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(str(message))
         try:
-            app(arguments, prog_name="symchain")
+            application(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="symchain")
         except (SymchainError, MemoryError) as error:
             print(f"Error: {terminal_text(str(error)) or 'out of memory. Ask for less.'}", file=sys.stderr)
             sys.exit(2)
@@ -31,3 +31,10 @@ def main(arguments: list[str] | None = None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         finally:
             note.forget()
+
+
+def __getattr__(name: str) -> object:
+    """`app` is the whole typer application, for those who embed it."""
+    if name != "app":
+        raise AttributeError(name)
+    return application()

@@ -1,8 +1,7 @@
 """The application, and the options that its commands share."""
 
-import functools
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,14 +15,13 @@ from symchain.cli.inputs import Inputs, pairs
 from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
 
-app = typer.Typer(
-    help="Exact and fast analysis of Markov chains and follow-up data. A FILE is a table (CSV, TSV, xlsx, Parquet), "
-    "a model file, or - for standard input.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+_HELP = (
+    "Exact and fast analysis of Markov chains and follow-up data. A FILE is a table (CSV, TSV, xlsx, Parquet), a model "
+    "file, or - for standard input."
 )
+Handler = Callable[..., None]
+# Each command's function, its example, and the kinds of file that it reads.
+_COMMANDS: list[tuple[Handler, str, Sequence[str]]] = []
 
 
 class Form(StrEnum):
@@ -75,24 +73,39 @@ def _protect_inputs(arguments: dict[str, Any]) -> None:
             raise SymchainError(f"{output} is the input. Choose another name for the output.")
 
 
-def command(example: str, reads: Sequence[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def command(example: str, reads: Sequence[str] = ()) -> Callable[[Handler], Handler]:
     """Register a command. One that `reads` kinds of file takes the reading options, gathered in its first argument."""
 
-    def register(function: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(function)
-        def run(**arguments: Any) -> None:
-            shared = {
-                name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
-            }
-            _protect_inputs(arguments)
-            with limits(**_limit_values(shared.pop("limit"))):
-                function(*([Inputs(shared)] if reads else []), **arguments)
-
-        own = list(inspect.signature(function).parameters.values())
-        parameters = [*own[1:], _LIMIT, *reading_options(reads)] if reads else [*own, _LIMIT]
-        run.__dict__["__signature__"] = inspect.Signature(parameters)
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        del run.__wrapped__
-        return app.command(cls=SectionedCommand, epilog=example)(run)
+    def register(function: Handler) -> Handler:
+        _COMMANDS.append((function, example, reads))
+        return function
 
     return register
+
+
+def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
+    def run(**arguments: Any) -> None:
+        shared = {
+            name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
+        }
+        _protect_inputs(arguments)
+        with limits(**_limit_values(shared.pop("limit"))):
+            function(*([Inputs(shared)] if reads else []), **arguments)
+
+    own = list(inspect.signature(function).parameters.values())
+    parameters = [*own[1:], _LIMIT, *reading_options(reads)] if reads else [*own, _LIMIT]
+    run.__dict__["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def application(words: Collection[str] | None = None) -> typer.Typer:
+    """Building every command's options is slow, so given a command line, only the commands in it get theirs."""
+    app = typer.Typer(
+        help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    for function, example, reads in _COMMANDS:
+        name = function.__name__
+        handler = _with_shared_options(function, reads) if words is None or name in words else lambda: None
+        app.command(name, cls=SectionedCommand, help=function.__doc__, epilog=example)(handler)
+    return app

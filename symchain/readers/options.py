@@ -5,11 +5,13 @@ from __future__ import annotations
 import dataclasses
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
-from typing import Any, Literal, TypedDict, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, get_args
 
 from symchain.errors import SymchainError, one_of, unknown
 from symchain.tables.storage import DateOrder, DecimalMark, Storage, flag
+
+if TYPE_CHECKING:  # the commands' help imports this module
+    from symchain.aliases import Time
 
 Layout = Literal["long", "wide", "counts", "matrix", "histories", "events", "sequences"]
 Case = Literal["merge", "keep"]
@@ -70,7 +72,7 @@ class Reading(Storage):
     age: str | None = None
     outcome: str | None = None
     columns: Sequence[str] = ()
-    step: float | Fraction | str | None = None
+    step: Time | None = None
     snap: bool = False
     case: Case | None = None
     duplicates: Duplicates | None = None
