@@ -20,9 +20,9 @@ from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS, MultiprecisionArithmetic, multiprecision
 from symchain.arithmetic.parsing import parse, parse_number
 from symchain.arithmetic.rational import RATIONAL
-from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.symbolic import SymbolicArithmetic, generators_of, symbolic
+from symchain.arithmetic.symbolic.field import SymbolicArithmetic, generators_of, symbolic
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.errors import SymchainError
 
 

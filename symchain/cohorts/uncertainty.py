@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from symchain.aliases import sparray
+from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.substitution import Varying
 from symchain.curves.evaluation import float_values
 from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import gradient

@@ -10,19 +10,22 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Value
+from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name, read, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.substitution import Batch, Substitution
-from symchain.curves import closed_forms, curve_limits, derivatives, evaluation
+from symchain.arithmetic.substitution import Substitution
+from symchain.curves import derivatives, evaluation
 from symchain.curves import recurrences as nodes
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.formulas import closed_forms
+from symchain.curves.formulas.series import Series
+from symchain.curves.limits.limit import limit_of
+from symchain.curves.limits.quantiles import quantile
 from symchain.curves.notation import Notation
 from symchain.curves.parametric import all_parameters, numpy_function
-from symchain.curves.quantiles import quantile
 from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import Sensitivities, walks
-from symchain.curves.series import Series
 from symchain.curves.sources import Source
 from symchain.curves.tree import Tree
 from symchain.display.lines import axes, draw_line, finish
@@ -416,7 +419,7 @@ class Curve(Printable):
             A number or a formula, which may be infinite.
         """
         with budget.timed():
-            return curve_limits.limit(self.inner.node, self.inner.arithmetic)
+            return limit_of(self.inner.node, self.inner.arithmetic)
 
     def moment(self, order: int = 1) -> Value:
         r"""The sum :math:`\sum_n n^k f(n)`. For first passage, this is the moment of the time over the paths that
@@ -430,7 +433,7 @@ class Curve(Printable):
         """
         budget.require("exponent", whole_number(order, "The order of a moment"), "The order {}", "Lower it")
         with budget.timed():
-            return curve_limits.limit(self.inner.node, self.inner.arithmetic, order)
+            return limit_of(self.inner.node, self.inner.arithmetic, order)
 
     def quantile(self, level: Entry) -> Value:
         """The first step at which a curve that never falls reaches a level.

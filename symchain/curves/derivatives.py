@@ -10,7 +10,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.symbolic import SymbolicArithmetic
+from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves.recurrences import (
     ZERO,
     Constant,

@@ -9,11 +9,11 @@ import numpy as np
 
 from symchain import budget
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.substitution import Varying
 from symchain.arithmetic.wide import Wide
 from symchain.curves import float_walks
 from symchain.curves.recurrences import (

@@ -9,9 +9,9 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import sparray
+from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
-from symchain.arithmetic.substitution import Varying
 from symchain.arithmetic.wide import Wide
 from symchain.curves.recurrences import Tangent, Walk
 

@@ -9,8 +9,8 @@ import numpy.typing as npt
 
 from symchain.aliases import Invalid, Parameter
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name
-from symchain.arithmetic.substitution import Batch
 from symchain.curves.sources import Source, invalid_points
 from symchain.errors import SymchainError, listing, one_of, unknown
 

@@ -6,8 +6,9 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.substitution import Batch, Substitution
+from symchain.arithmetic.substitution import Substitution
 from symchain.errors import SymchainError
 from symchain.samples.states import States
 

@@ -11,15 +11,16 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Times, Value
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.rational_function import RationalFunction
-from symchain.arithmetic.substitution import Batch, Substitution
-from symchain.curves.closed_forms import index_symbol, sum_of_residues
+from symchain.arithmetic.substitution import Substitution
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves.exponential import LARGEST_DENSE, exponential, uniformized
+from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
+from symchain.curves.formulas.series import Series
 from symchain.curves.parametric import all_parameters, numpy_function
-from symchain.curves.series import Series
 from symchain.curves.sources import Source
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table

@@ -13,7 +13,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import check_range
 from symchain.arithmetic.substitution import Substitution
-from symchain.arithmetic.symbolic import SymbolicArithmetic
+from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.errors import SymchainError
 from symchain.models.distribution import Distribution
 from symchain.samples.states import States

@@ -9,11 +9,11 @@ from typing import Any
 from flint import fmpz_mpoly
 
 from symchain import budget
-from symchain.arithmetic.rational_function import RationalFunction, factors, multiply
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors, multiply
 from symchain.curves import evaluation
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.formulas.series import Series
 from symchain.curves.recurrences import Lag, Node, Product, Quotient, Sum, add, arithmetic_of, descendants
-from symchain.curves.series import Series
 from symchain.proofs.normal_form import NormalForm
 
 Monomials = dict[tuple[tuple[int, int], ...], RationalFunction]

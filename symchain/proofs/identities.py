@@ -8,8 +8,8 @@ import math
 from symchain import budget
 from symchain.aliases import Entry, Expectation
 from symchain.curves.curve import Curve
+from symchain.curves.formulas.series import NotLinear
 from symchain.curves.recurrences import ZERO, descendants
-from symchain.curves.series import NotLinear
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.chain import Chain

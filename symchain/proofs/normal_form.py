@@ -15,8 +15,9 @@ from flint import fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_mpoly
 
 from symchain.aliases import Symbol
 from symchain.arithmetic.matrix import Vector
-from symchain.arithmetic.rational_function import RationalFunction
-from symchain.arithmetic.symbolic import symbolic
+from symchain.arithmetic.symbolic.field import symbolic
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
+from symchain.curves.formulas.series import NotLinear, Series
 from symchain.curves.recurrences import (
     ZERO,
     Constant,
@@ -30,7 +31,6 @@ from symchain.curves.recurrences import (
     Window,
     add,
 )
-from symchain.curves.series import NotLinear, Series
 
 # A node, and the number of steps by which it is delayed.
 Delayed = tuple[Any, int]

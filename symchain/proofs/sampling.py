@@ -8,8 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from symchain import budget
+from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common
-from symchain.arithmetic.substitution import Batch, Substitution
+from symchain.arithmetic.substitution import Substitution
 from symchain.curves import evaluation
 from symchain.curves.curve import Curve
 from symchain.curves.evaluation import NO_VALUE

@@ -30,8 +30,8 @@ def _forget():
     """No result may be remembered from the run before. Imported and compiled code stays, for everyone alike."""
     if "sympy" in sys.modules:
         sys.modules["sympy"].core.cache.clear_cache()
-    if "symchain.arithmetic.symbolic" in sys.modules:
-        sys.modules["symchain.arithmetic.symbolic"]._field.cache_clear()
+    if "symchain.arithmetic.symbolic.field" in sys.modules:
+        sys.modules["symchain.arithmetic.symbolic.field"]._field.cache_clear()
     gc.collect()
 
 

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator
 from flint import fmpq_poly, fmpz_mpoly
 
 from symchain.aliases import Expr, Parameter
-from symchain.arithmetic.rational_function import RationalFunction, factors
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
+from symchain.curves.formulas.series import NotLinear, Series
 from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
-from symchain.curves.series import NotLinear, Series
 from symchain.errors import NoValueError, SymchainError
 
 
@@ -71,7 +71,7 @@ def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callabl
     """`kernel(root, j)` is the j-th Taylor coefficient, at a root, of the function that the transform multiplies."""
     import sympy
 
-    from symchain.curves.root_sums import RootSum
+    from symchain.curves.formulas.root_sums import RootSum
 
     parts, root = [], sympy.Dummy("x")
     transform = _with_equal_roots_merged(series, transform)

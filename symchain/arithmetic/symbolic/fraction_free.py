@@ -9,7 +9,7 @@ from __future__ import annotations
 from flint import fmpz_mpoly
 
 from symchain import budget
-from symchain.arithmetic.rational_function import bounded, multiply
+from symchain.arithmetic.symbolic.rational_function import bounded, multiply
 
 Equations = list[dict[int, fmpz_mpoly]]
 _ALWAYS_BY_MINORS, _EVER_BY_MINORS = 6, 14

@@ -13,11 +13,11 @@ from symchain.arithmetic.entries import common, read, scalar
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
-from symchain.curves import curve_limits
-from symchain.curves.curve_limits import exact_twin
+from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.limits.limit import limit_of
 from symchain.curves.recurrences import Running, arithmetic_of, subtracts
-from symchain.curves.series import NotLinear, Series
 from symchain.curves.tree import Tree
+from symchain.curves.twins import exact_twin
 from symchain.errors import SymchainError
 
 _CLOSE = 1e-9
@@ -28,7 +28,7 @@ def _stays_below(curve: Tree, floats: np.ndarray, goal: Element, arithmetic: Ari
     """Whether the goal is never reached: the limit is lower, or is the goal and is never attained."""
     try:
         with budget.timed():
-            limit = curve_limits.limit(curve.node, curve.arithmetic)
+            limit = limit_of(curve.node, curve.arithmetic)
     except NotLinear:
         return False
     if abs(limit) == math.inf:

@@ -10,7 +10,7 @@ from flint import fmpq, fmpq_mpoly_ctx, fmpz_mpoly
 
 from symchain import budget
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.to_sympy import fraction_expression
+from symchain.arithmetic.symbolic.to_sympy import fraction_expression
 
 if TYPE_CHECKING:
     from sympy import Expr

@@ -15,12 +15,12 @@ from flint import fmpq, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symchain import budget
 from symchain.aliases import Expr, Value
-from symchain.arithmetic import fraction_free
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.rational import RATIONAL
-from symchain.arithmetic.rational_function import RationalFunction, multiply
 from symchain.arithmetic.sparse import Element, Sparse
+from symchain.arithmetic.symbolic import fraction_free
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, multiply
 from symchain.errors import NoValueError, SymchainError
 
 _variables: dict[Hashable, str] = {}

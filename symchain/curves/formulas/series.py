@@ -14,9 +14,9 @@ from symchain.aliases import Symbol
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
-from symchain.arithmetic.rational_function import RationalFunction
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.symbolic import symbolic
+from symchain.arithmetic.symbolic.field import symbolic
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
 from symchain.curves.recurrences import (
     Constant,

@@ -1,0 +1,1 @@
+"""The symbolic arithmetic: rational functions of parameters, and of functions of them."""

@@ -1,0 +1,1 @@
+"""Curves as formulas: generating functions and closed forms."""

@@ -1,0 +1,1 @@
+"""Where a curve goes in the end, and when it gets there."""
