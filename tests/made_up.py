@@ -10,3 +10,7 @@ SMALL = [list(path) for path in ("aabk", "abhk", "ba", "bbak", "haak", "ak", "kk
 
 def paths_of(*texts):
     return sc.Paths([[None if state == "." else state for state in text] for text in texts])
+
+
+def leaving(chance):
+    return sc.Chain({"a": {"a": ..., "b": chance}, "b": {"b": 1}})

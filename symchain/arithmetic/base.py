@@ -62,8 +62,12 @@ class Arithmetic(ABC):
         """The element as a float, or None when it depends on parameters."""
         return float(element)
 
+    def vanishes(self, element: Element) -> bool:
+        """Whether the element is surely zero."""
+        return not element
+
     def sign(self, element: Element) -> int | None:
-        """-1, 0 or 1, or None when it depends on parameters."""
+        """-1, 0 or 1; or None when it depends on parameters, or cannot be told."""
         return int(element > 0) - int(element < 0)
 
     def pack(self, elements: Iterable[Element]) -> np.ndarray:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import numpy.typing as npt
+from flint import fmpq
 
 from symchain.aliases import Expr
 from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.functions.enclosures import NotANumber, enclose, middle
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.probabilities import ROUNDING
 from symchain.arithmetic.rational import RATIONAL
-from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.substitution import ROUNDING
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, evaluate
 from symchain.errors import SymchainError
@@ -60,14 +61,23 @@ class Batch:
             self._done[id(entries)] = entries, self._evaluate(entries)
         return self._done[id(entries)][1]
 
-    def _function(self, generator: Expr, module: str | list[str]) -> tuple[Callable[..., Element], list[np.ndarray]]:
+    def _generator(self, generator: Expr) -> tuple[np.ndarray, np.ndarray]:
+        """Its values, and where a sum inside it has cancelled or a logarithm is near zero."""
         import sympy
 
+        if generator.is_Symbol:
+            return self.columns[generator.name], np.zeros(self.size, dtype=bool)
         symbols = sorted(generator.free_symbols, key=str)
         # Dummies keep users' names out of the code that sympy generates.
         dummies = [sympy.Dummy() for _ in symbols]
-        function = sympy.lambdify(dummies, generator.xreplace(dict(zip(symbols, dummies))), module)
-        return function, [self.columns[symbol.name] for symbol in symbols]
+        plain = generator.xreplace(dict(zip(symbols, dummies)))
+        parts = [[plain], *(list(part.args) for part in plain.atoms(sympy.Add))]
+        parts += [[part.args[0], sympy.S.NegativeOne] for part in plain.atoms(sympy.log)]
+        (values,), *sums = sympy.lambdify(dummies, parts, ["scipy", "numpy"])(*(self.columns[s.name] for s in symbols))
+        doubtful = np.zeros(self.size, dtype=bool)
+        for terms in sums:
+            doubtful |= abs(sum(terms)) < self._CANCELLED * sum(map(abs, terms))
+        return np.broadcast_to(np.asarray(values, dtype=float), self.size), doubtful
 
     def _evaluate(self, entries: Matrix | Vector) -> Varying:
         field, data = entries.arithmetic, entries.data
@@ -77,43 +87,53 @@ class Batch:
         fixed = FLOAT.array(element.rational() if element.is_rational() else 0.0 for element in data)
         values, known = np.empty((len(index), self.size)), {}
         with np.errstate(all="ignore"):
-            points = []
-            for generator in field.generators:
-                function, columns = (None, []) if generator.is_Symbol else self._function(generator, ["scipy", "numpy"])
-                points.append(function(*columns) if function else self.columns[generator.name])
+            points, doubts = zip(*map(self._generator, field.generators))
             for row, i in enumerate(index):
                 if data[i] not in known:
-                    known[data[i]] = self._element(data[i], points)
+                    known[data[i]] = self._element(data[i], points, doubts)
                 values[row] = known[data[i]]
         return Varying(fixed, np.array(index, dtype=int), values.T)
 
-    def _element(self, element: RationalFunction, points: list[Element]) -> np.ndarray:
+    def _element(
+        self, element: RationalFunction, points: Sequence[np.ndarray], doubts: Sequence[np.ndarray]
+    ) -> np.ndarray:
         zero, sizes = np.zeros(self.size), [abs(point) for point in points]
         parts = element.numerator, element.denominator
         top, bottom = (evaluate(part, points, zero) for part in parts)
         top_size, bottom_size = (evaluate(part, sizes, zero, absolute=True) for part in parts)
         values = top / bottom
-        doubtful = np.flatnonzero(
-            (abs(top) < self._CANCELLED * top_size) | (abs(bottom) < self._CANCELLED * bottom_size)
-        )
+        cancelled = (abs(top) < self._CANCELLED * top_size) | (abs(bottom) < self._CANCELLED * bottom_size)
+        doubtful = np.flatnonzero(np.any([cancelled, *(doubts[i] for i in element.used())], axis=0))
         if len(doubtful):
             values[doubtful] = self._exactly(element, doubtful)
-        return np.where((values < 0) & (values > -ROUNDING), 0, values)
+        return np.where((values < 0) & (values > -ROUNDING * top_size / abs(bottom)), 0, values)
 
     def _exactly(self, element: RationalFunction, places: np.ndarray) -> list[float]:
-        import mpmath
+        generators, found = element.field.generators, []
+        plain = all(generators[g].is_Symbol for g in element.used())
+        formula = None if plain else element.expression()
+        names = {symbol.name for g in element.used() for symbol in generators[g].free_symbols}
+        for i in places:
+            if not all(np.isfinite(self.columns[name][i]) for name in names):
+                found.append(np.nan)
+                continue
+            point = {name: RATIONAL.convert(self.columns[name][i]) for name in names}
+            if formula is None:
+                values = [point.get(getattr(generator, "name", "")) for generator in generators]
+                top, bottom = (
+                    evaluate(part, values, RATIONAL.zero) for part in (element.numerator, element.denominator)
+                )
+                found.append(nearest_float(top / bottom) if bottom else np.nan)
+            else:
+                found.append(_rounded(formula, point))
+        return found
 
-        points = [[RATIONAL.zero] * len(element.field.generators) for _ in places]
-        for g in element.used():
-            generator = element.field.generators[g]
-            function, columns = (None, []) if generator.is_Symbol else self._function(generator, "mpmath")
-            with mpmath.workdps(340):  # enough for 1 - exp(-r) at the smallest float
-                for point, i in zip(points, places):
-                    given = (mpmath.mpf(repr(float(column[i]))) for column in columns)
-                    value = mpmath.mpf(function(*given)) if function else self.columns[generator.name][i]
-                    point[g] = RATIONAL.convert(value)
-        pairs = (
-            [evaluate(part, point, RATIONAL.zero) for part in (element.numerator, element.denominator)]
-            for point in points
-        )
-        return [nearest_float(top / bottom) if bottom else np.nan for top, bottom in pairs]
+
+def _rounded(formula: Expr, point: Mapping[str, fmpq]) -> float:
+    try:
+        for bits in (160, 1300):  # the second is enough for 1 - exp(-r) at the smallest float
+            if (value := middle(interval := enclose(formula, bits, point), 60)) is not None:
+                return float(value)
+    except NotANumber:
+        return np.nan
+    return 0.0 if float(abs(interval).b) == 0 else np.nan

@@ -11,6 +11,7 @@ from flint import fmpq
 from symchain.aliases import Expr
 from symchain.arithmetic import elimination
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.functions.zeros import constant_value
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
 from symchain.errors import SymchainError
 
@@ -29,12 +30,7 @@ def nearest_float(value: Element | Expr) -> float:
     if hasattr(value, "expression"):
         value = value.expression()
     if hasattr(value, "free_symbols"):
-        if value.free_symbols:
-            names = ", ".join(sorted(symbol.name for symbol in value.free_symbols))
-            raise SymchainError(f"A number is needed, but {names} has no value. Give values with subs() or --set.")
-        value = value.evalf(20, maxn=2000)
-        if not value.is_extended_real:
-            raise SymchainError(f"{value} is not a real number. Check the values given to the parameters.")
+        value = value if value.is_Number else constant_value(value, 64)
     return float(value)
 
 
@@ -44,6 +40,8 @@ class FloatArithmetic(Arithmetic):
     def convert(self, value: Element | Expr) -> float:
         if isinstance(value, float):
             return value
+        if hasattr(value, "expression"):
+            value = value.rational() if value.is_rational() else constant_value(value.expression(), 64)
         rounded = nearest_float(value)
         if value and not 1e-307 < abs(rounded) < math.inf:
             raise OutOfRange("A value is outside the range of float64 and would be lost. Use to_mpmath() instead.")

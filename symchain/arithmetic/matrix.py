@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -108,3 +108,6 @@ class Matrix(Sparse):
         if not mask.any():
             return self.arithmetic.zero
         return self.arithmetic.solve_weighted(*self._block(mask, leak), vector[mask], weights[mask])
+
+
+Entries = TypeVar("Entries", Matrix, Vector)

@@ -9,7 +9,7 @@ import numpy as np
 
 from symchain.aliases import Expr, Value, mpf
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.functions.zeros import constant_value
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element, Sparse
@@ -32,8 +32,7 @@ class MultiprecisionArithmetic(Arithmetic):
         if hasattr(value, "expression"):
             value = value.expression()
         if hasattr(value, "free_symbols"):
-            nearest_float(value)  # refuses parameters and complex numbers
-            return self.context.mpf(value.evalf(self.context.dps, maxn=4 * self.context.dps + 2000))
+            return +self.context.make_mpf(constant_value(value, self.context.prec)._mpf_)
         if hasattr(value, "_mpf_"):
             return self.context.make_mpf(value._mpf_)
         exact = RATIONAL.convert(value)

@@ -3,11 +3,12 @@
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
 signed  = ("+" | "-")* atom (("**" | "^") signed)?
-atom    = number | name | function "(" sum ")" | "(" sum ")"
+atom    = number | name | function "(" sum ("," sum)* ")" | "(" sum ")"
 """
 
 from __future__ import annotations
 
+import math
 import re
 from fractions import Fraction
 
@@ -17,12 +18,14 @@ from symchain import budget
 from symchain.aliases import Expr
 from symchain.errors import LimitError, SymchainError
 
-FUNCTIONS = ("exp", "log", "sqrt")
+FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max")
+_AS_SYMPY_PRINTS = ("Abs", "Min", "Max")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^()])|(?P<other>\S))")
+_TOKEN = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S))")
 _SIMPLE = re.compile(rf"\s*([+-]?{_NUMBER})\s*(?:/\s*([0-9]*[1-9][0-9]*)\s*)?")
 _SIMPLER = "Write a simpler expression"
 _DIGITS_PER_EXPONENT = 100
+_HIGHEST_PLAIN_ROOT = 20
 
 
 def _decimal(text: str) -> fmpq:
@@ -65,7 +68,7 @@ def _check_exponent(exponent: Expr) -> Expr:
     return largest
 
 
-def power(base: Expr, exponent: Expr) -> Expr:
+def bounded_power(base: Expr, exponent: Expr) -> Expr:
     size = _check_exponent(exponent)
     degree, bits = _weight(base)
     budget.require("exponent", float(degree * size), "A power of degree {}", _SIMPLER)
@@ -73,14 +76,23 @@ def power(base: Expr, exponent: Expr) -> Expr:
     allowed = _DIGITS_PER_EXPONENT if exponent.is_Integer else 1
     if bits * float(max(size, 1)) * 0.3 > allowed * budget.current().exponent:
         raise budget.refusal("exponent", "The size of a power", _SIMPLER)
+    factor, rest = base.as_coeff_Mul(rational=True)
+    if exponent.is_Rational and exponent.q > _HIGHEST_PLAIN_ROOT and factor > 0:
+        # For a root of high order sympy would raise the primes to powers of that order.
+        return math.prod((prime ** (exponent * power) for prime, power in prime_powers(factor)), start=rest**exponent)
     return base**exponent
 
 
-def apply(function: str, argument: Expr) -> Expr:
+def apply(function: str, argument: Expr, *others: Expr) -> Expr:
     import sympy
 
+    if function in ("abs", "min", "max"):
+        try:
+            return getattr(sympy, function.capitalize())(argument, *others)
+        except ValueError:
+            raise SymchainError(f"{function} needs real numbers. Check its arguments.") from None
     if function == "sqrt":
-        return power(argument, sympy.S.Half)
+        return bounded_power(argument, sympy.S.Half)
     if function == "log":
         return sympy.log(argument)
     if argument.has(sympy.log) or not (argument.is_number and argument.is_negative):
@@ -88,7 +100,7 @@ def apply(function: str, argument: Expr) -> Expr:
     for term in sympy.Add.make_args(argument):  # exp(c log x) turns into x**c
         factor, rest = term.as_coeff_Mul()
         if isinstance(rest, sympy.log):
-            power(rest.args[0], factor)
+            bounded_power(rest.args[0], factor)
     return sympy.exp(argument)
 
 
@@ -102,8 +114,9 @@ def rebuild(expression: Expr, values: dict[str, Expr]) -> Expr:
         return expression
     parts = [rebuild(part, values) for part in expression.args]
     if expression.is_Pow:
-        return power(*parts)
-    return apply("exp", *parts) if isinstance(expression, sympy.exp) else expression.func(*parts)
+        return bounded_power(*parts)
+    known = isinstance(expression, sympy.exp | sympy.Min | sympy.Max)
+    return apply(expression.func.__name__.lower(), *parts) if known else expression.func(*parts)
 
 
 class _Parser:
@@ -159,29 +172,36 @@ class _Parser:
             negative ^= sign == "-"
         value = self.atom(depth)
         if self.take("**", "^"):
-            value = self.finite(power(value, self.signed(depth + 1)))
+            value = self.finite(bounded_power(value, self.signed(depth + 1)))
         return -value if negative else value
 
-    def bracketed(self, depth: int) -> Expr:
-        value = self.sum(depth + 1)
+    def bracketed(self, depth: int, several: bool = False) -> list[Expr]:
+        values = [self.sum(depth + 1)]
+        while several and self.take(","):
+            budget.require("nesting", len(values), "A list of {} arguments", _SIMPLER)
+            values.append(self.sum(depth + 1))
         if not self.take(")"):
             raise self.fail("expected a closing parenthesis")
-        return value
+        return values
 
     def atom(self, depth: int) -> Expr:
         if self.take("("):
-            return self.bracketed(depth)
+            return self.bracketed(depth)[0]
         kind, text, _ = self.tokens[self.position]
         if kind not in ("number", "name"):
             raise self.fail(f"unexpected {text!r}" if text else "the expression ends early")
-        if kind == "name" and self.tokens[self.position + 1][1] == "(" and text not in FUNCTIONS:
+        if (
+            kind == "name"
+            and self.tokens[self.position + 1][1] == "("
+            and (text.lower() if text in _AS_SYMPY_PRINTS else text) not in FUNCTIONS
+        ):
             raise self.fail(f"unknown function {text!r}")
         self.position += 1
         if kind == "number":
             number = _decimal(text)
             return self.sympy.Rational(int(number.p), int(number.q))
         if self.take("("):
-            return self.finite(apply(text, self.bracketed(depth)))
+            return self.finite(apply(text.lower(), *self.bracketed(depth, several=text.lower() in ("min", "max"))))
         return self.sympy.Symbol(text)
 
 
@@ -202,3 +222,9 @@ def parse(text: str) -> Expr:
 def decimal_fraction(value: float) -> fmpq:
     """The decimal that a float prints as, so that 0.1 is 1/10."""
     return fmpq(*Fraction(repr(float(value))).as_integer_ratio())
+
+
+def prime_powers(number: Expr) -> list[tuple[int, int]]:
+    """A positive rational as a product of whole powers of primes; a large factor may be left composite."""
+    parts = ((number.p, 1), (number.q, -1))
+    return [(int(prime), sign * power) for whole, sign in parts for prime, power in fmpz(whole).factor_smooth(15)]

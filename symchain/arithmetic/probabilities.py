@@ -8,11 +8,11 @@ import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.matrix import Entries, Matrix, Vector
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.substitution import ROUNDING
-from symchain.display.table import cell_text
-from symchain.errors import SymchainError
+from symchain.arithmetic.symbolic.field import SymbolicArithmetic
+from symchain.display.table import brief, cell_text
+from symchain.errors import SymchainError, warn
 
 
 def tolerance(arithmetic: Arithmetic) -> Element:
@@ -26,9 +26,7 @@ def differs(arithmetic: Arithmetic, first: Element, second: Element) -> bool:
     gap = first - second
     if not arithmetic.is_exact:
         return bool(abs(gap) > tolerance(arithmetic))
-    if not gap or not getattr(arithmetic, "has_functions", False):
-        return bool(gap)
-    return bool(gap.expression().simplify() != 0)  # functions can hide a zero, as in sqrt(p)**2 - p
+    return not arithmetic.vanishes(gap)
 
 
 def show(arithmetic: Arithmetic, element: Element) -> str:
@@ -65,3 +63,22 @@ def remainder(arithmetic: Arithmetic, others: Iterable[Element]) -> Element:
         return arithmetic.one - arithmetic.total(others)
     rest = -FLOAT.total([-1.0, *others])
     return 0.0 if abs(rest) < ROUNDING / 2 else rest
+
+
+def settled(entries: Entries) -> Entries:
+    """With each entry that is provably zero made zero. One that cannot be told from zero is kept, with a warning."""
+    field = entries.arithmetic
+    if not isinstance(field, SymbolicArithmetic) or not field.has_functions:
+        return entries
+    data = field.without_hidden_zeros(entries.data)
+    for x in data:
+        if field.is_constant(x) and field.sign(x) is None:
+            warn(
+                f"{brief(x.expression())} cannot be told from zero, and is not provably zero. It is kept as possible, "
+                "so long-run answers are wrong if it is zero. Simplify it."
+            )
+    return entries.replace(field, data)
+
+
+# What rounding the parameters to floats can leave of an entry that is meant to be zero.
+ROUNDING = 4e-16

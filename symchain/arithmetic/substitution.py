@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -12,17 +12,13 @@ from symchain import budget
 from symchain.aliases import Expr, ParameterValues
 from symchain.arithmetic.entries import common, parameter_name, read, vector_of
 from symchain.arithmetic.floating import FLOAT, nearest_float
-from symchain.arithmetic.matrix import Matrix, Vector, converted
+from symchain.arithmetic.matrix import Entries, Vector
 from symchain.arithmetic.parsing import rebuild
+from symchain.arithmetic.probabilities import ROUNDING, settled
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.arithmetic.symbolic.rational_function import evaluate
 from symchain.errors import SymchainError, unknown
-
-Entries = TypeVar("Entries", Matrix, Vector)
-
-# What rounding the parameters to floats can leave of an entry that is meant to be zero.
-ROUNDING = 4e-16
 
 
 class Substitution:
@@ -62,7 +58,7 @@ class Substitution:
         if id(entries) not in self._done:  # the curves of one chain share its matrix
             with budget.timed():
                 result = self._substitute(field, entries.data)
-            self._done[id(entries)] = entries, self._rounded(entries.replace(result.arithmetic, result.data))
+            self._done[id(entries)] = entries, self._rounded(settled(entries.replace(result.arithmetic, result.data)))
         return self._done[id(entries)][1]
 
     def _substitute(self, field: SymbolicArithmetic, data: np.ndarray) -> Vector:
@@ -75,15 +71,18 @@ class Substitution:
             top, bottom = (
                 evaluate(part, images.data, target.zero) for part in (element.numerator, element.denominator)
             )
-            if not bottom:
+            if target.vanishes(bottom):
                 raise SymchainError(f"With {self}, the entry {element} divides by zero. Choose other values.")
-            results.append(top / bottom)
+            value = top / bottom
+            if self.rounding is FLOAT and not target.parameters and len(element.numerator) > 1:
+                # Floats that are meant to sum to 1 may overshoot by rounding, which leaves a speck below zero.
+                sizes = [abs(nearest_float(image)) for image in images.data]
+                speck = ROUNDING * evaluate(element.numerator, sizes, 0.0, absolute=True) / abs(nearest_float(bottom))
+                value = target.zero if -speck < nearest_float(value) < 0 else value
+            results.append(value)
         return Vector(target, target.pack(results))
 
     def _rounded(self, entries: Entries) -> Entries:
         if self.rounding.is_exact or entries.arithmetic.parameters:
             return entries
-        values = self.rounding.array(entries.data)
-        if self.rounding is FLOAT:
-            values[(values < 0) & (values > -ROUNDING)] = 0
-        return converted(entries, self.rounding, values)
+        return entries.to(self.rounding)

@@ -97,7 +97,9 @@ class _Evaluation:
             if any(lost):
                 _warn_cancelled(lost.index(True))
                 bottom = self.arithmetic.masked(bottom, ~np.array(lost))
-        return self.arithmetic.pack(x / y if y else NO_VALUE for x, y in zip(top, bottom))
+        return self.arithmetic.pack(
+            NO_VALUE if y is NO_VALUE or self.arithmetic.vanishes(y) else x / y for x, y in zip(top, bottom)
+        )
 
     def _magnitude(self, node: Node, count: int) -> Values:
         """The size of the terms that were added up to give this node: rounding errors are relative to it."""

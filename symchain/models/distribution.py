@@ -11,7 +11,7 @@ from symchain.aliases import Axes, Label, Start, State, Value
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Vector
-from symchain.arithmetic.probabilities import check_range, differs, remainder, show
+from symchain.arithmetic.probabilities import check_range, differs, remainder, settled, show
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
@@ -82,7 +82,7 @@ class Distribution(Printable, Mapping[Label, Value]):
         data[places] = known.data
         if rest:
             data[states.position(rest[0])] = remainder(arithmetic, known.data)
-        result = cls(states, Vector(arithmetic, data), name)
+        result = cls(states, settled(Vector(arithmetic, data)), name)
         check_range(Vector(arithmetic, data[places]), lambda i: "T" + result.inner.place(places[i])[1:])
         total = arithmetic.total(data[places])
         if differs(arithmetic, total, arithmetic.one):

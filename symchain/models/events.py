@@ -261,6 +261,6 @@ def probability(
     if matrix.arithmetic is FLOAT and min(top, bottom) < NEAR_UNDERFLOW and bottom < 1e-10:
         ratio = (joint.mass(matrix, Wide(start)) / condition.mass(matrix, Wide(start))).floats()
         top, bottom = ratio, float(not np.isnan(ratio))
-    if not bottom:
+    if matrix.arithmetic.vanishes(bottom):
         raise NoValueError(f"The condition {given!r} has probability zero, so nothing can be conditioned on it.")
     return top / bottom

@@ -11,9 +11,8 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.probabilities import check_range
+from symchain.arithmetic.probabilities import check_range, settled
 from symchain.arithmetic.substitution import Substitution
-from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.errors import SymchainError
 from symchain.models.distribution import Distribution
 from symchain.samples.states import States
@@ -31,10 +30,7 @@ class Transitions:
     def of(cls, states: States, matrix: Matrix, continuous: bool = False) -> Transitions:
         if not len(states):
             raise SymchainError("There are no states. Give at least one row.")
-        field = matrix.arithmetic
-        if isinstance(field, SymbolicArithmetic) and field.has_functions:
-            matrix = matrix.select(np.array([not field.hides_zero(x) for x in matrix.data], dtype=bool))
-        return cls(states, matrix, continuous)
+        return cls(states, settled(matrix), continuous)
 
     def with_matrix(self, matrix: Matrix) -> Transitions:
         return self.of(self.states, matrix, self.continuous)

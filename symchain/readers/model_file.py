@@ -99,7 +99,7 @@ def model_text(model: Chain | Generator) -> str:
         faithful = False
     if not faithful:
         raise SymchainError(
-            "The model would not load as it is. Use plain names for parameters, and only exp, log and sqrt."
+            "The model would not load as it is. Use plain names for parameters, and only exp, log, sqrt, abs, min and max."
         )
     return content
 

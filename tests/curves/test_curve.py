@@ -8,15 +8,12 @@ import pytest
 import sympy
 from enumerator import questions
 from hypothesis import given
+from made_up import leaving
 
 import symchain as sc
 from symchain.testing import assert_curve_equal
 
 p, q, n, z = sympy.symbols("p q n z")
-
-
-def leaving(chance):
-    return sc.Chain({"a": {"a": ..., "b": chance}, "b": {"b": 1}})
 
 
 def test_operations_follow_their_definitions():

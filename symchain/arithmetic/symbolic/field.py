@@ -1,14 +1,16 @@
 """Rational functions of parameters.
 
 A part that is not rational, such as exp(-r) or sqrt(2), becomes one more generator. Generators are treated as
-independent, so a formula that is zero here is zero for all values; the converse needs `has_functions` to be false.
+independent, so a formula that is zero here is zero for all values. With functions among them the converse fails, and
+`vanishes` looks further.
 """
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz_mpoly, fmpz_mpoly_ctx
@@ -17,10 +19,12 @@ from symchain import budget
 from symchain.aliases import Expr, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.functions.enclosures import Interval, enclose, interval_sign
+from symchain.arithmetic.functions.zeros import constant_sign, provably_zero
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element, Sparse
 from symchain.arithmetic.symbolic import fraction_free
-from symchain.arithmetic.symbolic.rational_function import RationalFunction, multiply
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, evaluate, multiply
 from symchain.errors import NoValueError, SymchainError
 
 _variables: dict[Hashable, str] = {}
@@ -65,11 +69,6 @@ def generators_of(expression: Expr) -> Iterator[Expr]:
         yield from generators_of(expression.base)
     elif not expression.is_Number:
         yield from (generator for generator, _ in _powers(expression))
-
-
-def _is_noise(value: Expr) -> bool:
-    """sympy returns a number without any accurate digit where a sum cancels at every precision that it tries."""
-    return bool(not value or (value.is_Float and value._prec < 10))
 
 
 class SymbolicArithmetic(Arithmetic):
@@ -140,22 +139,33 @@ class SymbolicArithmetic(Arithmetic):
         return self._sum(parts[:half]) + self._sum(parts[half:]) if half else parts[0]
 
     def public(self, element: RationalFunction) -> Value:
-        if self.has_functions and self.hides_zero(self.polynomial(element.denominator)):
+        if self.has_functions and self.vanishes(self.polynomial(element.denominator)):
             raise NoValueError("The result divides by an expression that is zero, so it has no value. Use floats.")
         return element.expression()
 
-    def hides_zero(self, element: RationalFunction) -> bool:
-        """Whether a non-zero formula is zero all the same, as log(4) - 2 log(2) is. It is tried at arbitrary points."""
-        if not self.has_functions or len(element.numerator) < 2:
-            return False
-        import sympy
+    @cached_property
+    def _samples(self) -> list[list[Interval]]:
+        """The generators at a few arbitrary points, where they are real."""
+        found = []
+        for k, scale in ((101, 1), (577, 1), (331, 1000), (443, -1000)):
+            point = {name: fmpq(scale * (k + 7 * i), 1009 + 11 * i) for i, name in enumerate(self.parameters)}
+            with contextlib.suppress(SymchainError):
+                found.append([enclose(generator, 128, point) for generator in self.generators])
+        return found
 
-        formula = self.polynomial(element.numerator).expression()
-        points = (
-            {symbol: sympy.Rational(k + 7 * i, 1009 + 11 * i) for i, symbol in enumerate(self.symbols.values())}
-            for k in (101, 577)
-        )
-        return all(_is_noise(formula.xreplace(point).evalf(15, maxn=2000)) for point in points)
+    def vanishes(self, element: RationalFunction) -> bool:
+        """Whether the element is provably zero, as log(4) - 2 log(2) is. Samples only spare the attempt."""
+        if not self.has_functions or all(self.generators[i].is_Symbol for i in element.used()):
+            return not element
+        if any(interval_sign(evaluate(element.numerator, sample, 0 * sample[0])) for sample in self._samples):
+            return False
+        return provably_zero(self.polynomial(element.numerator).expression())
+
+    def without_hidden_zeros(self, elements: np.ndarray) -> np.ndarray:
+        return self.pack(self.zero if self.vanishes(x) else x for x in elements) if self.has_functions else elements
+
+    def is_constant(self, element: RationalFunction) -> bool:
+        return not any(self.generators[i].free_symbols for i in element.used())
 
     def infinity(self) -> Value:
         return RATIONAL.infinity()
@@ -163,22 +173,21 @@ class SymbolicArithmetic(Arithmetic):
     def approximate(self, element: RationalFunction) -> float | None:
         if element.is_rational():
             return nearest_float(element.rational())
-        if not self.has_functions or any(self.generators[i].free_symbols for i in element.used()):
-            return None
-        return nearest_float(element)
+        return nearest_float(element) if self.has_functions and self.is_constant(element) else None
 
     def sign(self, element: RationalFunction) -> int | None:
         if element.is_rational():
             return RATIONAL.sign(element.rational())
-        if self.approximate(element) is None:
-            return None
-        value = element.expression().evalf(20, maxn=2000)
-        return 0 if _is_noise(value) else 1 if value > 0 else -1
+        return constant_sign(element.expression()) if self.has_functions and self.is_constant(element) else None
 
     def derivatives(self, elements: np.ndarray, parameter: str) -> tuple[SymbolicArithmetic, np.ndarray]:
         """The derivative of each element, by the chain rule through the generators."""
-        symbol = self.symbols[parameter]
-        slopes = [generator.diff(symbol) for generator in self.generators]
+        import sympy
+
+        # To sympy a plain symbol is complex, which gives abs() no usable derivative.
+        real = {s: s if s.is_real else sympy.Dummy(real=True) for g in self.generators for s in g.free_symbols}
+        plain, named = {new: old for old, new in real.items()}, [real[s] for s in real if s.name == parameter]
+        slopes = [sympy.Add(*map(g.xreplace(real).diff, named)).xreplace(plain) for g in self.generators]
         field = symbolic([*self.generators, *(found for slope in slopes for found in generators_of(slope))])
         inner = {i: field.convert(slope) for i, slope in enumerate(slopes) if slope != 0}
         return field, field.pack(
@@ -241,5 +250,7 @@ def symbolic(generators: Iterable[Expr]) -> SymbolicArithmetic:
     symbols = {symbol for generator in distinct for symbol in generator.free_symbols}
     shown = {_key(symbol): symbol for symbol in sorted(symbols, key=lambda symbol: len(symbol.assumptions0))}
     swaps = {symbol: shown[_key(symbol)] for symbol in symbols if shown[_key(symbol)] != symbol}
-    unique = {_key(generator): generator.xreplace(swaps) if swaps else generator for generator in distinct}
+    swapped = ((generator, generator.xreplace(swaps) if swaps else generator) for generator in distinct)
+    # Under an assumption sympy may rewrite a function, which would no longer be the same generator.
+    unique = {_key(old): new if _key(new) == _key(old) else old for old, new in swapped}
     return _field(tuple(sorted(unique.values(), key=lambda g: (not g.is_Symbol, g.name if g.is_Symbol else str(g)))))

@@ -61,7 +61,7 @@ def _with_equal_roots_merged(series: Series, transform: RationalFunction) -> Rat
         if series.degree(factor) == 1:
             constant, slope = series.split(factor)
             root = -constant / slope
-            twin = next((other for other in seen if series.field.hides_zero(root - other)), root)
+            twin = next((other for other in seen if series.field.vanishes(root - other)), root)
             transform *= ((series.z - root) / (series.z - twin)) ** power
             seen.append(twin)
     return transform
