@@ -22,8 +22,10 @@ from symchain.curves.recurrences import (
     Sum,
     Walk,
     add,
+    map_entries,
     replace,
 )
+from symchain.curves.twins import exact_twin
 
 
 def differentiate(root: Node, leaf: Callable[[Node], Node]) -> Node:
@@ -66,6 +68,10 @@ def in_parameter(root: Node, parameter: str) -> Node:
             return Constant(_slopes(node.value, parameter))
         if not isinstance(node, Walk):
             return ZERO
+        rounded = [part.arithmetic for part in node.entries if not part.arithmetic.is_exact]
+        if rounded:  # the blocks are built exactly, so that they remember that rows sum to 1
+            exact, rounding = leaf(exact_twin(node)), common(rounded)
+            return map_entries(exact, lambda part: part if part.arithmetic.parameters else part.to(rounding))
         matrix, size = node.matrix, node.matrix.size
         plain = Vector(matrix.arithmetic, matrix.data)
         blocks = _joined(plain, _slopes(matrix, parameter), plain)

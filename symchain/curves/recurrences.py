@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -160,12 +161,28 @@ def descendants(root: Node) -> Iterator[Node]:
         waiting.extend(fresh)
 
 
+def _negative(entries: Matrix | Vector) -> np.ndarray:
+    if entries.arithmetic.name == "symbolic":
+        return np.array([entries.arithmetic.sign(x) == -1 for x in entries.data], dtype=bool)
+    return np.asarray(entries.data < 0)
+
+
 def subtracts(root: Node) -> bool:
-    """Whether a tree of numbers has a minus sign or a negative entry anywhere."""
+    """Whether the tree has a minus sign or a negative number anywhere."""
     return any(
-        (isinstance(node, Sum) and min(node.signs) < 0) or any((part.data < 0).any() for part in node.entries)
+        (isinstance(node, Sum) and min(node.signs) < 0) or any(_negative(part).any() for part in node.entries)
         for node in descendants(root)
     )
+
+
+def without_signs(root: Node) -> Node:
+    """The size of the terms that the tree adds up."""
+
+    def absolute(entries: Matrix | Vector) -> Matrix | Vector:
+        return entries.replace(entries.arithmetic, np.where(_negative(entries), -entries.data, entries.data))
+
+    added = rewrite(root, lambda node: Sum(node.terms, (1,) * len(node.terms)) if isinstance(node, Sum) else node)
+    return map_entries(added, absolute)
 
 
 def arithmetic_of(root: Node) -> Arithmetic:
@@ -198,3 +215,23 @@ def map_entries(root: Node, change: Callable[[Any], Any]) -> Node:
         return replace(node, **{k: change(v) for k, v in node._fields().items() if isinstance(v, Matrix | Vector)})
 
     return rewrite(root, changed)
+
+
+def last_irregular_step(root: Node) -> int:
+    """A step after which no lag, window or change of taboo still takes effect."""
+
+    @cache
+    def last(node: Node) -> int:
+        inner = max(map(last, node.children), default=0)
+        match node:
+            case Lag():
+                return inner + node.by
+            case Window():
+                return max(inner, node.first if node.last is None else node.last + 1)
+            case Walk():
+                return node.until + 1
+            case Convolution():
+                return last(node.left) + last(node.right)
+        return inner
+
+    return last(root)

@@ -76,10 +76,10 @@ def limiting(matrix: Matrix, start: np.ndarray) -> np.ndarray:
 
 
 class Unbounded(Exception):
-    """A total that grows without bound, upward when `sign` is 1. `rate` is given where it came from a difference."""
+    """A total that grows without bound, upward when `sign` is 1."""
 
-    def __init__(self, sign: int, rate: float | None = None) -> None:
-        self.sign, self.rate = sign, rate
+    def __init__(self, sign: int) -> None:
+        self.sign = sign
 
 
 def total(

@@ -35,6 +35,7 @@ from symchain.arithmetic.probabilities import check_range, differs, remainder, s
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Quotient, Walk, descendants
+from symchain.curves.twins import exact_rows
 from symchain.errors import SymchainError, one_of, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
@@ -409,7 +410,7 @@ class Chain(Model):
         amounts, factor = self._rewards(rewards, discount)
         initial = self.inner.start(start)
         arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
-        matrix = self.inner.entries.to(arithmetic)
+        matrix = (exact_rows(self.inner.entries) if arithmetic.is_exact else self.inner.entries).to(arithmetic)
         scale = factor.inner.entries.to(arithmetic).data[0]
         plain = scale == arithmetic.one
         matrix = self.inner.entries if plain else matrix.replace(arithmetic, matrix.data * scale)

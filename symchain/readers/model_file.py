@@ -13,7 +13,7 @@ from symchain.aliases import FileSource, State
 from symchain.arithmetic.entries import read
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
-from symchain.arithmetic.parsing import rebuild
+from symchain.arithmetic.parsing import FUNCTIONS, rebuild
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
 from symchain.models.chain import Chain
@@ -99,7 +99,9 @@ def model_text(model: Chain | Generator) -> str:
         faithful = False
     if not faithful:
         raise SymchainError(
-            "The model would not load as it is. Use plain names for parameters, and only exp, log, sqrt, abs, min and max."
+            "The model would not load as it is. Use plain names for parameters, and only the functions "
+            + ", ".join(FUNCTIONS)
+            + "."
         )
     return content
 

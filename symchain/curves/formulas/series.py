@@ -67,6 +67,7 @@ class Series:
         """A polynomial's coefficients in z, from the constant term up."""
         coefficients = []
         while not polynomial.is_zero():
+            budget.checkpoint()
             constant = polynomial.subs({self.index: 0})
             coefficients.append(self.field.polynomial(constant))
             polynomial = (polynomial - constant) / self.z.numerator
@@ -109,6 +110,14 @@ class Series:
             return None
         changes = function * (1 - self.z)
         return None if self.degree(changes.denominator) else self.at(changes, self.field.one)
+
+    def settles(self, function: RationalFunction) -> bool:
+        """Whether the sequence is constant from some step on, also where only a relation between functions makes it."""
+        changes = function * (1 - self.z)
+        order, irregular = self.recurrence(changes) if changes else (0, 0)
+        if not order or not self.field.has_functions:
+            return not order
+        return all(map(self.field.vanishes, itertools.islice(self.sequence(changes), irregular, irregular + order)))
 
     def constant(self, function: RationalFunction) -> RationalFunction | None:
         """The value of a constant sequence, or None."""
@@ -194,6 +203,19 @@ class Series:
         count = 2 * (a * b + max(a_extra, b_extra))
         budget.require("proof_steps", count, "Finding the recurrence of a product from {} terms", "Use a smaller chain")
         sequence = [x * y for x, y in zip(self.terms(first, count), self.terms(second, count))]
+        return self._generating(sequence)
+
+    def phases(self, function: RationalFunction, period: int) -> list[RationalFunction]:
+        """The series of every `period`-th term, from each of the first so many."""
+        if period == 1:
+            return [function]
+        count = 2 * sum(self.recurrence(function)) * period if function else 0
+        budget.require("proof_steps", count, "Splitting a periodic curve from {} terms", "Use a smaller chain")
+        terms = self.terms(function, count)
+        return [self._generating(terms[phase::period]) for phase in range(period)]
+
+    def _generating(self, sequence: list[RationalFunction]) -> RationalFunction:
+        """The series of a sequence, given twice as many terms as its recurrence is long."""
         bottom, length = self._shortest_recurrence(sequence)
         top = [self.field.total(c * x for c, x in zip(bottom, sequence[n::-1])) for n in range(length)]
         return self.join(top) / self.join(bottom)

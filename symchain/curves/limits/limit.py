@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
+from collections.abc import Sequence
+
+from symchain import budget
 from symchain.aliases import Expr, Value
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.sparse import Element
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
 from symchain.curves.formulas.series import NotLinear, Series
-from symchain.curves.limits.poles import series_limit
+from symchain.curves.limits.poles import growth, unbounded
 from symchain.curves.limits.quotients import ratio_limit
 from symchain.curves.recurrences import (
     Constant,
@@ -22,8 +29,11 @@ from symchain.curves.recurrences import (
     Walk,
     Window,
     arithmetic_of,
+    descendants,
+    subtracts,
+    without_signs,
 )
-from symchain.curves.twins import exact_twin
+from symchain.curves.twins import exact_twin, is_rounded, with_evident_poles
 from symchain.errors import NoValueError
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.equilibrium import Unbounded
@@ -45,13 +55,20 @@ def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Ele
     match node:
         case Window(last=None):
             return _structural_total(node.child, arithmetic, max(first, node.first))
-        case Quotient(bottom=Frozen() | Constant()) if divisor := _value(node.bottom, arithmetic):
-            return _structural_total(node.top, arithmetic, first) / divisor
+        case Quotient(bottom=Frozen() | Constant()) if not arithmetic.vanishes(
+            divisor := _value(node.bottom, arithmetic)
+        ):
+            try:
+                return _structural_total(node.top, arithmetic, first) / divisor
+            except Unbounded as endless:
+                raise unbounded(arithmetic, divisor, endless.sign) from None
         case Walk(stochastic=True):
             head, matrix, vector, end = node.unroll(arithmetic)
             for _ in range(first - len(head)):
                 vector = matrix.times(arithmetic.masked(vector, node.allowed))
-            return arithmetic.total(head[first:]) + equilibrium.total(matrix, vector, end, node.allowed)
+            # Amounts of both signs may cancel, which only the poles show.
+            with contextlib.suppress(NoValueError):
+                return arithmetic.total(head[first:]) + equilibrium.total(matrix, vector, end, node.allowed)
     raise _NeedsPoles
 
 
@@ -64,6 +81,17 @@ def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Element:
     if (structure.periods(inner)[lasting] > 1).any():
         raise _NeedsPoles
     return arithmetic.dot(equilibrium.limiting(inner, vector), arithmetic.masked(end, node.allowed))
+
+
+def _structural_sum(node: Sum, parts: Sequence[Element], arithmetic: Arithmetic) -> Element:
+    total = arithmetic.total(part * sign for part, sign in zip(parts, node.signs))
+    if arithmetic.is_exact or abs(total) >= sum(map(abs, parts)) / 1000:
+        return total
+    # The difference has lost digits, which exact numbers restore unless the chain is large.
+    if any(isinstance(part, Walk) and part.matrix.size > budget.current().formula_states for part in descendants(node)):
+        return total
+    twin = exact_twin(node)
+    return arithmetic.convert(_structural(twin, arithmetic_of(twin)))
 
 
 def _structural(node: Node, arithmetic: Arithmetic) -> Element:
@@ -84,54 +112,64 @@ def _structural(node: Node, arithmetic: Arithmetic) -> Element:
             except Unbounded:
                 raise _NeedsPoles from None
             if isinstance(node, Sum):
-                return arithmetic.total(part * sign for part, sign in zip(parts, node.signs))
+                return _structural_sum(node, parts, arithmetic)
             if isinstance(node, Product):
                 return parts[0] * parts[1]
             # A rounded difference that should be zero must not pass for a denominator.
-            if parts[1] and (arithmetic.is_exact or abs(parts[1]) > 1e-6):
+            if not arithmetic.vanishes(parts[1]) and not (is_rounded(node.bottom) and subtracts(node.bottom)):
                 return parts[0] / parts[1]
     raise _NeedsPoles
 
 
-def _from_poles(series: Series, node: Node) -> Expr:
+def _weighted(series: Series, node: Node, moment: int | None) -> RationalFunction:
+    function = series.of(node)
+    for _ in range(moment or 0):
+        function = series.times_step(function)
+    return function if moment is None else function / (1 - series.z)
+
+
+def _refuse_rounded_growth(series: Series, node: Node, moment: int | None, order: int, rate: RationalFunction) -> None:
+    """Growth at a rate that is a difference, no larger than the rounding of its terms, may be no growth at all."""
+    size = series.field.approximate(rate)
+    if size is None or not subtracts(node):
+        return
+    reach, scale = growth(series, _weighted(series, without_signs(node), moment))
+    if reach == order and abs(size) < tolerance(FLOAT) * (series.field.approximate(scale) or 0):
+        raise NoValueError(
+            "The terms of this sum tend to a number within rounding of zero, so whether it converges cannot be told. "
+            "Use exact entries."
+        )
+
+
+def _from_poles(series: Series, node: Node, rounded: bool, moment: int | None = None) -> Expr:
     try:
-        return series_limit(series, series.of(node)).expression()
+        order, leading = growth(series, _weighted(series, node, moment))
     except NotLinear:
-        if isinstance(node, Lag) or (isinstance(node, Window) and node.last is None):
-            return _from_poles(series, node.child)
-        if isinstance(node, Quotient):
-            return ratio_limit(series, series.of(node.top), series.of(node.bottom))
-        if not isinstance(node, Sum | Product):
+        if moment is not None or not isinstance(node, Lag | Window | Sum | Product | Quotient):
             raise
-    try:
-        parts = [_from_poles(series, child) for child in node.children]
-    except Unbounded:
-        raise NoValueError("A part of this curve grows without bound. Take the limits of its parts.") from None
-    return sum(part * sign for part, sign in zip(parts, node.signs)) if isinstance(node, Sum) else parts[0] * parts[1]
+    else:
+        if not order:
+            return series.field.public(leading)
+        if rounded:
+            _refuse_rounded_growth(series, node, moment, order, leading)
+        raise unbounded(series.field, leading)
+    if isinstance(node, Lag | Window):
+        return _from_poles(series, node.child, rounded)
+    if isinstance(node, Sum | Product):
+        with contextlib.suppress(Unbounded, NoValueError):  # the whole may settle where its parts do not
+            parts = [_from_poles(series, child, rounded) for child in node.children]
+            return sum(x * sign for x, sign in zip(parts, node.signs)) if isinstance(node, Sum) else math.prod(parts)
+    return ratio_limit(series, node)
 
 
 def limit_of(root: Node, arithmetic: Arithmetic, moment: int | None = None) -> Value:
     """The limit, or with `moment` the sum of n^moment times the curve, as users see it."""
     try:
-        try:
+        with contextlib.suppress(_NeedsPoles):
             if not moment:
                 return arithmetic.public(_structural(root if moment is None else Running(root), arithmetic))
-        except _NeedsPoles:
-            pass
-        root = exact_twin(root)
-        series = Series(arithmetic_of(root))
-        if moment is None:
-            value = _from_poles(series, root)
-        else:
-            function = series.of(root)
-            for _ in range(moment):
-                function = series.times_step(function)
-            value = series_limit(series, function / (1 - series.z)).expression()
-    except Unbounded as growth:
-        if growth.rate is not None and not arithmetic.is_exact and abs(growth.rate) < tolerance(arithmetic):
-            raise NoValueError(
-                "The terms of this sum tend to a number within rounding of zero, so whether it converges cannot be "
-                "told. Use exact entries."
-            ) from None
-        return growth.sign * arithmetic.infinity()
+        twin = with_evident_poles(exact_twin(root))
+        value = _from_poles(Series(arithmetic_of(twin)), twin, is_rounded(root), moment)
+    except Unbounded as endless:
+        return endless.sign * arithmetic.infinity()
     return value if arithmetic.is_exact else arithmetic.public(arithmetic.convert(value))
