@@ -136,7 +136,14 @@ class TimeCurve(Printable):
         with budget.timed():
             series, function = self._transform()
             t = time(series)
-            return sum_of_residues(series, function, lambda root, j: t**j / math.factorial(j) * sympy.exp(root * t))
+
+            def kernel(root: Expr, j: int) -> Expr:
+                return t**j / math.factorial(j) * sympy.exp(root * t)
+
+            def turn(a: Expr, b: Expr, j: int) -> tuple[Expr, Expr]:
+                return kernel(a, j) * sympy.cos(b * t), kernel(a, j) * sympy.sin(b * t)
+
+            return sum_of_residues(series, function, kernel, turn)
 
     def closed_form(self, t: Parameter = "t") -> Expr:
         """A formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first.

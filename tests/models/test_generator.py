@@ -102,8 +102,10 @@ def test_the_chain_seen_at_an_interval():
     assert exact.at_interval("1/2").transition(0, 0)[4] == sympy.exp(-2)
     assert STAGES.at_interval("d").transition(0, 0)[3] == sympy.exp(-3 * a * sympy.Symbol("d"))
     assert exact.at_interval(0.5).transition(0, 1)[4] == pytest.approx(math.exp(-2) - math.exp(-4), rel=1e-13)
+    ring = sc.Generator({0: {1: 1}, 1: {2: 1}, 2: {0: 1}})
+    np.testing.assert_allclose(ring.at_interval(1).to_numpy(), scipy.linalg.expm(ring.to_numpy()), rtol=1e-13)
     with pytest.raises(sc.SymchainError, match="to_float"):
-        sc.Generator({0: {1: 1}, 1: {2: 1}, 2: {0: 1}}).at_interval(1)
+        sc.Generator({0: {1: 2}, 1: {2: 3}, 2: {3: 1}, 3: {0: 5}}).at_interval(1)
 
 
 @pytest.mark.parametrize(

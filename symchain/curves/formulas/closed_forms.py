@@ -8,7 +8,7 @@ root 0 gives Kronecker deltas, so the formulas hold from the very start.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from flint import fmpq_poly, fmpz_mpoly
 
@@ -17,6 +17,8 @@ from symchain.arithmetic.symbolic.rational_function import RationalFunction, fac
 from symchain.curves.formulas.series import NotLinear, Series
 from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
 from symchain.errors import NoValueError, SymchainError
+
+Turn = Callable[[Expr, Expr, int], tuple[Expr, Expr]]
 
 
 def _taylor(series: Series, polynomial: fmpz_mpoly, count: int) -> Iterator[RationalFunction]:
@@ -67,18 +69,43 @@ def _with_equal_roots_merged(series: Series, transform: RationalFunction) -> Rat
     return transform
 
 
-def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callable[[Expr, int], Expr]) -> Expr:
-    """`kernel(root, j)` is the j-th Taylor coefficient, at a root, of the function that the transform multiplies."""
+def _complex_pair(
+    series: Series, weights: Sequence[RationalFunction], centre: RationalFunction, square: RationalFunction
+) -> Iterator[tuple[Expr, Expr]]:
+    """The real and imaginary parts of each weight at the root centre + i √square."""
     import sympy
 
-    from symchain.curves.formulas.root_sums import RootSum
+    def at_root(polynomial: fmpz_mpoly) -> tuple[RationalFunction, RationalFunction]:
+        u = v = series.field.zero  # u + i v √square
+        for coefficient in reversed(series.split(polynomial)):
+            u, v = u * centre - v * square + coefficient, u + v * centre
+        return u, v
 
-    parts, root = [], sympy.Dummy("x")
+    for weight in weights:
+        (a, b), (c, d) = at_root(weight.numerator), at_root(weight.denominator)
+        norm = c * c + d * d * square
+        real, imaginary = (a * c + b * d * square) / norm, (b * c - a * d) / norm
+        yield series.field.public(real), series.field.public(imaginary) * sympy.sqrt(square.expression())
+
+
+def sum_of_residues(
+    series: Series, transform: RationalFunction, kernel: Callable[[Expr, int], Expr], turn: Turn
+) -> Expr:
+    """`kernel(root, j)` is the j-th Taylor coefficient, at a root, of the function that the transform multiplies.
+
+    `turn(a, b, j)` gives its real and imaginary parts at a + i b, so that a pair of complex roots makes a real formula.
+    """
+    import sympy
+
+    from symchain.curves.formulas.root_sums import ROOT, RootSum
+
+    parts = []
     transform = _with_equal_roots_merged(series, transform)
     for factor, power in factors(transform.denominator):
         if series.degree(factor) < 1:
             continue
-        weights = [series.field.public(c) for c in _pole_coefficients(series, transform, factor, power)]
+        coefficients = _pole_coefficients(series, transform, factor, power)
+        weights = [series.field.public(c) for c in coefficients]
 
         def residue(at: Expr, weights: list[Expr] = weights) -> Expr:
             return sympy.Add(*(w.xreplace({series.symbol: at}) * kernel(at, j) for j, w in enumerate(weights)))
@@ -88,11 +115,22 @@ def sum_of_residues(series: Series, transform: RationalFunction, kernel: Callabl
             parts.append(residue((-terms[0] / terms[1]).expression()))
         elif len(terms) == 3:
             centre = -terms[1] / terms[2] / 2
-            spread = sympy.sqrt((centre * centre - terms[0] / terms[2]).expression())
-            parts += [residue(centre.expression() + spread), residue(centre.expression() - spread)]
+            discriminant = centre * centre - terms[0] / terms[2]
+            if series.field.vanishes(discriminant):
+                raise NoValueError(
+                    "Two eigenvalues coincide only through a relation between functions. Simplify the entries."
+                )
+            if series.field.sign(discriminant) == -1:
+                root = centre.expression(), sympy.sqrt(-discriminant.expression())
+                for j, (real, imaginary) in enumerate(_complex_pair(series, coefficients, centre, -discriminant)):
+                    along, across = turn(*root, j)
+                    parts.append(2 * real * along - 2 * imaginary * across)
+            else:
+                spread = sympy.sqrt(discriminant.expression())
+                parts += [residue(centre.expression() + spread), residue(centre.expression() - spread)]
         else:
-            polynomial = sympy.PurePoly([term.expression() for term in terms[::-1]], root)
-            parts.append(RootSum.over(polynomial, sympy.Lambda(root, residue(root))))
+            polynomial = sympy.Add(*(term.expression() * ROOT**k for k, term in enumerate(terms)))
+            parts.append(RootSum(polynomial, sympy.Lambda(ROOT, residue(ROOT))))
     return sympy.Add(*parts)
 
 
@@ -110,12 +148,18 @@ def index_symbol(symbol: Parameter, series: Series, role: str) -> Expr:
 def _linear_form(series: Series, node: Node, n: Expr) -> Expr:
     import sympy
 
-    def kernel(root: Expr, j: int) -> Expr:
-        if root == 0:
-            return sympy.KroneckerDelta(n, j)
-        return sympy.Mul(*(n - i for i in range(j))) / math.factorial(j) * root ** (n - j)
+    def choose(j: int) -> Expr:
+        return sympy.Mul(*(n - i for i in range(j))) / math.factorial(j)
 
-    return sum_of_residues(series, series.at(series.of(node), 1 / series.z) / series.z, kernel)
+    def kernel(root: Expr, j: int) -> Expr:
+        return sympy.KroneckerDelta(n, j) if root == 0 else choose(j) * root ** (n - j)
+
+    def turn(a: Expr, b: Expr, j: int) -> tuple[Expr, Expr]:
+        # Not cosines, so that a whole n gives exact numbers again.
+        power = (a + b * sympy.I) ** (n - j)
+        return choose(j) * sympy.re(power, evaluate=False), choose(j) * sympy.im(power, evaluate=False)
+
+    return sum_of_residues(series, series.at(series.of(node), 1 / series.z) / series.z, kernel, turn)
 
 
 def closed_form(series: Series, node: Node, n: Expr) -> Expr:
@@ -126,7 +170,8 @@ def closed_form(series: Series, node: Node, n: Expr) -> Expr:
             return _linear_form(series, node, n)
         except NotLinear:
             pass
-    m = sympy.Dummy("m", integer=True)
+    # A fixed index for each depth of nesting, so that two calls give equal formulas.
+    m = sympy.Dummy("m", integer=True, dummy_index=n.dummy_index + 1 if n.is_Dummy else 1)
     match node:
         case Sum():
             return sympy.Add(*(sign * closed_form(series, term, n) for term, sign in zip(node.terms, node.signs)))
