@@ -33,13 +33,15 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import check_range, differs, remainder, show, tolerance
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import Element
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Quotient, Walk, descendants
 from symchain.curves.twins import exact_rows
-from symchain.errors import SymchainError, one_of, whole_number
+from symchain.errors import SymchainError, one_of, warn, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.models import editing, events, simulation
+from symchain.models.discounting import discount_factor
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.model import Model
@@ -65,19 +67,23 @@ def generic_rows(states: Sequence[State], absorbing: StateSet, prefix: str) -> d
     return {a: {b: sympy.Symbol(f"{prefix}_{x}_{y}") for b, y in pairs if a not in shut} for a, x in pairs}
 
 
+def _wrong_row(matrix: Matrix) -> tuple[int, Element] | None:
+    arithmetic, sums = matrix.arithmetic, matrix.row_sums()
+    suspects = np.flatnonzero(abs(sums - 1) > tolerance(FLOAT) if arithmetic is FLOAT else sums != arithmetic.one)
+    return next(((int(i), sums[i]) for i in suspects if differs(arithmetic, sums[i], arithmetic.one)), None)
+
+
 def _checked_sums(chain: Transitions) -> Transitions:
-    arithmetic, sums = chain.entries.arithmetic, chain.entries.row_sums()
-    if arithmetic is FLOAT:
-        suspects = np.flatnonzero(abs(sums - 1) > tolerance(FLOAT))
-    else:
-        suspects = np.flatnonzero(sums != arithmetic.one)
-    for i in suspects:
-        if differs(arithmetic, sums[i], arithmetic.one):
-            raise SymchainError(
-                f"Row {chain.states.labels[i]!r} sums to {show(arithmetic, sums[i])}, not 1. Correct it, write ... for "
-                "the entry that takes what remains, or pass normalize=True (--normalize) to divide each row by its sum."
-            )
-    return chain
+    if (wrong := _wrong_row(chain.entries)) is None:
+        return chain
+    remedy = (
+        "Correct it, write ... for the entry that takes what remains, or pass normalize=True (--normalize) to divide "
+        "each row by its sum."
+        if _wrong_row(chain.entries.transposed())
+        else "The columns sum to 1 instead. Transpose the matrix, so that each row is one origin."
+    )
+    total = show(chain.entries.arithmetic, wrong[1])
+    raise SymchainError(f"Row {chain.states.labels[wrong[0]]!r} sums to {total}, not 1. {remedy}")
 
 
 class Chain(Model):
@@ -110,9 +116,12 @@ class Chain(Model):
             inner = Transitions.of(known, matrix)
             if normalize:
                 check_range(matrix, inner.place, "Before normalizing, ", rates=True)
+                if _wrong_row(matrix) and not _wrong_row(matrix.transposed()):
+                    warn("The columns sum to 1 and the rows do not. If each column is one origin, transpose instead.")
                 problem = "is empty, so it cannot be rescaled. Fill it in."
                 inner = inner.with_matrix(editing.normalized(matrix, known, problem))
             self.__dict__["inner"] = _checked_sums(inner).in_range()
+        self._caution_against_clock("n", "step")
 
     @classmethod
     def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "p") -> Chain:
@@ -384,7 +393,7 @@ class Chain(Model):
         """
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
 
-    def _rewards(self, rewards: ByLabel[Entry], discount: Entry) -> tuple[Vector, Distribution]:
+    def _rewards(self, rewards: ByLabel[Entry], discount: Entry, rate: Entry | None) -> tuple[Vector, Distribution]:
         if not isinstance(rewards, Mapping):
             raise SymchainError(
                 'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
@@ -392,22 +401,31 @@ class Chain(Model):
         given = vector_of([read(amount, f"The reward of {state!r}") for state, amount in rewards.items()])
         amounts = given.arithmetic.zeros(len(self.inner.states))
         amounts[[self.inner.states.position(state) for state in rewards]] = given.data
-        factor = Distribution.read(States(["factor", "loss"]), {"factor": discount, "loss": ...}, "discount")
+        factor = discount_factor(discount, rate)
         return Vector(given.arithmetic, amounts), factor
 
-    def reward(self, start: Start, rewards: ByLabel[Entry], discount: Entry = 1, taboo: StateSet = ()) -> Curve:
+    def reward(
+        self,
+        start: Start,
+        rewards: ByLabel[Entry],
+        discount: Entry = 1,
+        taboo: StateSet = (),
+        *,
+        discount_rate: Entry | None = None,
+    ) -> Curve:
         """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo.
 
         Args:
             start: A state, or a mapping from state to probability.
             rewards: The amount earned in each state; 0 where none is given.
             discount: The factor by which each step shrinks the rewards.
+            discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
             taboo: States to avoid.
 
         Returns:
             A curve in n.
         """
-        amounts, factor = self._rewards(rewards, discount)
+        amounts, factor = self._rewards(rewards, discount, discount_rate)
         initial = self.inner.start(start)
         arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
         matrix = (exact_rows(self.inner.entries) if arithmetic.is_exact else self.inner.entries).to(arithmetic)
@@ -424,6 +442,8 @@ class Chain(Model):
         discount: Entry = 1,
         taboo: StateSet = (),
         horizon: int | None = None,
+        *,
+        discount_rate: Entry | None = None,
     ) -> Value:
         """The sum of `reward` from step 0.
 
@@ -431,6 +451,7 @@ class Chain(Model):
             start: A state, or a mapping from state to probability.
             rewards: The amount earned in each state; 0 where none is given.
             discount: The factor by which each step shrinks the rewards.
+            discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
             taboo: States to avoid.
             horizon: The last step to count; by default there is none.
 
@@ -438,8 +459,8 @@ class Chain(Model):
             A number or a formula, which may be infinite.
         """
         if horizon is not None:
-            return self.reward(start, rewards, discount, taboo).cumulative()[horizon]
-        amounts, factor = self._rewards(rewards, discount)
+            return self.reward(start, rewards, discount, taboo, discount_rate=discount_rate).cumulative()[horizon]
+        amounts, factor = self._rewards(rewards, discount, discount_rate)
         return self._total(start, amounts, taboo, True, factor.inner.entries)
 
     def without(self, states: StateSet) -> Chain:

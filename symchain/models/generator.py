@@ -31,6 +31,15 @@ from symchain.models.transitions import Transitions
 from symchain.samples.histories import Histories
 
 
+def _remedy(given: Matrix) -> str:
+    moves = given.off_diagonal()
+    entering = moves.transposed().row_sums()
+    pairs = [(entering[i], given.entry(i, i)) for i in range(given.size)]
+    if all(not differs(given.arithmetic, a / b, -given.arithmetic.one) if b else not a for a, b in pairs):
+        return "The columns sum to 0 instead. Transpose the matrix, so that each row is one origin."
+    return "Write minus that sum, or leave the diagonal out."
+
+
 class Generator(Model):
     """A Markov chain in continuous time, given by its transition intensities.
 
@@ -61,8 +70,9 @@ class Generator(Model):
                 if differs(arithmetic, leaving[i] / given, -arithmetic.one):
                     raise SymchainError(
                         f"Row {known.labels[i]!r} has {show(arithmetic, given)} on the diagonal, but its intensities "
-                        f"sum to {show(arithmetic, leaving[i])}. Write minus that sum, or leave the diagonal out."
+                        f"sum to {show(arithmetic, leaving[i])}. {_remedy(matrix)}"
                     )
+        self._caution_against_clock("t", "time")
 
     @classmethod
     def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "q") -> Generator:

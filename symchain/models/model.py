@@ -26,7 +26,7 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import multiprecision
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.table import Printable, Table
-from symchain.errors import SymchainError, listing, whole_number
+from symchain.errors import SymchainError, listing, warn, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
@@ -41,6 +41,13 @@ class Model(Printable):
 
     def _changed(self, inner: Transitions) -> Self:
         return self if inner is self.inner else around(type(self), inner)
+
+    def _caution_against_clock(self, clock: str, unit: str) -> None:
+        if clock in self.parameters:
+            warn(
+                f"{clock} in the entries is a constant parameter, not the {unit}. For entries that change with the "
+                f'{unit}, use over_time({{"{clock}": ...}}); otherwise rename the parameter.'
+            )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(

@@ -1,0 +1,32 @@
+"""Discounting, given as a factor or as a rate."""
+
+from __future__ import annotations
+
+from symchain.aliases import Entry
+from symchain.arithmetic.entries import scalar
+from symchain.arithmetic.matrix import Vector
+from symchain.errors import SymchainError, warn
+from symchain.models.distribution import Distribution
+from symchain.samples.states import States
+
+_SMALLEST_USUAL_FACTOR = 0.25
+
+
+def discount_factor(factor: Entry, rate: Entry | None) -> Distribution:
+    """The factor and what it loses, so that parameters in it are kept within [0, 1] as a chain's are."""
+    if rate is not None:
+        if factor != 1:
+            raise SymchainError("Give either discount, a factor such as 0.97, or discount_rate, such as 0.03.")
+        given = scalar(rate, "discount_rate")
+        arithmetic, (value,) = given.arithmetic, given.data
+        if arithmetic.sign(value) == -1:
+            raise SymchainError(f"discount_rate must be 0 or more; got {rate!r}.")
+        parts = arithmetic.pack([arithmetic.one, value]) / arithmetic.pack([arithmetic.one + value] * 2)
+        return Distribution(States(["factor", "loss"]), Vector(arithmetic, parts), "discount")
+    shares = Distribution.read(States(["factor", "loss"]), {"factor": factor, "loss": ...}, "discount")
+    if 0 < (shares.inner.entries.arithmetic.approximate(shares.inner.entries.data[0]) or 0) < _SMALLEST_USUAL_FACTOR:
+        warn(
+            f"discount={factor} is a factor: each step keeps only that share of the rewards. For a rate, give "
+            f"discount_rate={factor} instead."
+        )
+    return shares
