@@ -75,6 +75,9 @@ class Matrix(Sparse):
     def to(self, arithmetic: Arithmetic) -> Matrix:
         return self if arithmetic is self.arithmetic else converted(self, arithmetic, arithmetic.array(self.data))
 
+    def transposed(self) -> Matrix:
+        return Matrix.of(self.arithmetic, self.size, self.cols, self.rows, self.data)
+
     def plus_diagonal(self, diagonal: np.ndarray) -> Matrix:
         states = np.arange(self.size)
         places = np.append(self.rows, states), np.append(self.cols, states)

@@ -186,7 +186,8 @@ class Curve(Printable):
         left, right = (other, self) if swap else (self, other)
         opening = left.inner.terms if sign in "+-" else left.name
         node = build(left.inner.node, right.inner.node)
-        divides = isinstance(node, nodes.Quotient) and not isinstance(node.bottom, nodes.Constant)
+        plain = isinstance(right.inner.node, nodes.Constant) and not right.inner.arithmetic.parameters
+        divides = isinstance(node, nodes.Quotient) and not plain
         tree = left.inner.derived(node, right.inner, divisor=right.name if divides else None)
         combined = _curve(
             tree, f"({opening} {sign} {right.name})", Notation(sign, (left.inner.notation, right.inner.notation))
@@ -312,9 +313,10 @@ class Curve(Printable):
         name = parameter_name(parameter)
         if name not in self.parameters:
             raise unknown("parameter", name, self.parameters)
-        return self._derived(
-            derivatives.in_parameter(self.inner.node, name), f"d/d{name} {self.name}", "derivative", name
-        )
+        slope = derivatives.in_parameter(self.inner.node, name)
+        products = any(isinstance(part, nodes.Running) and part.multiply for part in nodes.descendants(self.inner.node))
+        tree = self.inner.derived(slope, divisor=f"each factor of the product in {self.name}" if products else None)
+        return _curve(tree, f"d/d{name} {self.name}", Notation("derivative", (self.inner.notation,), name))
 
     def subs(self, values: ParameterValues) -> Curve:
         """The curve of the chain with these parameter values; right also where they delete a transition.

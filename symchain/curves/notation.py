@@ -37,6 +37,8 @@ class Notation:
         match self.kind:
             case "constant":
                 return _constant(self.detail)
+            case "formula":
+                return latex_math(self.detail), _SUM
             case "step":
                 return str(n), _ATOM if n is not None and n.base.isalpha() and not n.shift else _SUM
             case "+":

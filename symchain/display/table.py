@@ -31,7 +31,7 @@ def _is_sympy(cell: Cell) -> bool:
 
 
 def _is_long_fraction(cell: Cell) -> bool:
-    return _is_sympy(cell) and cell.is_Rational and max(abs(cell.p), cell.q).bit_length() > _LONGEST_FRACTION_BITS
+    return getattr(cell, "is_Rational", False) and max(abs(cell.p), cell.q).bit_length() > _LONGEST_FRACTION_BITS
 
 
 def cell_text(cell: Cell, digits: int = 10) -> str:
@@ -121,7 +121,9 @@ class Table:
 
     def _has_formulas(self) -> bool:
         cells = (cell for row in self.rows for cell in row)
-        return any(isinstance(cell, Typeset) or (_is_sympy(cell) and not cell.is_Rational) for cell in cells)
+        return any(
+            isinstance(cell, Typeset) or (_is_sympy(cell) and not getattr(cell, "is_Rational", False)) for cell in cells
+        )
 
     def to_html(self, digits: int = 4, most: int | None = None) -> str:
         """The table for a web page. Labels stay text.

@@ -69,9 +69,9 @@ class TestResult(Printable):
     statistic: float
     df: int
     p_value: float
-    by_state: ByLabel[Part] = field(default_factory=dict)
+    by_state: ByLabel[Part] = field(default_factory=dict, hash=False)
     notes: Sequence[str] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def table(self) -> Table:
         """The statistic and its p-value.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
-from symchain.aliases import Expectation, Expr, StateSet, Symbol
+from symchain.aliases import Expectation, Expr, State, StateSet, Symbol
 from symchain.errors import SymchainError
 from symchain.models.chain import Chain
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
@@ -63,8 +63,11 @@ class BlockChain:
 
     one, zero = sympy.Identity(1), sympy.ZeroMatrix(1, 1)
 
-    def __init__(self, blocks: Sequence[str], absorbing: StateSet = (), start: StateSet | None = None) -> None:
+    def __init__(self, blocks: Sequence[State], absorbing: StateSet = (), start: StateSet | None = None) -> None:
         self._blocks = States(blocks)
+        pairs = {f"{a},{b}" for a in self._blocks.labels for b in self._blocks.labels}
+        if len(pairs) < len(self._blocks) ** 2:
+            raise SymchainError("Two blocks print alike, such as 1 and '1', so their symbols would be one. Rename one.")
         self._absorbing = self._blocks.select(self._blocks.mask(absorbing, "block"))
         self._starting = self._blocks.labels if start is None else self._blocks.select(self._blocks.target(start))
         self._sizes = {
@@ -72,18 +75,18 @@ class BlockChain:
         }
         self._sequences: dict[Expr, tuple[Expr, Expr]] = {}
 
-    def _size(self, block: str) -> Symbol:
+    def _size(self, block: State) -> Symbol:
         self._blocks.position(block, "block")
         return self._sizes[block]
 
-    def __getitem__(self, blocks: tuple[str, str]) -> sympy.MatrixExpr:
+    def __getitem__(self, blocks: tuple[State, State]) -> sympy.MatrixExpr:
         a, b = blocks
         shape = self._size(a), self._size(b)
         return (
             sympy.ZeroMatrix(*shape) if a in self._absorbing and a != b else sympy.MatrixSymbol(f"P[{a},{b}]", *shape)
         )
 
-    def ones(self, block: str) -> sympy.MatrixExpr:
+    def ones(self, block: State) -> sympy.MatrixExpr:
         """The column of ones that sums over a block.
 
         Args:
@@ -94,7 +97,7 @@ class BlockChain:
         """
         return sympy.MatrixSymbol(f"1[{block}]", self._size(block), 1)
 
-    def start(self, block: str) -> sympy.MatrixExpr:
+    def start(self, block: State) -> sympy.MatrixExpr:
         """A block's part of the start distribution, as a row.
 
         Args:
@@ -173,7 +176,7 @@ class BlockChain:
         labels = self._blocks.labels
         states = [f"{block}{i}" for block in labels for i in (1, 2)]
 
-        def shares(allowed: Sequence[str]) -> list[Expr]:
+        def shares(allowed: Sequence[State]) -> list[Expr]:
             weights = [chance.randint(1, 9) * (block in allowed) for block in labels for _ in range(2)]
             return [sympy.Rational(weight, sum(weights)) for weight in weights]
 
@@ -200,7 +203,10 @@ class BlockChain:
             known |= {symbol: _interpret(rule[n > 0], value) for symbol, rule in self._sequences.items()}
             if (left := _interpret(lhs, value)) != (right := _interpret(rhs, value)):
                 return Counterexample(
-                    chain, start, n, *((left[0], right[0]) if left.shape == (1, 1) else (left, right))
+                    chain,
+                    start,
+                    n,
+                    *((left[0], right[0]) if left.shape == (1, 1) else (left.as_immutable(), right.as_immutable())),
                 )
         return None
 
@@ -235,7 +241,7 @@ class BlockChain:
         rules = "; ".join(
             f"{symbol} starts as {first} and becomes {step}" for symbol, (first, step) in self._sequences.items()
         )
-        scope = f"every chain with the blocks {', '.join(self._blocks.labels)}, of any sizes, where {rules}"
+        scope = f"every chain with the blocks {', '.join(map(str, self._blocks.labels))}, of any sizes, where {rules}"
         conditions = tuple(f"{divisor} is not zero at any step up to n" for divisor in divisors)
         proof = Proof(
             "undecided", f"{lhs} = {rhs}", name, expect, scope, 0, conditions=conditions, inner=Relation(lhs, "=", rhs)

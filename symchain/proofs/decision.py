@@ -34,7 +34,7 @@ class Decision:
             order, irregular = self.series.recurrence(function)
             self.horizon = max(self.horizon, max(first, irregular) + order)
             if order or (function and irregular > first):
-                return None
+                return None if depth else self._vanishes_by_relations(function, first, max(first, irregular) + order)
             ending = f"a polynomial of degree below {first}" if function else "zero"
             return [f"Both sides are linear recurrences, and the generating function of their difference is {ending}."]
         try:
@@ -49,6 +49,16 @@ class Decision:
             return None
         return [*argument, f"Steps {first} to {form.settled - 1} are computed directly."]
 
+    def _vanishes_by_relations(self, function: RationalFunction, first: int, stop: int) -> list[str] | None:
+        """For terms that are zero only through the laws of powers, roots or other functions."""
+        terms = itertools.islice(self.series.sequence(function), first, stop)
+        if not self.series.field.has_functions or not all(map(self.series.field.vanishes, terms)):
+            return None
+        return [
+            f"The difference is a linear recurrence that is fixed by its steps {first} to {stop - 1}, and by the "
+            "laws of powers and roots each of them is zero."
+        ]
+
     def _numerator_vanishes(self, form: NormalForm, numerator: fmpz_mpoly, first: int, depth: int) -> list[str] | None:
         opening = "With each linear recurrence reduced to its shortest form, and the quotients cross-multiplied,"
         if numerator.is_zero():
@@ -59,7 +69,11 @@ class Decision:
         parts += [form.monomials(numerator)] * (len(parts) > 1)
         totals = [{v for monomial in part for v, _ in monomial if form.function_of(v) is None} for part in parts]
         for part, running in sorted(zip(parts, totals), key=lambda pair: bool(pair[1])):
-            found = self._induct(form, part, running, first, depth) if running else self._polynomial(form, part, first)
+            found = (
+                self._induct(form, part, running, first, depth)
+                if running
+                else self._polynomial(form, part, first, depth)
+            )
             if found is not None:
                 return found if running else [f"{opening} the difference has a factor that {found[0]}"]
         return None
@@ -76,22 +90,25 @@ class Decision:
             sum(math.prod(math.comb(max(orders[v], 1) + e - 1, e) for v, e in monomial) for monomial in part),
         )
 
-    def _polynomial(self, form: NormalForm, part: Monomials, first: int) -> list[str] | None:
+    def _polynomial(self, form: NormalForm, part: Monomials, first: int, depth: int) -> list[str] | None:
         series, field = self.series, self.series.field
         functions: dict[int, Any] = {v: form.function_of(v) for monomial in part for v, _ in monomial}
         if all(sum(exponent for _, exponent in monomial) <= 1 for monomial in part):
             total = field.total(c * (functions[m[0][0]] if m else 1 / (1 - series.z)) for m, c in part.items())
             self.horizon = max(self.horizon, first + sum(series.recurrence(total)))
-            return (
-                ["is a linear recurrence whose generating function is a polynomial."] if form.dies_out(total) else None
-            )
+            if form.dies_out(total):
+                return ["is a linear recurrence whose generating function is a polynomial."]
+            if not field.has_functions:
+                return None
         order = self._order_bound(part, functions)
         start = max(first, form.settled, *(series.recurrence(function)[1] for function in functions.values()))
         self.horizon = max(self.horizon, start + order)
         steps = zip(*(series.sequence(function) for function in functions.values()))
         for done, terms in enumerate(itertools.islice(steps, start, start + order)):
             at = dict(zip(functions, terms))
-            if field.total(math.prod((at[v] ** e for v, e in monomial), start=c) for monomial, c in part.items()):
+            value = field.total(math.prod((at[v] ** e for v, e in monomial), start=c) for monomial, c in part.items())
+            # An induction takes functions for free symbols when it divides, so it may use no relation between them.
+            if value and (depth or not field.vanishes(value)):
                 return None
             if done == 2:  # a factor that is not zero mostly shows it at once, and should not use up the budget
                 budget.require("proof_steps", order, "A recurrence of order {}", "Use a smaller chain")

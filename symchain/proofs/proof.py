@@ -34,7 +34,7 @@ class Counterexample:
     """
 
     chain: Chain | Generator | None
-    values: Mapping[str, Value]
+    values: Mapping[str, Value] = dataclasses.field(hash=False)
     step: int | None
     lhs: Value
     rhs: Value

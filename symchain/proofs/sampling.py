@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -10,42 +13,51 @@ import numpy as np
 from symchain import budget
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common
+from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import support
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import evaluation
 from symchain.curves.curve import Curve
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.recurrences import descendants
 from symchain.curves.tree import Tree
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
+from symchain.proofs.domain import Domain
 from symchain.proofs.proof import Counterexample
 
 Fails = Callable[[int | None], bool]
 _UNLIKELY_COINCIDENCE = 1_000_003
-_READABLE = (10, 20, 20, 50, 100, 100)
+_READABLE = (1, 10, 20, 50, 100, 100)
+_WIDE_DRAWS = 400
 
 
 class Sampler:
-    """Searches for steps at which the sign of lhs - rhs `fails` the claim."""
+    """Searches for steps at which the sign of lhs - rhs `fails` the claim.
 
-    def __init__(self, lhs: Curve, rhs: Curve, first: int, fails: Fails) -> None:
-        self.lhs, self.rhs, self.first, self.fails = lhs, rhs, first, fails
-        self.both = lhs - rhs
-        self.names = self.both.parameters
+    With `interior`, no entry may be zero, as a long-run formula holds only there.
+    """
+
+    def __init__(self, lhs: Curve, rhs: Curve, first: int, fails: Fails, interior: bool = False) -> None:
+        self.lhs, self.rhs, self.first, self.fails, self.interior = lhs.inner, rhs.inner, first, fails, interior
+        self.both = (lhs - rhs).inner
+        self.domain = Domain(self.both)
+        self.names = self.domain.parameters
         self.random = np.random.default_rng(0)
         self.compared: set[int] = set()
         self.valueless: set[int] = set()
 
     def _violation(self, points: np.ndarray) -> np.ndarray:
         batch, total = Batch(self.names, list(points.T)), np.zeros(len(points))
-        for source in self.both.inner.sources:
-            total += np.nan_to_num(np.maximum(1e-9 - batch(source.entries).values, 0), nan=1e6).sum(axis=1)
+        for source in self.both.sources:
+            total += np.nan_to_num(np.maximum(-batch(source.entries).values, 0), nan=1e6).sum(axis=1)
         return total
 
-    def _candidates(self) -> Iterator[np.ndarray]:
+    def _usual(self) -> Iterator[np.ndarray]:
         """Small positive values suit most chains. For the rest, search toward the valid region in floats."""
         size = len(self.names)
-        for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size):
+        for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size)[bool(self.domain.unbounded) :]:
             yield self.random.uniform(0.1, 1, size) * scale
         best = np.full(size, 0.5)
         for _ in range(60):
@@ -53,35 +65,43 @@ class Sampler:
             violation = self._violation(points := np.vstack([points, best]))
             best = points[violation.argmin()]
             if not violation.min():
-                yield from (best, np.ceil(abs(best)))
+                yield from (best, np.ceil(abs(best)), -abs(best), -np.ceil(abs(best)))
 
-    def _admissible(self, values: dict[str, Fraction]) -> bool:
-        """Whether the values respect any assumptions on the user's sympy symbols."""
+    def _unusual(self, count: int) -> np.ndarray:
+        """Valid points with large or negative values, where hinges bend and signs turn."""
+        shape = _WIDE_DRAWS, len(self.names)
+        wide = 10 ** self.random.uniform(-2, 3, shape) * self.random.choice([1, 1, -1], shape)
+        usual = self.random.uniform(0.1, 1, shape) / len(self.names)
+        points = np.where(self.random.random(shape) < max(0.5 / len(self.names), 0.3), wide, usual)
+        points = points[(self._violation(points) == 0) & ((points < 0) | (points > 1 / len(self.names))).any(axis=1)]
+        return points[:count]
+
+    def _at(self, point: np.ndarray, denominator: int) -> tuple[Substitution, Tree] | None:
+        """The point in fractions, and lhs - rhs there; None if it is outside the domain."""
         import sympy
 
-        symbols = getattr(self.both.inner.arithmetic, "symbols", {})
-        return all(
-            len(s.assumptions0) <= 1 or sympy.check_assumptions(sympy.Rational(values[n]), s)
-            for n, s in symbols.items()
-        )
+        values = {name: Fraction(round(x * denominator), denominator) for name, x in zip(self.names, point)}
+        values |= {s.name: Fraction(math.ceil(values[s.name])) for s in self.domain.assumed if s.is_integer}
+        if not all(sympy.check_assumptions(sympy.Rational(values[s.name]), s) for s in self.domain.assumed):
+            return None
+        try:
+            substitution = Substitution(values, self.names)
+            tree = self.both.substituted(substitution)
+            for part in (part for node in descendants(tree.node) for part in node.entries):
+                for element in part.data if part.arithmetic.name == "symbolic" else ():
+                    part.arithmetic.sign(element)  # refuses what is not real
+        except SymchainError:
+            return None
+        pairs = zip(self.both.sources, tree.sources)
+        inside = all(support(old.entries.data).sum() == support(new.entries.data).sum() for old, new in pairs)
+        return (substitution, tree) if inside or not self.interior else None
 
-    def point(self, denominator: int = _UNLIKELY_COINCIDENCE) -> tuple[Substitution, Tree] | None:
-        """Valid values for all parameters, and lhs - rhs with them."""
-        for candidate in self._candidates() if self.names else [np.empty(0)]:
-            values = {name: Fraction(round(x * denominator), denominator) for name, x in zip(self.names, candidate)}
-            try:
-                if self._admissible(values):
-                    substitution = Substitution(values, self.names)
-                    return substitution, self.both.inner.substituted(substitution)
-            except SymchainError:
-                continue
-        return None
-
-    def _try(self, denominator: int, last: int) -> Counterexample | None:
-        if (found := self.point(denominator)) is None:
+    def _try(self, points: Iterable[np.ndarray], denominator: int, last: int) -> Counterexample | None:
+        """On the first of the points that is valid."""
+        if (found := next(filter(None, (self._at(point, denominator) for point in points)), None)) is None:
             return None
         substitution, difference = found
-        sides = [side.inner.substituted(substitution) for side in (self.lhs, self.rhs)]
+        sides = [side.substituted(substitution) for side in (self.lhs, self.rhs)]
         arithmetic = common(side.arithmetic for side in sides)
         lefts, rights = (evaluation.values(side.node, arithmetic, last + 1) for side in sides)
         for step in range(self.first, last + 1):
@@ -89,30 +109,44 @@ class Sampler:
                 self.valueless.add(step)
             elif self.fails(arithmetic.sign(gap)):
                 chain = next((model_around(s) for s in difference.sources if isinstance(s, Transitions)), None)
-                values = {name: arithmetic.public(arithmetic.convert(v)) for name, v in substitution.values.items()}
+                values = {name: RATIONAL.public(value) for name, value in substitution.values.items()}
                 return Counterexample(chain, values, step, *map(arithmetic.public, (lefts[step], rights[step])))
             else:
                 self.compared.add(step)
         return None
 
     def search(self, last: int, tries: int = 1) -> Counterexample | None:
-        """Look as far as step `last`, or as far as the limits allow."""
+        """Look at usual values, as far as step `last` or as far as the limits allow."""
         horizon = min(last, self.first + 40)
-        try:
+        with contextlib.suppress(LimitError):
             while True:
                 for _ in range(tries if self.names else 1):
-                    if (found := self._try(_UNLIKELY_COINCIDENCE, horizon)) is not None:
+                    points = self._usual() if self.names else [np.empty(0)]
+                    if (found := self._try(points, _UNLIKELY_COINCIDENCE, horizon)) is not None:
                         return self._readable(found)
                 if horizon >= last:
-                    return None
+                    break
                 horizon = min(last, 4 * horizon)
                 budget.checkpoint()
-        except LimitError:
-            return None
+        return None
+
+    def search_widely(self, last: int, tries: int = 24) -> Counterexample | None:
+        with contextlib.suppress(LimitError):
+            for point in self._unusual(tries) if self.names else ():
+                if (found := self._try([point], _UNLIKELY_COINCIDENCE, last)) is not None:
+                    return self._readable(found)
+        return None
 
     def _readable(self, found: Counterexample) -> Counterexample:
         """The same failure with smaller numbers, if there is one."""
+        point = np.array([float(value) for value in found.values.values()])
         for denominator in _READABLE if self.names else ():
-            if (simpler := self._try(denominator, found.step or 0)) is not None and simpler.step == found.step:
-                return simpler
+            nearby = [point] if denominator < 10 else itertools.chain([point], itertools.islice(self._usual(), 8))
+            with contextlib.suppress(LimitError):
+                if (
+                    simpler := self._try(nearby, denominator, found.step or 0)
+                ) is not None and simpler.step == found.step:
+                    rounded = [float(value) for value in simpler.values.values()]
+                    if all(rounded) and (denominator > 1 or min(map(abs, rounded)) > 1):
+                        return simpler
         return found

@@ -1,0 +1,86 @@
+"""The two sides of a claim, as exact curves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from symchain import budget
+from symchain.aliases import Entry, Expr, Parameter, Symbol
+from symchain.arithmetic.entries import parameter_name, read
+from symchain.curves.curve import Curve
+from symchain.curves.notation import Notation
+from symchain.curves.recurrences import ZERO
+from symchain.curves.twins import is_rounded
+from symchain.display.table import brief
+from symchain.errors import SymchainError
+from symchain.models.chain import Chain
+from symchain.models.generator import Generator
+from symchain.models.model import Model
+
+
+def _floats(name: str) -> SymchainError:
+    return SymchainError(
+        f'{name} holds floats, and rounded numbers prove nothing. Write the entries exactly, like "0.1" or '
+        "Fraction(1, 10), or use to_exact()."
+    )
+
+
+def _require_exact(curve: Curve) -> Curve:
+    if is_rounded(curve.inner.node) or not all(source.entries.arithmetic.is_exact for source in curve.inner.sources):
+        raise _floats(curve.name)
+    return curve
+
+
+def _bounded_by(curve: Curve, chain: Chain | Generator | None) -> Curve:
+    if chain is None:
+        return curve
+    if not isinstance(chain, Model):
+        raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
+    bounded = (curve + Curve(ZERO, "0", (chain.inner,))).named(curve.inner.terms)
+    bounded.inner.notation = curve.inner.notation
+    return bounded
+
+
+def _formula(side: Entry) -> Expr | None:
+    """The side as sympy holds it, if it is a formula."""
+    value = read(side) if isinstance(side, str) else side
+    return value if hasattr(value, "free_symbols") else None
+
+
+def _in_step(formula: Expr, step: Symbol) -> Curve:
+    import sympy
+
+    from symchain.curves.formulas.from_formula import from_formula
+
+    bottoms = [x.base for x in formula.atoms(sympy.Pow) if x.exp.is_negative and x.base.has(step)]
+    text = brief(formula)
+    curve = Curve(from_formula(formula, step), f"({text})", (), tuple(sorted(map(brief, bottoms))))
+    curve.inner.terms, curve.inner.notation = text, Notation("formula", detail=formula)
+    return curve
+
+
+def sides_of(
+    given: Sequence[Curve | Entry], chain: Chain | Generator | None, step: Parameter | None
+) -> tuple[list[Curve], bool]:
+    """The sides as curves, and whether the claim has steps.
+
+    Beside a curve, the symbol n in a formula is the step, unless a curve or the chain has it as a parameter.
+    """
+    curves = [side for side in given if isinstance(side, Curve)]
+    taken = {name for curve in curves for name in curve.parameters} | set(getattr(chain, "parameters", ()))
+    name = ("n" if curves and "n" not in taken else None) if step is None else parameter_name(step)
+    if name in taken:
+        raise SymchainError(f"{name} is a parameter of the chain, so it cannot be the step. Name another with step=.")
+
+    def curve(side: Curve | Entry) -> Curve:
+        if isinstance(side, Curve):
+            return side
+        formula = _formula(side)
+        steps = [] if formula is None else [symbol for symbol in formula.free_symbols if symbol.name == name]
+        if formula is None or not steps:
+            return Curve.constant(side)
+        return _in_step(formula.xreplace(dict.fromkeys(steps, steps[0])), steps[0])
+
+    with budget.timed():
+        first, *others = map(curve, given)
+    return [_require_exact(side) for side in (_bounded_by(first, chain), *others)], bool(curves) or step is not None
