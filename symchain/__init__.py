@@ -6,6 +6,8 @@ The names listed here are the public interface. Each is imported on first use, w
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from symchain import forking as _forking  # before any fork, which it must notice
+
 __version__ = "0.1.0"
 
 _EXPORTS = {

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import math
 import numbers
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 from symchain.errors import LimitError, SymchainError, unknown, whole_number
+
+_Item = TypeVar("_Item")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +37,9 @@ class Limits:
     nesting: int = 50
     exponent: int = 1_000
     proof_steps: int = 2_000
+    columns: int = 25_000
+    line_length: int = 100_000_000
+    unpacking: int = 60
 
 
 @dataclasses.dataclass
@@ -43,6 +52,7 @@ _limits: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B0
 _request: ContextVar[_Request | None] = ContextVar("request", default=None)
 
 USE_NUMBERS = "Give the parameters values with subs(), evaluate with lambdify() or to_float(), or ask for less"
+USE_FLOATS = "Use to_float() or to_mpmath(), or ask for less"
 
 
 def current() -> Limits:
@@ -72,11 +82,8 @@ def limits(**changes: float) -> Iterator[Limits]:
             raise unknown("limit", name, names)
         if not isinstance(value, numbers.Real) or not value > 0:
             raise SymchainError(f"The limit {name} must be a positive number; got {value!r}.")
-    token = _limits.set(Limits(**dataclasses.asdict(current()) | changes))
-    try:
+    with using(Limits(**dataclasses.asdict(current()) | changes)):
         yield current()
-    finally:
-        _limits.reset(token)
 
 
 def refusal(name: str, what: str, remedy: str) -> LimitError:
@@ -114,8 +121,50 @@ def checkpoint() -> None:
         raise refusal("seconds", "The running time of this request", USE_NUMBERS)
 
 
+def paced(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The items, with the clock read before each."""
+    for item in items:
+        checkpoint()
+        yield item
+
+
 def spend(operations: int) -> None:
     """Count products of terms, which gives a hopeless request away long before the clock does."""
     if (request := _request.get()) is not None:
         request.operations += operations
         require("operations", request.operations, "The work on this formula")
+
+
+def _memory() -> float:
+    """The bytes that this process may hold: the least of the machine's, its container's and its own cap."""
+    caps = [math.inf]
+    with contextlib.suppress(AttributeError, ImportError, OSError, ValueError):  # not on Windows
+        import resource
+
+        caps += [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+        caps += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError), open(f"/sys/fs/cgroup/{name}") as file:
+            caps.append(int(file.read()))
+    return min(cap for cap in caps if cap > 0)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse what needs about `size` bytes if the process cannot have them, as libraries then abort it."""
+    if size > 1 << 28 and size > (memory := _memory()):
+        raise LimitError(f"{what} needs more than the {memory / 2**30:.1f} GB of memory that there is. {remedy}.")
+
+
+def require_number(bits: float) -> None:
+    """One product or common divisor of huge numbers cannot be interrupted, so each has a share of the digits."""
+    require("digits", 30.2 * bits, "An exact number whose digits, counted a hundredfold, are {},", USE_FLOATS)
+
+
+@contextmanager
+def using(given: Limits) -> Iterator[None]:
+    """Put limits in force, as in a worker that does not inherit them."""
+    token = _limits.set(given)
+    try:
+        yield
+    finally:
+        _limits.reset(token)

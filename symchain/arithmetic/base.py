@@ -66,6 +66,10 @@ class Arithmetic(ABC):
         """Whether the element is surely zero."""
         return not element
 
+    def bits(self, element: Element) -> int:
+        """About how much room the element takes, where that can grow."""
+        return 0
+
     def sign(self, element: Element) -> int | None:
         """-1, 0 or 1; or None when it depends on parameters, or cannot be told."""
         return int(element > 0) - int(element < 0)

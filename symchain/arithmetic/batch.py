@@ -13,6 +13,7 @@ from flint import fmpq
 from symchain.aliases import Expr
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.functions.enclosures import NotANumber, enclose, middle
+from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import ROUNDING
 from symchain.arithmetic.rational import RATIONAL
@@ -44,6 +45,8 @@ class Batch:
     _CANCELLED = 1e-3
 
     def __init__(self, names: Sequence[str], arguments: Sequence[npt.ArrayLike]) -> None:
+        for name, argument in zip(names, arguments):
+            refuse_masked(argument, name)
         try:
             arrays = np.broadcast_arrays(*(np.asarray(argument, dtype=float) for argument in arguments))
         except (TypeError, ValueError) as error:

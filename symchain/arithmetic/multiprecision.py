@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
+from symchain import budget
 from symchain.aliases import Expr, Value, mpf
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.functions.zeros import constant_value
@@ -15,6 +17,7 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element, Sparse
 
 GUARD_DIGITS = 20
+_ONE_OF_EACH = threading.Lock()
 
 
 class MultiprecisionArithmetic(Arithmetic):
@@ -26,6 +29,8 @@ class MultiprecisionArithmetic(Arithmetic):
         self.digits = digits
         self.context = mpmath.MPContext()
         self.context.dps = digits + GUARD_DIGITS
+        # The context's numbers have a class of their own, which pickle cannot find by name.
+        self.context.mpf.__reduce__ = lambda number: (_restored, (digits, number._mpf_))
         self.zero, self.one = self.context.mpf(0), self.context.mpf(1)
 
     def convert(self, value: Element | Expr) -> mpf:
@@ -54,9 +59,19 @@ class MultiprecisionArithmetic(Arithmetic):
         return self.array(RATIONAL.solve(exact, RATIONAL.array(leak), RATIONAL.array(vector), left))
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return multiprecision, (self.digits,)
+        return _of_digits, (self.digits,)
 
 
 @cache
-def multiprecision(digits: int) -> MultiprecisionArithmetic:
+def _of_digits(digits: int) -> MultiprecisionArithmetic:
     return MultiprecisionArithmetic(digits)
+
+
+def multiprecision(digits: int) -> MultiprecisionArithmetic:
+    budget.require("terms", digits, "A precision of {} digits", "Ask for fewer")
+    with _ONE_OF_EACH:
+        return _of_digits(digits)
+
+
+def _restored(digits: int, parts: tuple[int, int, int, int]) -> mpf:
+    return _of_digits(digits).context.make_mpf(parts)

@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
+from flint import fmpq, fmpz, fmpz_mat
 
 from symchain import budget
 from symchain.aliases import Expr, Value
+from symchain.arithmetic import lifting
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.lifting import over_common_denominator
 from symchain.arithmetic.parsing import decimal_fraction
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
-
-_USE_FLOATS = "Use to_float() or to_mpmath(), or ask for less"
-
-
-def _over_common_denominator(values: Iterable[fmpq]) -> tuple[list[fmpz], fmpz]:
-    denominator = fmpz(1)
-    for value in values:
-        denominator = denominator.lcm(value.q)
-    return [value.p * (denominator // value.q) for value in values], denominator
 
 
 def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:
     """The entries as integers, and each row's denominator."""
     bounds, data = matrix.row_starts.tolist(), matrix.data.tolist()
-    rows = [_over_common_denominator(data[first:last]) for first, last in itertools.pairwise(bounds)]
+    rows = [over_common_denominator(data[first:last]) for first, last in itertools.pairwise(bounds)]
     return [entry for entries, _ in rows for entry in entries], [denominator for _, denominator in rows]
 
 
@@ -42,6 +35,7 @@ class RationalArithmetic(Arithmetic):
             return decimal_fraction(value)
         if hasattr(value, "_mpf_") and not hasattr(value, "free_symbols"):
             sign, mantissa, exponent, _ = value._mpf_
+            budget.require_number(abs(int(exponent)))
             return fmpq(-int(mantissa) if sign else int(mantissa)) * fmpq(2) ** int(exponent)
         if hasattr(value, "expression"):
             return value.rational()
@@ -60,15 +54,16 @@ class RationalArithmetic(Arithmetic):
     def approximate(self, element: fmpq) -> float:
         return nearest_float(element)
 
+    def bits(self, element: fmpq) -> int:
+        return int(element.height_bits())
+
     def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
         size = matrix.size
         budget.require("exact_states", size, "An exact linear system of {} states", "Use to_float()")
-        system = fmpq_mat(size, size)
-        for i, pivot in enumerate(leak + matrix.row_sums()):
-            system[i, i] = pivot
+        equations: list[dict[int, fmpq]] = [{i: pivot} for i, pivot in enumerate(leak + matrix.row_sums())]
         for i, j, entry in matrix.entries():
-            system[(j, i) if left else (i, j)] = -entry
-        return self.pack(system.solve(fmpq_mat(size, 1, vector.tolist())).entries())
+            equations[j if left else i][i if left else j] = -entry
+        return self.pack(lifting.solve(equations, vector.tolist(), by_column=left))
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         """Integers over one common denominator, divided late.
@@ -76,11 +71,11 @@ class RationalArithmetic(Arithmetic):
         Each row keeps its own small denominator, so a step has one large multiplication a state, not one an entry.
         """
         entries, denominators = _integer_rows(matrix)
-        scales, common = _over_common_denominator([fmpq(1, denominator) for denominator in denominators])
+        scales, common = over_common_denominator([fmpq(1, denominator) for denominator in denominators])
         digits = 0.302 * (common - 1).bit_length() * count * (count + matrix.size)
-        budget.require("digits", digits, "An exact curve of about {} digits", _USE_FLOATS)
-        vector, denominator = _over_common_denominator(start)
-        weights, end_denominator = _over_common_denominator(end)
+        budget.require("digits", digits, "An exact curve of about {} digits", budget.USE_FLOATS)
+        vector, denominator = over_common_denominator(start)
+        weights, end_denominator = over_common_denominator(end)
         denominator *= end_denominator
         used = [(i, weight) for i, weight in enumerate(weights) if weight]
         step = _integer_step(matrix, entries, scales)

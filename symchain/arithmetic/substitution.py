@@ -64,10 +64,13 @@ class Substitution:
     def _substitute(self, field: SymbolicArithmetic, data: np.ndarray) -> Vector:
         images = vector_of([self._image(generator) for generator in field.generators])
         target, results = images.arithmetic, []
+        longest = max(map(target.bits, images.data), default=0)
         for element in data:
             if element.is_rational():
                 results.append(target.convert(element.rational()))
                 continue
+            degree = max(element.numerator.total_degree(), element.denominator.total_degree())
+            budget.require_number(int(degree) * longest)
             top, bottom = (
                 evaluate(part, images.data, target.zero) for part in (element.numerator, element.denominator)
             )

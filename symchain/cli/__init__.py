@@ -27,8 +27,10 @@ def main(arguments: list[str] | None = None) -> None:
         except (SymchainError, MemoryError) as error:
             print(f"Error: {terminal_text(str(error)) or 'out of memory. Ask for less.'}", file=sys.stderr)
             sys.exit(2)
-        except BrokenPipeError:  # as with `| head`
+        except OSError as error:  # typer prints the help itself
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
         finally:
             note.forget()
 

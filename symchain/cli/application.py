@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from symchain import __version__
 from symchain.budget import limits
 from symchain.cli.help import SectionedCommand
 from symchain.cli.inputs import Inputs, pairs
+from symchain.cli.printing import write
 from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
 
@@ -99,11 +101,26 @@ def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
     return run
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        write(f"symchain {__version__}\n")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def application(words: Collection[str] | None = None) -> typer.Typer:
     """Building every command's options is slow, so given a command line, only the commands in it get theirs."""
     app = typer.Typer(
         help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
+    app.callback()(_options)
     for function, example, reads in _COMMANDS:
         name = function.__name__
         handler = _with_shared_options(function, reads) if words is None or name in words else lambda: None

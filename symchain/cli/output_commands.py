@@ -14,7 +14,7 @@ import symchain as sc
 from symchain.cli import application as shared
 from symchain.cli.application import command
 from symchain.cli.inputs import Inputs, kind, label, labels
-from symchain.cli.printing import note
+from symchain.cli.printing import note, write
 from symchain.display.escaping import terminal_text
 from symchain.errors import SymchainError
 
@@ -32,7 +32,7 @@ def _write(text: str, output: Path | None) -> None:
     from symchain.display.output import write_whole
 
     if output is None or str(output) == "-":
-        sys.stdout.write(text)
+        write(text)
         return
     write_whole(output, text)
     note(f"Wrote {output}.")
@@ -130,10 +130,10 @@ def verify(
                 else f"  NOT AS STATED: expected {claim.expected}. {claim.counterexample or ' '.join(claim.argument)}"
             )
             remark = " (as stated)" if claim.as_expected and claim.status in ("refuted", "undecided") else remark
-            print(terminal_text(f"{claim.status:<9} {script.stem}: {claim.name or claim.statement}{remark}"))
+            write(terminal_text(f"{claim.status:<9} {script.stem}: {claim.name or claim.statement}{remark}") + "\n")
             status = max(status, int(not claim.as_expected))
         if outcome.error:
-            print(terminal_text(f"Error: {script}, {outcome.error}"), file=sys.stderr)
+            write(terminal_text(f"Error: {script}, {outcome.error}") + "\n", sys.stderr)
             status = max(status, 2 if outcome.broken else 1)
         elif not outcome.claims:
             note(f"{script} makes no claim.")

@@ -112,10 +112,9 @@ class Fit(Printable):
         counts = self.counts.inner.starts * ~self.counts.inner.states.mask(self._expand(excluding, "state"))
         if not counts.any():
             raise NoValueError("Every path begins in the target, so no start is left. Give start=... (--start).")
-        if counts.tobytes() not in self._starts:
-            shares = Vector(RATIONAL, RATIONAL.pack(fmpq(count, int(counts.sum())) for count in counts.tolist()))
-            self._starts[counts.tobytes()] = Distribution(self.counts.inner.states, shares, "observed start"), counts
-        return self._starts[counts.tobytes()][0]
+        shares = Vector(RATIONAL, RATIONAL.pack(fmpq(count, int(counts.sum())) for count in counts.tolist()))
+        start = Distribution(self.counts.inner.states, shares, "observed start")
+        return self._starts.setdefault(counts.tobytes(), (start, counts))[0]
 
     def _question(
         self, target: StateSet, start: Start | None, taboo: StateSet, arrival: bool = True
@@ -133,7 +132,7 @@ class Fit(Printable):
 
     def _observed(self, used: set[Vector]) -> dict[Vector, np.ndarray]:
         observed = {
-            start.inner.entries: counts for start, counts in self._starts.values() if start.inner.entries in used
+            start.inner.entries: counts for start, counts in list(self._starts.values()) if start.inner.entries in used
         }
         if len(observed) > 1 and isinstance(self._errors, DeltaMethod):
             raise SymchainError(
@@ -145,7 +144,7 @@ class Fit(Printable):
         self, start: Start | None, target: list[State], taboo: list[State]
     ) -> tuple[list[str], dict[str, Any]]:
         notes, details = list(self.notes), {}
-        for distribution, counts in self._starts.values():
+        for distribution, counts in list(self._starts.values()):
             if distribution is start and self.counts.inner.starts is not None:
                 details["left_out"] = left_out = int(self.counts.inner.starts.sum() - counts.sum())
                 notes += [f"{left_out:,} paths begin in the target and are left out of the start."] * bool(left_out)

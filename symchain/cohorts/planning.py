@@ -12,6 +12,8 @@ from symchain.aliases import ByLabel, Entry, Share, StateSet
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.probabilities import tolerance
+from symchain.arithmetic.rational import RATIONAL
 from symchain.cohorts.life_table import WITHDRAWN, FollowUp
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Constant
@@ -125,9 +127,12 @@ def sample_size(absorption: Curve | Estimate, events: int, horizon: int, probabi
             "curve, and positive there. Take a longer horizon."
         )
     if probability is None:
-        # In floats, a quotient that is whole but for rounding must not round up.
-        exact = vector_of([value]).arithmetic.name == "exact"
-        return int((events / value).ceil()) if exact else math.ceil(events / share * (1 - 1e-13))
+        given = vector_of([value])
+        if given.arithmetic.name == "symbolic":
+            return int(-(-events / value // 1))
+        # A quotient that is whole but for rounding must not round up.
+        slack = RATIONAL.convert(tolerance(given.arithmetic)) / 10
+        return int((events * (1 - slack) / RATIONAL.convert(value)).ceil())
     level = open_fraction(probability, "The probability")
     share = min(share, 1.0)
     most = events

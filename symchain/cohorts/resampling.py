@@ -14,6 +14,7 @@ from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.inference.replication import replicate
 from symchain.inner import around
+from symchain.portable import Portable
 from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.paths import Paths
 
@@ -41,8 +42,7 @@ def bootstrap(
 
     Args:
         paths: The sample paths.
-        statistic: A function of paths that returns a number, or an array over steps 0, 1, 2, ... For a process pool it
-            must be a named function.
+        statistic: A function of paths that returns a number, or an array over steps 0, 1, 2, ...
         replicates: The number of bootstrap samples.
         seed: Makes the random draws repeatable.
         executor: A `concurrent.futures` executor to spread the replicates over.
@@ -62,7 +62,7 @@ def bootstrap(
         value = np.asarray(statistic(paths), dtype=float)
     except TypeError as error:
         raise SymchainError(f"The statistic must return a number or an array, as to_numpy(30) does: {error}") from error
-    task = partial(_on_sample, coded, statistic, value.shape)
+    task = partial(_on_sample, coded, Portable(statistic), value.shape)
     found = replicate(task, replicates, seed, executor, progress, "Bootstrap")
     if value.ndim > 1 or any(one.shape != value.shape for one in found):
         raise SymchainError("The statistic must return equally many numbers for every sample. Give it a fixed horizon.")

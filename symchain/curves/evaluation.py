@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,6 +42,8 @@ Values: TypeAlias = Any
 
 Batched = Callable[[Matrix | Vector], Varying]
 NEAR_UNDERFLOW = 1e-280
+Operation = Callable[[Element, Element], Element]
+_SHORT = 1_000  # bits
 
 
 class _NoValue:
@@ -97,9 +103,30 @@ class _Evaluation:
             if any(lost):
                 _warn_cancelled(lost.index(True))
                 bottom = self.arithmetic.masked(bottom, ~np.array(lost))
-        return self.arithmetic.pack(
-            NO_VALUE if y is NO_VALUE or self.arithmetic.vanishes(y) else x / y for x, y in zip(top, bottom)
+        return self.termwise(
+            lambda x, y: NO_VALUE if y is NO_VALUE or self.arithmetic.vanishes(y) else x / y, top, bottom
         )
+
+    def _guarded(self, operation: Operation) -> Operation:
+        """The operation on two elements, refused beforehand if they have grown too long."""
+        held = 0
+
+        def guarded(x: Element, y: Element) -> Element:
+            nonlocal held
+            budget.checkpoint()
+            bits = sum(self.arithmetic.bits(part) for part in (x, y) if part is not NO_VALUE)
+            if bits > _SHORT:
+                held += bits
+                budget.require_number(bits)
+                budget.require("digits", 0.302 * held, "An exact curve of about {} digits", budget.USE_FLOATS)
+            return operation(x, y)
+
+        return guarded
+
+    def termwise(self, operation: Operation, left: Values, right: Values) -> Values:
+        if self.arithmetic is FLOAT:
+            return operation(left, right)
+        return np.frompyfunc(self._guarded(operation), 2, 1)(left, right)
 
     def _magnitude(self, node: Node, count: int) -> Values:
         """The size of the terms that were added up to give this node: rounding errors are relative to it."""
@@ -130,6 +157,9 @@ class _Evaluation:
         return result
 
     def _running(self, values: Values, multiply: bool) -> Values:
+        if self.arithmetic is not FLOAT:
+            operation = self._guarded(operator.mul if multiply else operator.add)
+            return self.arithmetic.pack(itertools.accumulate(values, operation))
         if isinstance(values, np.ndarray):
             return (np.multiply if multiply else np.add).accumulate(values, axis=-1)
         result = self._placed(values, 0, values.shape[-1])
@@ -148,20 +178,19 @@ class _Evaluation:
             case Sum():
                 parts = [(self.values(term, count), sign) for term, sign in zip(node.terms, node.signs)]
                 signed = [part if sign > 0 else -part for part, sign in parts]
-                return sum(signed[1:], signed[0])
+                return functools.reduce(partial(self.termwise, operator.add), signed)
             case Product():
-                return self.values(node.left, count) * self.values(node.right, count)
+                return self.termwise(operator.mul, self.values(node.left, count), self.values(node.right, count))
             case Quotient():
                 return self.divide(node, count)
             case Convolution():
                 budget.require("cells", count * count / 100, "A convolution of this length", "Ask for fewer steps")
                 left = self.values(node.left, count)
                 right = self.values(node.right, count)
-                result = left[..., :1] * right
+                result = self.termwise(operator.mul, left[..., :1], right)
                 for m in range(1, count):
-                    if self.arithmetic is not FLOAT:
-                        budget.checkpoint()
-                    result[..., m:] = result[..., m:] + left[..., m : m + 1] * right[..., : count - m]
+                    terms = self.termwise(operator.mul, left[..., m : m + 1], right[..., : count - m])
+                    result[..., m:] = self.termwise(operator.add, result[..., m:], terms)
                 return result
             case Lag() | Window() | Frozen():
                 return self._moved(node, count, self.values)

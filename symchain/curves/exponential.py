@@ -28,6 +28,9 @@ def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.n
     if not math.isfinite(largest := float(fastest.max())):
         raise SymchainError("An intensity times the time is outside the range of float64. Use other units.")
     halvings = math.ceil(math.log2(max(4 * size, 2 * largest)))
+    paced = iter if arithmetic is FLOAT else budget.paced
+    if arithmetic is not FLOAT:
+        budget.require("operations", 20 * flows.size * size, "An mpmath matrix product of this size", "Use to_float()")
     full = size + (amounts is not None)
     shifted = arithmetic.zeros((*flows.shape[:-2], full, full))
     shifted[..., :size, :size] = flows
@@ -37,9 +40,9 @@ def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.n
     shifted = shifted * (arithmetic.one / 2) ** halvings
     identity = arithmetic.indicator(np.eye(full, dtype=bool).ravel()).reshape(full, full)
     result = identity
-    for k in range(getattr(arithmetic, "digits", -2) + 20, 0, -1):
+    for k in paced(range(getattr(arithmetic, "digits", -2) + 20, 0, -1)):
         result = identity + shifted @ result / k
-    for squaring in range(halvings + 1):
+    for squaring in paced(range(halvings + 1)):
         result = result @ result if squaring else result
         result[..., :size, :] /= result[..., :size, :size].sum(axis=-1, keepdims=True)
         result[..., size:, size:] = arithmetic.one

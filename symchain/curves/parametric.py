@@ -13,6 +13,7 @@ from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name
 from symchain.curves.sources import Source, invalid_points
 from symchain.errors import SymchainError, listing, one_of, unknown
+from symchain.portable import Portable
 
 
 def all_parameters(arithmetic: Arithmetic, sources: Iterable[Source]) -> tuple[str, ...]:
@@ -53,4 +54,4 @@ def numpy_function(
         result[bad] = np.nan
         return result.reshape(*batch.shape, result.shape[-1])
 
-    return function
+    return Portable(function)

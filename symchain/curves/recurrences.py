@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from symchain import budget
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
+from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.sparse import Element
 
@@ -61,6 +63,8 @@ class Walk(Node):
         # With no start mass in a forbidden state, step 0 is like any other.
         irregular = self.until + 1 if self.until or vector[~self.allowed].astype(bool).any() else 0
         for step in range(int(min(irregular, most))):
+            if arithmetic is not FLOAT:
+                budget.checkpoint()
             head.append(arithmetic.dot(vector, end))
             vector = matrix.times(arithmetic.masked(vector, self.mask(step)))
         return head, matrix, vector, end

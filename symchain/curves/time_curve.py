@@ -14,6 +14,7 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
@@ -31,6 +32,7 @@ _PIECE = 1 << 18
 
 
 def float_times(times: Times) -> np.ndarray:
+    refuse_masked(times, "The times")
     try:
         found = np.asarray(times, dtype=float)
     except (TypeError, ValueError):
@@ -207,7 +209,8 @@ class TimeCurve(Printable):
             return self._formula(lambda _: field.public(when.to(field).data[0]))
         if field is FLOAT:
             return float(self.to_numpy(nearest_float(when.data[0])))
-        return field.public(self._dense_values(rates.data, start, end, when.to(field).data, field)[0, 0])
+        with budget.timed():
+            return field.public(self._dense_values(rates.data, start, end, when.to(field).data, field)[0, 0])
 
     def __call__(self, time: Entry | Times) -> Value:
         return self.at(time)

@@ -40,16 +40,17 @@ class Tree:
 
     def first(self, count: int) -> np.ndarray:
         """The elements at steps 0 to count - 1."""
-        if count > len(self._known):
+        if count > len(known := self._known):  # read once, as another thread may replace it
             # Doubling makes a loop over steps cheap. Formulas grow too fast to compute ahead.
-            ahead = count if self.arithmetic.name == "symbolic" else max(count, 2 * len(self._known))
+            ahead = count if self.arithmetic.name == "symbolic" else max(count, 2 * len(known))
             try:
-                self._known = evaluation.values(self.node, self.arithmetic, ahead)
+                known = evaluation.values(self.node, self.arithmetic, ahead)
             except LimitError:
                 if ahead == count:
                     raise
-                self._known = evaluation.values(self.node, self.arithmetic, count)
-        return self._known[:count]
+                known = evaluation.values(self.node, self.arithmetic, count)
+            self._known = known
+        return known[:count]
 
     def floats(self, count: int) -> np.ndarray:
         if self.arithmetic is FLOAT:

@@ -62,16 +62,28 @@ def latex_name(name: str) -> str:
     return math_text(name)
 
 
+def _symbol_latex(name: str) -> str:
+    """sympy reads accents into the ends of words, and would set "clinical" as a calligraphic "clini"."""
+    import sympy
+    from sympy.printing.latex import greek_letters_set
+
+    def part(word: str) -> str:
+        if word.rstrip("0123456789").lower() in greek_letters_set or re.fullmatch(r"[A-Za-z][0-9]*", word):
+            return str(sympy.latex(sympy.Symbol(word)))
+        return word if word.isascii() and word.isdigit() else math_text(word)
+
+    head, *indices = name.split("_")
+    if not all((head, *indices)):
+        return f"{{{math_text(name)}}}"
+    return f"{{{part(head)}}}_{{{','.join(map(part, indices))}}}" if indices else part(head)
+
+
 def latex_math(expression: Expr) -> str:
-    """A sympy expression in LaTeX. Symbols whose names are not plain identifiers are set as text."""
+    """A sympy expression in LaTeX. A name that is no letter is set as text."""
     import sympy
 
-    odd = {
-        symbol: f"{{{math_text(symbol.name)}}}"
-        for symbol in expression.free_symbols
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", symbol.name)
-    }
-    return str(sympy.latex(expression, symbol_names=odd))
+    names = {symbol: _symbol_latex(symbol.name) for symbol in expression.free_symbols}
+    return str(sympy.latex(expression, symbol_names={s: f"{{{x}}}" if "_" in x else x for s, x in names.items()}))
 
 
 def markdown_text(label: object) -> str:

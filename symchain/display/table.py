@@ -44,7 +44,12 @@ def cell_text(cell: Cell, digits: int = 10) -> str:
         return "NaN" if math.isnan(cell) else f"{cell:{'#' * (digits == 10 and not cell.is_integer())}.{digits}g}"
     if _is_long_fraction(cell):
         return f"{cell.evalf(digits)!s}..."
-    return str(cell)
+    try:
+        return str(cell)
+    except ValueError:  # Python prints no integer of over 4,300 digits
+        import sympy
+
+        return f"{sympy.N(cell, digits)!s}..."
 
 
 def brief(value: Cell) -> str:
@@ -56,14 +61,21 @@ def brief(value: Cell) -> str:
     return "a long formula" if _is_sympy(value) and size(value) > 200 else cell_text(value)
 
 
+def _as_float(cell: Cell) -> float:
+    try:
+        return float(cell)
+    except OverflowError:
+        return math.inf if cell > 0 else -math.inf
+
+
 def _plain(cell: Cell) -> Cell:
     """A cell as JSON and data frames hold it: a number where it is one, otherwise text."""
     if cell is None or isinstance(cell, bool | str):
         return cell
-    if isinstance(cell, numbers.Integral):
+    if isinstance(cell, numbers.Integral) and int(cell).bit_length() < 1000:
         return int(cell)
-    if isinstance(cell, numbers.Real) or (_is_sympy(cell) and cell.is_number):
-        return float(cell)
+    if isinstance(cell, numbers.Real) or getattr(cell, "is_number", False):
+        return _as_float(cell)
     return str(cell)
 
 
@@ -225,6 +237,7 @@ class Table:
         columns = {}
         for i, name in enumerate(self._distinct_columns()):
             cells = [_plain(row[i]) for row in self.rows]
+            cells = [_as_float(cell) if isinstance(cell, int) and abs(cell) >= 2**63 else cell for cell in cells]
             kind = next((kind for kind in (str, float) if any(isinstance(cell, kind) for cell in cells)), None)
             columns[name] = [kind(cell) if kind and cell is not None else cell for cell in cells]
         try:

@@ -17,6 +17,7 @@ from symchain.inference.estimate import Estimate, thinned
 from symchain.inference.intervals import Spread
 from symchain.inference.product_limit import product_limit
 from symchain.models.distribution import Distribution
+from symchain.portable import Portable
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
 
@@ -36,7 +37,8 @@ class StateProbabilities:
         self._histories = histories
         self.states = histories.states
         stays = histories.stays
-        self._first, last, self._checked = window(histories, since)
+        self._first, last, checked = window(histories, since)
+        self._checked = Portable(checked)
         size, (opens, closes) = len(self.states), _clock(stays)
         rows = np.flatnonzero((stays.end >= 0) & (since is None or stays.stop > self._first))
         rows = rows[np.argsort(closes[rows])]

@@ -18,6 +18,7 @@ from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, open_fraction
 from symchain.inference.intervals import IntervalEnds, Spread, interval, normal_quantile, simultaneous_quantile
+from symchain.portable import Portable
 
 _COLUMNS = ("value", "se", "lower", "upper")
 _MOST_PLOTTED = 2_000
@@ -103,7 +104,7 @@ class Estimate(Printable):
         self.points = np.asarray(points)
         self.level = 0.95
         self.notes, self.details = tuple(notes), dict(details or {})
-        self.inner = Estimator(compute, scale, self.notes, data)
+        self.inner = Estimator(Portable(compute), scale, self.notes, data)
         self._band: float | None = None
 
     def _changed(self, **changes: object) -> Estimate:

@@ -16,8 +16,11 @@ from symchain.errors import SymchainError, whole_number
 _PIECES = 40
 
 
-def _run(task: Callable[[np.random.Generator], Item], entropy: int, numbers: range) -> list[Item]:
-    return [task(np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(i,)))) for i in numbers]
+def _run(
+    task: Callable[[np.random.Generator], Item], entropy: int, numbers: range, limits: budget.Limits
+) -> list[Item]:
+    with budget.using(limits):
+        return [task(np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(i,)))) for i in numbers]
 
 
 def replicate(
@@ -39,9 +42,13 @@ def replicate(
     pieces = [range(first, min(first + size, count)) for first in range(0, count, size)]
     if executor is not None and not hasattr(executor, "submit"):
         raise SymchainError(f"The executor must be a concurrent.futures executor; got {executor!r}.")
-    futures = [] if executor is None else [executor.submit(_run, task, entropy, piece) for piece in pieces]
+    futures = (
+        [] if executor is None else [executor.submit(_run, task, entropy, piece, budget.current()) for piece in pieces]
+    )
     results: Iterable[list[Item]] = (
-        (_run(task, entropy, piece) for piece in pieces) if executor is None else (f.result() for f in futures)
+        (_run(task, entropy, piece, budget.current()) for piece in pieces)
+        if executor is None
+        else (f.result() for f in futures)
     )
     if progress or (progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
         from rich.console import Console

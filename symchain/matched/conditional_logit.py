@@ -33,7 +33,7 @@ def _names(source: TableSource) -> set[Any]:
 
 def _ready_columns(source: Any, names: Sequence[str]) -> dict[str, np.ndarray] | None:
     """The named columns of a frame, where they are already numbers with none missing."""
-    if not set(names) <= _names(source):
+    if not set(names) <= _names(source) or any(isinstance(source[name], np.ma.MaskedArray) for name in names):
         return None
     columns = {name: np.asarray(source[name]) for name in names}
     plain = all(c.ndim == 1 and c.dtype.kind in "biuf" and np.isfinite(c).all() for c in columns.values())

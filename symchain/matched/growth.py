@@ -19,6 +19,7 @@ from symchain.matched.future_risk import FutureRisk, fit_odds
 from symchain.matched.likelihood import Likelihood
 from symchain.matched.measure import Factored, Measure, Tabulated, estimate_measure
 from symchain.matched.regression import ConditionalLogit
+from symchain.portable import Portable
 from symchain.samples.columns import numeric_column
 from symchain.samples.sequences import Occasions, Sequences
 
@@ -257,7 +258,7 @@ def growth_model(
         note = "Selective continuation and spacing are estimated from the data, and adjusted for."
     try:
         return GrowthModel(
-            _Problem(rows, terms, known, truncate),
+            _Problem(rows, Portable(terms), known, truncate),
             [*data.notes, note],
             whole_number(replicates, "replicates"),
             seed,

@@ -240,7 +240,8 @@ class Generator(Model):
         budget.require(
             "dense_states", len(self.inner.states), "A dense matrix of {} states", "Use transition(start, target)"
         )
-        found = exponential(self.inner.entries.to(field).dense() * when.to(field).data[0], field)
+        with budget.timed():
+            found = exponential(self.inner.entries.to(field).dense() * when.to(field).data[0], field)
         return found if field is FLOAT else np.frompyfunc(field.public, 1, 1)(found)
 
     def at_interval(self, time: Entry) -> Chain:

@@ -118,7 +118,7 @@ class Model(Printable):
         Returns:
             A model with mpmath entries.
         """
-        budget.require("terms", whole_number(digits, "digits", 1), "A precision of {} digits", "Ask for fewer")
+        digits = whole_number(digits, "digits", 1)
         return self._changed(self.inner.to(multiprecision(digits)))
 
     def _dense(self, arithmetic: Arithmetic) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from symchain.aliases import ByLabel, Share, State
 from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
+from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix
 from symchain.errors import SymchainError, unknown
 from symchain.samples.states import States
@@ -117,7 +118,8 @@ def read_rows(source: Any, labels: Iterable[State] | None = None, implied_rows: 
     """With `implied_rows`, a mapping may lead to states that have no row of their own."""
     if hasattr(source, "columns") and not hasattr(source, "is_Matrix"):
         source = _frame_as_mapping(source)
-    if isinstance(source, Mapping):
+    refuse_masked(source, "The matrix")
+    if isinstance(source, Mapping) and not hasattr(source, "tocoo"):
         return _from_mapping(source, labels, implied_rows)
     if hasattr(source, "tocoo"):
         states, entries = _states_for(source.shape, labels), source.tocoo()

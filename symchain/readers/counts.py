@@ -45,7 +45,7 @@ def _source_counts(source: TableSource, reading: Reading) -> Counts:
     first, second = next(pieces), next(pieces, None)
     if second is not None and layout_of(first) == "long":
         return stream_counts(itertools.chain([first, second], pieces))
-    sheet = first.joined(*([] if second is None else [second]), *pieces).trimmed()
+    sheet = first.joined(itertools.chain([] if second is None else [second], pieces)).trimmed()
     layout = layout_of(sheet, square="counts")
     if layout == "counts":
         return sheet_counts(sheet)

@@ -62,5 +62,5 @@ def data_pieces(source: TableSource, reading: Reading) -> Iterator[DataSheet]:
 
 
 def read_sheet(source: TableSource, reading: Reading) -> DataSheet:
-    first, *rest = data_pieces(source, reading)
-    return first.joined(*rest).trimmed()
+    pieces = data_pieces(source, reading)
+    return next(pieces).joined(pieces).trimmed()

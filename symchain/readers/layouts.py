@@ -31,11 +31,11 @@ def square_part(sheet: DataSheet) -> tuple[DataSheet, list[str]]:
         order = order[1:] if named or not sheet[1].str.contains(r"\d").any() else order
     labels = {fold(cell) for cell in sheet[order[0]].head(_MOST_LABELS).drop_nulls()}
     strays = [i for i in order[1:] if fold(sheet.header[i]) not in labels]
+    strays = strays if len(order) - len(strays) >= 3 else []  # else there is nothing square about it
     remarks = [
         i for i in strays if (sheet[i].str.contains(r"^\p{L}[\p{L} ,.]{3,}$")).sum() == len(sheet[i].drop_nulls()) > 0
     ]
-    if len(order) - len(strays) < 3:  # nothing square about it
-        remarks = []
+
     return sheet.columns([i for i in order if i not in remarks]), [sheet.header[i] for i in remarks]
 
 

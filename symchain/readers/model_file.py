@@ -141,9 +141,7 @@ def _model(document: dict[str, Any], normalize: bool) -> Chain | Generator:
     by_text = {str(label): label for label in states or ()}
     symbols = _symbols(document["assumptions"]) if "assumptions" in document else {}
     field = {"float": FLOAT}.get(arithmetic) or (
-        multiprecision(min(whole_number(document.get("digits", 50), "digits", 1), 10**6))
-        if arithmetic == "mpmath"
-        else None
+        multiprecision(whole_number(document.get("digits", 50), "digits", 1)) if arithmetic == "mpmath" else None
     )
 
     def state(text: str) -> Any:

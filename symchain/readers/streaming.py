@@ -23,7 +23,7 @@ def _whole_people(pieces: Iterator[DataSheet]) -> Iterator[DataSheet]:
         cut = int((ids != ids[-1]).arg_true().to_numpy().max(initial=0)) + 1 if ids[0] != ids[-1] else 0
         if cut:
             yield held.rows(slice(cut))
-        held = held.rows(slice(cut, None)).joined(piece)
+        held = held.rows(slice(cut, None)).joined([piece])
     yield held
 
 

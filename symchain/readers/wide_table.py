@@ -37,7 +37,11 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
         return chosen, any(set(chosen) <= set(family) for family in families)
     rest = sheet.others([who])
     chosen = families[0] if families else rest
-    values = {i: set(map(canonical, sheet[i].drop_nulls().unique().head(1000).str.strip_prefix("#"))) for i in rest}
+    steps = set(chosen)
+    seen = (
+        (i, sheet[i].to_list() if len(sheet.lines) <= 1000 else sheet[i].unique().head(1000).to_list()) for i in rest
+    )
+    values = {i: {canonical(cell.removeprefix("#")) for cell in set(cells) - {None}} for i, cells in seen}
     states = set().union(*(values[i] for i in chosen))
     advice = f"List the step columns in order with {flag('columns', 'A,B,C')}."
     if not families and sheet.reading.header and {canonical(sheet.header[i]) for i in chosen} <= states:
@@ -51,7 +55,7 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
         )
     for i in rest:
         alone = not families and values[i] and all(values[i].isdisjoint(values[j]) for j in chosen if j != i)
-        if alone or (i not in chosen and _is_doubtful(sheet.header[i], values[i], states)):
+        if alone or (i not in steps and _is_doubtful(sheet.header[i], values[i], states)):
             raise sheet.error(f"the column {sheet.header[i]!r} may or may not be a step. {advice}")
     return chosen, bool(families)
 

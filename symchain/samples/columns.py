@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from symchain.aliases import Column, Ids, Records
+from symchain.arithmetic.masks import refuse_masked
 from symchain.errors import SymchainError, listing
 from symchain.samples.states import is_missing
 
 
 def numeric_column(values: Column, name: str, binary: bool = False) -> np.ndarray:
+    refuse_masked(values, f"The column {name!r}")
     try:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -29,6 +31,7 @@ def numeric_column(values: Column, name: str, binary: bool = False) -> np.ndarra
 
 def number_people(ids: Column) -> tuple[np.ndarray, Ids]:
     """Each row's person, numbered from 0, and the ids."""
+    refuse_masked(ids, "The ids")
     if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
         if (ids[1:] >= ids[:-1]).all():
             new = np.append(True, ids[1:] != ids[:-1])

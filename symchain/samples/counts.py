@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import ByLabel, Label, State, StateSet, Transition
+from symchain.aliases import ByLabel, Label, State, StateSet, Transition, sparray
+from symchain.arithmetic.masks import refuse_masked
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.inner import around
@@ -20,6 +21,7 @@ def require_table(size: int) -> None:
 
 
 def _whole(values: object, shape: tuple[int, ...], states: States) -> np.ndarray:
+    refuse_masked(values, "The counts")
     try:
         numbers = np.array(values)
         floats = numbers.astype(float)
@@ -79,11 +81,14 @@ class Counts(Printable):
 
     def __init__(
         self,
-        counts: ByLabel[ByLabel[int]] | Sequence[Sequence[int]] | np.ndarray,
+        counts: ByLabel[ByLabel[int]] | Sequence[Sequence[int]] | np.ndarray | sparray,
         states: Sequence[State] | None = None,
         starts: Sequence[int] | np.ndarray | None = None,
         notes: Sequence[str] = (),
     ) -> None:
+        if hasattr(counts, "toarray") and hasattr(counts, "shape"):
+            require_table(max(counts.shape))
+            counts = counts.toarray()
         if isinstance(counts, Mapping) and all(isinstance(row, Mapping) for row in counts.values()):
             seen = dict.fromkeys([*counts, *(b for row in counts.values() for b in row)])
             states = list(seen) if states is None else states

@@ -22,7 +22,9 @@ from symchain.samples.states import States, code_type, encode
 
 def _flatten(paths: Any) -> tuple[Any, np.ndarray]:
     if isinstance(paths, np.ndarray) and paths.ndim == 2:
-        return paths.ravel(), np.full(len(paths), paths.shape[1])
+        return (np.asarray(paths) if isinstance(paths, np.matrix) else paths).ravel(), np.full(
+            len(paths), paths.shape[1]
+        )
     usable = isinstance(paths, Iterable) and not isinstance(paths, str | Mapping) and not hasattr(paths, "columns")
     paths = list(paths) if usable else [None]
     kinds = set(map(type, paths))
@@ -36,7 +38,8 @@ def _flatten(paths: Any) -> tuple[Any, np.ndarray]:
         with contextlib.suppress(TypeError, ValueError):  # arrays of several types are read value by value
             if (flat := np.concatenate(paths, casting="no")).ndim == 1:
                 return flat, lengths
-    return list(itertools.chain.from_iterable(paths)), lengths
+    rows = (path.tolist() if isinstance(path, np.ndarray) else path for path in paths)
+    return list(itertools.chain.from_iterable(rows)), lengths
 
 
 class Paths(People):

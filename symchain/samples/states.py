@@ -17,7 +17,9 @@ from symchain.errors import SymchainError, listing, unknown
 
 def is_missing(label: object) -> bool:
     return (
-        label is None or type(label).__name__ in ("NAType", "NaTType") or (isinstance(label, float) and label != label)
+        label is None
+        or type(label).__name__ in ("NAType", "NaTType", "MaskedConstant")
+        or (isinstance(label, float) and label != label)
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from symchain.aliases import Column, Times
+from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.parsing import parse_number
 from symchain.errors import SymchainError
 
@@ -28,6 +29,8 @@ def exact_time(value: object) -> Fraction | None:
 
 def time_arrays(columns: Sequence[Column], place: Callable[[int, int], str]) -> list[np.ndarray]:
     """The columns in one type: int64, float64, or fractions. `place(column, row)` names a value in errors."""
+    for column in columns:
+        refuse_masked(column, "The times")
     arrays = [np.asarray(column) for column in columns]
     if any(array.dtype.kind in "mM" for array in arrays):
         raise SymchainError("Times must be numbers here. For dates and durations, use read_histories or read_events.")

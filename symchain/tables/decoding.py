@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import io
 import os
 import re
@@ -13,9 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+from symchain import budget
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError, warn
 from symchain.tables.storage import flag
+from symchain.tables.unpacking import Gunzipped
 
 BLOCK = 1 << 25
 _MARKS = (
@@ -46,7 +47,11 @@ def opened(source: TableSource) -> Iterator[Any]:
         else:
             stream = open(os.path.expanduser(source), "rb")  # noqa: SIM115 (closed just below)
         with stream:
-            yield gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
+            yield (
+                io.BufferedReader(Gunzipped(stream, source_name(source)))
+                if stream.peek(2)[:2] == b"\x1f\x8b"
+                else stream
+            )
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
         raise SymchainError(f"Cannot read {source_name(source)}: {reason}. Check the name and the folder.") from None
@@ -105,4 +110,6 @@ def text_blocks(stream: BinaryIO, name: str, encoding: str | None, notes: list[s
             cut = text.rfind("\n", 0, cut - 1) + 1
         text, rest, data = text[:cut], text[cut:], following
         lines += text.count("\n")
+        what = f"Row {lines + 1} of {name.replace('{}', '')}, with {{}} characters or more,"
+        budget.require("line_length", len(rest), what, "Check that the file is a table")
         yield text.rstrip("\0\x1a")

@@ -1,4 +1,4 @@
-"""From any source to a grid of text cells with their row numbers, before anything is known of its meaning."""
+"""From any source to grids of text cells."""
 
 from __future__ import annotations
 
@@ -8,30 +8,23 @@ import itertools
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 import polars as pl
 
+from symchain import budget
 from symchain.aliases import TableSource
-from symchain.errors import SymchainError, listing, unknown
+from symchain.errors import SymchainError
+from symchain.forking import polars_would_hang
+from symchain.tables.cells import Grid, require_columns
 from symchain.tables.decoding import opened, source_name, text_blocks
-from symchain.tables.storage import Storage, flag
+from symchain.tables.storage import Storage
+from symchain.tables.workbook import workbook_grid
 
 _SAMPLE_ROWS = 200
 _FAST_PARSE = 1 << 18
 _PARQUET_ROWS = 2_000_000
-
-
-@dataclass(frozen=True)
-class Grid:
-    """`names` is the header where the source has one apart from its rows."""
-
-    cells: pl.DataFrame
-    lines: np.ndarray
-    delimiter: str | None = None
-    names: Sequence[str] | None = None
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
@@ -63,6 +56,11 @@ def _from_rows(rows: list[list[str]], lines: Sequence[int], delimiter: str | Non
 
 def _parse(text: str, delimiter: str, first_line: int, name: str) -> Grid:
     count = text.count("\n") + (not text.endswith("\n"))
+    if len(text) > budget.current().columns:
+        require_columns(
+            max(line.count(delimiter) for line in text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]) * (delimiter != " "),
+            name,
+        )
     if len(text) > _FAST_PARSE and delimiter != " " and delimiter.isascii() and ' "' not in text and '" ' not in text:
         try:
             cells = pl.read_csv(text.encode(), has_header=False, separator=delimiter, infer_schema=False)
@@ -82,6 +80,9 @@ def _parse(text: str, delimiter: str, first_line: int, name: str) -> Grid:
         raise SymchainError(
             f"{name}, row {lines[-1]}: a quotation mark is misplaced or not closed ({error}). Correct it."
         ) from None
+    width = max(map(len, rows), default=0)
+    require_columns(width, name)
+    budget.require_memory(40 * width * len(rows), f"{name}, whose longest row has {width:,} cells,", "Check that row")
     return _from_rows(rows, lines[:-1], delimiter)
 
 
@@ -101,43 +102,9 @@ def _text_grids(stream: BinaryIO, name: str, storage: Storage, notes: list[str])
         line += text.count("\n")
 
 
-def _workbook_grid(content: bytes, name: str, wanted: str | None, notes: list[str]) -> Grid:
-    import fastexcel
-
-    def load(sheet: str, kind: Any) -> pl.DataFrame:
-        return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-
-    try:
-        book = fastexcel.read_excel(content)
-        if wanted is not None and wanted not in book.sheet_names:
-            raise unknown("sheet", wanted, book.sheet_names)
-        sheets = {sheet: load(sheet, "string") for sheet in ([wanted] if wanted else book.sheet_names)}
-        tables = [sheet for sheet, cells in sheets.items() if min(cells.shape) > 1] or list(sheets)[:1]
-        if len(tables) > 1:
-            advice = f"Choose one with {flag('sheet', tables[0])}."
-            raise SymchainError(f"{name} has {len(tables)} sheets with a table: {listing(tables)}. {advice}")
-        texts, floats = sheets[tables[0]], load(tables[0], "float")
-    except fastexcel.FastExcelError as error:
-        raise SymchainError(
-            f"{name} is not a readable workbook: {str(error).splitlines()[0]}. Save it again."
-        ) from None
-    notes += [f"The table is on the sheet {tables[0]!r}."] * (len(book.sheet_names) > 1)
-    # As text, numbers come rounded to nine decimals, so their digits are taken from the reading as floats.
-    columns = [
-        pl.select(
-            pl.when(text.str.contains(r"^-?\d+(\.\d+)?$") & (number != text.cast(pl.Float64, strict=False)))
-            .then(number.cast(pl.String))
-            .otherwise(text)
-        )
-        .to_series()
-        .alias(f"c{i}")
-        for i, (text, number) in enumerate(zip(texts, floats))
-    ]
-    return Grid(pl.DataFrame(columns), np.arange(1, texts.height + 1))
-
-
 def _as_text(column: Any) -> pl.Series:
     if not isinstance(column, pl.Series):
+        column = column.tolist() if isinstance(column, np.ma.MaskedArray) else column
         values = column.to_numpy() if hasattr(column, "to_numpy") else column
         if isinstance(values, np.ndarray) and values.dtype.kind == "m":
             column = pl.Series(values / np.timedelta64(1, "D"))
@@ -175,6 +142,7 @@ def _frame_grid(frame: Any, first_line: int = 1) -> Grid:
             raise SymchainError(
                 f"Expected a file name, an open file or a data frame; got {type(frame).__name__}."
             ) from None
+    require_columns(len(columns), "the table")
     if not all(hasattr(column, "__len__") for _, column in columns) or len({len(column) for _, column in columns}) > 1:
         raise SymchainError("The columns must be lists or arrays of one length.")
     cells = pl.DataFrame({f"c{i}": _as_text(column) for i, (_, column) in enumerate(columns)})
@@ -196,6 +164,11 @@ def _parquet_grids(stream: BinaryIO, source: TableSource, name: str) -> Iterator
 
 def grids(source: TableSource, storage: Storage, notes: list[str]) -> Iterator[Grid]:
     """The source in consecutive pieces. The kind of file is told from its content, not from its name."""
+    if polars_would_hang():
+        raise SymchainError(
+            "Tables cannot be read in a process that was forked after polars had been used. Read them in the parent "
+            'and pass the data, or start workers with mp_context=multiprocessing.get_context("spawn").'
+        )
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "read"):
         yield _frame_grid(source)
         return
@@ -205,6 +178,6 @@ def grids(source: TableSource, storage: Storage, notes: list[str]) -> Iterator[G
         if magic == b"PAR1":
             yield from _parquet_grids(stream, source, name)
         elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            yield _workbook_grid(stream.read(), name, storage.sheet, notes)
+            yield workbook_grid(stream.read(), name, storage.sheet, notes)
         else:
             yield from _text_grids(stream, name, storage, notes)

@@ -7,20 +7,23 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
 import polars as pl
 
+from symchain import budget
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError, unknown, warn
+from symchain.tables.cells import Grid
 from symchain.tables.decoding import source_name
-from symchain.tables.grid import Grid, grids
+from symchain.tables.grid import grids
 from symchain.tables.storage import Storage, flag, plain_name
 
 _PADDING = " \t\n\r\u00a0\u2007\u202f\u200b\ufeff\u3000"
 _HEAD_ROWS = 60
+_WORKING_COPIES = 6
 _FOOTER = re.compile(r"[^\W\d]\S* \S+ \S|[^\W\d]: |^(Total|End)\b|\d rows|^[-=_*`]{3,}$")
 
 
@@ -58,8 +61,13 @@ class Sheet:
         """Without the columns that have neither a name nor a value."""
         return self.columns([i for i, name in enumerate(self.header) if name or self[i].null_count() < len(self.lines)])
 
-    def joined(self, *others: Self) -> Self:
-        parts = (self, *others)
+    def joined(self, others: Iterable[Self]) -> Self:
+        parts, size = [], 0.0
+        for part in itertools.chain([self], others):
+            parts.append(part)
+            size += part.cells.estimated_size() + 16 * part.cells.width * len(part.lines)
+            remedy = "Split it; or, for a long table with each person's rows together, count it with read_counts"
+            budget.require_memory(_WORKING_COPIES * size, f"Holding {self.name}", remedy)
         cells = pl.concat([part.cells for part in parts])
         return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
 

@@ -175,6 +175,15 @@ class SymbolicArithmetic(Arithmetic):
             return nearest_float(element.rational())
         return nearest_float(element) if self.has_functions and self.is_constant(element) else None
 
+    def bits(self, element: RationalFunction) -> int:
+        """The leading coefficients stand for all. A degree counts too, as a value would be raised to it."""
+        parts = element.numerator, element.denominator
+        return (
+            max(int(part.leading_coefficient().bit_length()) + 16 * int(part.total_degree()) for part in parts)
+            if element
+            else 0
+        )
+
     def sign(self, element: RationalFunction) -> int | None:
         if element.is_rational():
             return RATIONAL.sign(element.rational())

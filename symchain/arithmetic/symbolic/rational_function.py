@@ -50,6 +50,7 @@ def bounded(polynomial: fmpz_mpoly) -> fmpz_mpoly:
 
 def factors(polynomial: fmpz_mpoly) -> list[tuple[fmpz_mpoly, int]]:
     """The irreducible factors and their multiplicities."""
+    budget.require("proof_steps", int(polynomial.total_degree()), "Factoring a polynomial of degree {}", "Ask for less")
     # Over the rationals, because python-flint 0.9 overflows when it sorts integer factors with large coefficients.
     context = polynomial.context()
     rational = fmpq_mpoly_ctx.get(context.names(), context.ordering()).from_dict(polynomial.to_dict())
@@ -62,7 +63,7 @@ def factors(polynomial: fmpz_mpoly) -> list[tuple[fmpz_mpoly, int]]:
 def evaluate(polynomial: fmpz_mpoly, values: Iterable[Element], zero: Element, absolute: bool = False) -> Element:
     """The polynomial at `values`, which may be rationals, rational functions or float arrays."""
     total = zero
-    for exponents, coefficient in polynomial.terms():
+    for exponents, coefficient in budget.paced(polynomial.terms()):
         term = abs(int(coefficient)) if absolute else int(coefficient)
         for value, exponent in zip(values, exponents):
             if exponent:
@@ -211,7 +212,13 @@ class RationalFunction:
         return fraction_expression(self.numerator, self.denominator, self.field.by_variable)
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
-        return self.field.convert, (self.expression(),)
+        # By terms, as sympy would merge functions such as sqrt(2) sqrt(3) into new ones.
+        terms = ({powers: int(c) for powers, c in part.terms()} for part in (self.numerator, self.denominator))
+        return _from_terms, (self.field, *({tuple(map(int, k)): c for k, c in part.items()} for part in terms))
 
     def __repr__(self) -> str:
         return str(self.expression())
+
+
+def _from_terms(field: Field, *parts: dict[tuple[int, ...], int]) -> RationalFunction:
+    return RationalFunction(field, *map(field.one.numerator.context().from_dict, parts))
