@@ -39,13 +39,12 @@ _EXPORTS = {
     "proofs.identities": ["prove"],
     "proofs.inequalities": ["prove_at_most"],
     "proofs.proof": ["Proof", "check"],
-    "readers.counts": ["read_counts"],
-    "readers.events": ["read_events"],
+    "readers.square.counts": ["read_counts"],
     "readers.examples": ["example_file"],
-    "readers.histories": ["read_histories"],
-    "readers.matrices": ["read_chain"],
+    "readers.histories.reading": ["read_events", "read_histories"],
+    "readers.square.matrices": ["read_chain"],
     "readers.model_file": ["load_model", "save_model"],
-    "readers.paths": ["read_paths"],
+    "readers.paths.reading": ["read_paths"],
     "readers.sequences": ["read_sequences"],
     "reports.exports": ["to_graphviz", "to_prism"],
     "samples.counts": ["Counts"],
@@ -86,14 +85,13 @@ if TYPE_CHECKING:
     from symchain.proofs.identities import prove
     from symchain.proofs.inequalities import prove_at_most
     from symchain.proofs.proof import Proof, check
-    from symchain.readers.counts import read_counts
-    from symchain.readers.events import read_events
     from symchain.readers.examples import example_file
-    from symchain.readers.histories import read_histories
-    from symchain.readers.matrices import read_chain
+    from symchain.readers.histories.reading import read_events, read_histories
     from symchain.readers.model_file import load_model, save_model
-    from symchain.readers.paths import read_paths
+    from symchain.readers.paths.reading import read_paths
     from symchain.readers.sequences import read_sequences
+    from symchain.readers.square.counts import read_counts
+    from symchain.readers.square.matrices import read_chain
     from symchain.reports.exports import to_graphviz, to_prism
     from symchain.samples.counts import Counts
     from symchain.samples.event_times import EventTimes

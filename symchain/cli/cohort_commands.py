@@ -148,7 +148,7 @@ def fit(
     plot: shared.Plot = None,
 ) -> None:
     """Fit a chain. The counts of several files are added."""
-    from symchain.readers.counts import added
+    from symchain.readers.square.counts import added
 
     parts = [inputs.load(file, "Paths", "Counts", streamed=True) for file in files]
     data = parts[0] if len(parts) == 1 else added(parts, inputs.options.get("case"))
@@ -211,7 +211,7 @@ def compare(
     plot: shared.Plot = None,
 ) -> None:
     """Compare cohorts: several files, or one split --by a column."""
-    from symchain.readers.counts import require_one_step
+    from symchain.readers.square.counts import require_one_step
     from symchain.reports.figures import side_by_side
     from symchain.reports.sections import cohorts
     from symchain.reports.verdicts import verdict

@@ -8,16 +8,16 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from symchain.readers.counts import read_counts, sheet_counts
 from symchain.readers.data_sheet import read_sheet
-from symchain.readers.events import sheet_events
-from symchain.readers.histories import interval_histories
+from symchain.readers.histories.events import sheet_events
+from symchain.readers.histories.intervals import interval_histories
 from symchain.readers.layouts import layout_of
-from symchain.readers.matrices import sheet_chain
 from symchain.readers.model_file import FORMAT, load_model
 from symchain.readers.options import Reading
-from symchain.readers.paths import sheet_paths
+from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.sequences import sheet_sequences
+from symchain.readers.square.counts import read_counts, sheet_counts
+from symchain.readers.square.matrices import sheet_chain
 from symchain.tables.decoding import opened, source_name
 
 # A larger table of visits is only counted, which needs little memory.

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
 from symchain.readers.data_sheet import DataSheet
-from symchain.samples.cohort import Unusable, per_person
 from symchain.samples.states import code_type, natural_key
 from symchain.tables.storage import flag
 
 _PLACEHOLDERS = {"?", "-", "--", "–", "—", "missing", "na", "-9", "-99", "-999", "99", "999"}
 _WHOLE = r"^(-?\d+)[.,]0+$"
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_MOST_LEVELS = 10_000
 
 
 def canonical(label: str) -> str:
@@ -101,19 +98,3 @@ def one_row_each(sheet: DataSheet, column: int | None, advice: str = "Correct it
             f"the id {ids[person[again]]!r} comes twice, but each person has one row here. {advice}", again
         )
     return [ids[i] for i in person]
-
-
-def covariates(
-    sheet: DataSheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[str]
-) -> dict[str, np.ndarray | Unusable]:
-    """The other columns, one value a person. A flaw in one matters only if it is used."""
-    found: dict[str, np.ndarray | Unusable] = {}
-    for column in columns:
-        name = sheet.header[column]
-        try:
-            if sheet[column].n_unique() > _MOST_LEVELS:
-                raise sheet.error(f"{name!r} has over {_MOST_LEVELS:,} values, too many to define cohorts. Group them.")
-            found[name] = per_person(name, *encode_cells(sheet, sheet[column], f"{name} value"), person, ids)
-        except SymchainError as error:
-            found[name] = Unusable(str(error))
-    return found

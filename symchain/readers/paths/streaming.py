@@ -10,7 +10,7 @@ import numpy as np
 from symchain.inner import around
 from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.long_table import long_paths
+from symchain.readers.paths.long_table import long_paths
 from symchain.samples.counts import Counts
 from symchain.tables.storage import flag
 

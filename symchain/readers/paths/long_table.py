@@ -8,7 +8,8 @@ import numpy as np
 
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
-from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
+from symchain.readers.columns.labels import encode_cells, encode_ids
+from symchain.readers.columns.people import covariates
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import usual

@@ -8,9 +8,9 @@ from typing import Unpack
 from symchain.aliases import Number, TableSource, Time
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.layouts import layout_of, wrong_layout
-from symchain.readers.long_table import long_paths
 from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
-from symchain.readers.wide_table import wide_paths
+from symchain.readers.paths.long_table import long_paths
+from symchain.readers.paths.wide_table import wide_paths
 from symchain.samples.paths import Paths
 from symchain.tables.storage import DateOrder, DecimalMark
 

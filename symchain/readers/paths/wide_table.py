@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import listing
-from symchain.readers.columns.labels import canonical, covariates, encode_cells, one_row_each
+from symchain.readers.columns.labels import canonical, encode_cells, one_row_each
+from symchain.readers.columns.people import covariates
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.layouts import step_families
-from symchain.readers.long_table import observed_paths
+from symchain.readers.paths.long_table import observed_paths
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.tables.dates import MONTH_NAME

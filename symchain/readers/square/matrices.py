@@ -17,7 +17,7 @@ from symchain.models.chain import Chain
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.layouts import layout_of, wrong_layout
 from symchain.readers.options import Case, Layout, OtherOptions, Reading, reader
-from symchain.readers.square import transition_cells
+from symchain.readers.square.cells import transition_cells
 from symchain.tables.storage import DecimalMark
 
 

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Unpack
-
 import numpy as np
 import polars as pl
 
-from symchain.aliases import Number, TableSource
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
-from symchain.readers.columns.labels import covariates, encode_cells, encode_ids
+from symchain.readers.columns.labels import encode_cells, encode_ids
+from symchain.readers.columns.people import covariates
 from symchain.readers.columns.times import days_since, is_indicator, read_times
-from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.events import sheet_events
-from symchain.readers.layouts import layout_of, wrong_layout
-from symchain.readers.options import Case, Layout, OtherOptions, Reading, column_flag, reader
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import column_flag
 from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
-from symchain.tables.storage import DateOrder, DecimalMark, flag, plain_name
+from symchain.tables.storage import flag, plain_name
 
 _STATUS_NAMES = ("status", "event", "delta", "cens", "censor", "censored", "observed")
 
@@ -73,45 +68,3 @@ def interval_histories(sheet: DataSheet) -> Histories:
     columns = listing(sheet.header[i] for i in (who, start, stop, origin, end) if i is not None)
     note = f"Read {sheet.name} as the histories of {len(ids):,} people, from {columns}; states {listing(labels)}."
     return around(Histories, CodedHistories(States(labels), stays, roster), notes=(*sheet.notes, note, *notes))
-
-
-@reader
-def read_histories(
-    source: TableSource,
-    *,
-    layout: Layout | None = None,
-    id: str | None = None,
-    start: str | None = None,
-    stop: str | None = None,
-    from_: str | None = None,
-    to: str | None = None,
-    until: str | None = None,
-    dates: DateOrder | None = None,
-    case: Case | None = None,
-    missing: Iterable[Number] | Number = (),
-    decimal: DecimalMark | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    header: bool = True,
-    **other: Unpack[OtherOptions],
-) -> Histories:
-    """Read event histories from rows of id, start, stop, from and to, where an empty `to` is censoring.
-
-    A table with one row a person is read too. To choose its events, or order simultaneous ones, use `read_events`.
-
-    Args:
-        source: A file's name, "-" for standard input, an open file, or a data frame.
-
-    Returns:
-        The histories. Their `notes` say how the table was read.
-
-    Example:
-        >>> import symchain as sc
-        >>> sc.read_histories(sc.example_file("icu-histories.csv")).states
-        ('breathing', 'left', 'ventilated')
-    """
-    table = read_sheet(source, Reading.of_call(locals()))
-    if (found := layout_of(table)) not in ("histories", "events"):
-        raise wrong_layout(table, found, "histories with the columns id, start, stop, from and to")
-    return interval_histories(table) if found == "histories" else sheet_events(table).to_histories()

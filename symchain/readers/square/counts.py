@@ -17,9 +17,9 @@ from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet, data_pieces
 from symchain.readers.layouts import layout_of, wrong_layout
 from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
-from symchain.readers.paths import sheet_paths
-from symchain.readers.square import transition_cells
-from symchain.readers.streaming import stream_counts
+from symchain.readers.paths.reading import sheet_paths
+from symchain.readers.paths.streaming import stream_counts
+from symchain.readers.square.cells import transition_cells
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 from symchain.tables.numbers import plain_numbers

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from symchain.aliases import Number, TableSource
 from symchain.errors import SymchainError, listing
-from symchain.readers.columns.labels import covariates, one_row_each
+from symchain.readers.columns.labels import one_row_each
+from symchain.readers.columns.people import covariates
 from symchain.readers.columns.times import days_since, is_indicator, read_times
-from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Case, OtherOptions, Reading, column_flag, reader
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import column_flag
 from symchain.samples.event_times import EventTimes
-from symchain.tables.storage import DateOrder, DecimalMark
 
 
 def _holds_times(cells: pl.Series) -> bool:
@@ -69,38 +68,3 @@ def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
         f"Read {sheet.name} as {height:,} people with the times of {listing(found.events)}{span}.",
     )
     return found
-
-
-@reader
-def read_events(
-    source: TableSource,
-    events: Sequence[str] = (),
-    *,
-    id: str | None = None,
-    start: str | None = None,
-    until: str | None = None,
-    dates: DateOrder | None = None,
-    case: Case | None = None,
-    missing: Iterable[Number] | Number = (),
-    decimal: DecimalMark | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    header: bool = True,
-    **other: Unpack[OtherOptions],
-) -> EventTimes:
-    """Read one row a person, with a column of times for each event and one for the end of observation.
-
-    Args:
-        source: A file's name, "-" for standard input, an open file, or a data frame.
-        events: The columns of event times. They need not be named if there are just two.
-
-    Returns:
-        The event times.
-
-    Example:
-        >>> import symchain as sc
-        >>> sc.read_events({"id": [1, 2], "ill": [2, None], "dead": [5, 3], "until": [5, 3]}).events
-        ('ill', 'dead')
-    """
-    return sheet_events(read_sheet(source, Reading.of_call(locals())), [events] if isinstance(events, str) else events)

@@ -1,0 +1,1 @@
+"""Tables from state to state: counts and matrices."""
