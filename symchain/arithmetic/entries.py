@@ -37,7 +37,11 @@ def _read_sympy(value: Expr) -> Element | Expr:
         return float(value)
     if not value.is_Symbol and value.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.I):
         raise SymchainError(f"{value} is not a finite real number.")
-    return value
+    if value.is_Symbol:
+        return value
+    from symchain.arithmetic.functions.cancelling import unwrapped
+
+    return unwrapped(value)
 
 
 def _read(value: Any) -> Element | Expr:

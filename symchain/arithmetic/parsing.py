@@ -77,10 +77,20 @@ def bounded_power(base: Expr, exponent: Expr) -> Expr:
     if bits * float(max(size, 1)) * 0.3 > allowed * budget.current().exponent:
         raise budget.refusal("exponent", "The size of a power", _SIMPLER)
     factor, rest = base.as_coeff_Mul(rational=True)
+    if exponent.is_Rational and exponent.q > _HIGHEST_PLAIN_ROOT and base.is_number and base.is_negative:
+        raise SymchainError(f"({base})^({exponent}) is not a real number. Check the values of the parameters.")
     if exponent.is_Rational and exponent.q > _HIGHEST_PLAIN_ROOT and factor > 0:
         # For a root of high order sympy would raise the primes to powers of that order.
         return math.prod((prime ** (exponent * power) for prime, power in prime_powers(factor)), start=rest**exponent)
     return base**exponent
+
+
+def _unordered(function: str, arguments: tuple[Expr, ...]) -> Expr:
+    """A minimum or maximum that is left for interval arithmetic to decide."""
+    import sympy
+
+    kind = sympy.Max if function == "max" else sympy.Min
+    return sympy.Expr.__new__(kind, *arguments)
 
 
 def apply(function: str, argument: Expr, *others: Expr) -> Expr:
@@ -90,6 +100,9 @@ def apply(function: str, argument: Expr, *others: Expr) -> Expr:
         try:
             return getattr(sympy, function.capitalize())(argument, *others)
         except ValueError:
+            # sympy also gives up on a number whose terms cancel, such as 1 - exp(-1e-200).
+            if not any(part.has(sympy.I) for part in (argument, *others)):
+                return _unordered(function, (argument, *others))
             raise SymchainError(f"{function} needs real numbers. Check its arguments.") from None
     if function == "sqrt":
         return bounded_power(argument, sympy.S.Half)

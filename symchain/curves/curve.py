@@ -30,7 +30,7 @@ from symchain.curves.sources import Source
 from symchain.curves.tree import Tree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
-from symchain.errors import LimitError, NoValueError, SymchainError, unknown, whole_number
+from symchain.errors import LimitError, NoValueError, SymchainError, unknown, warn, whole_number
 
 _DEEPEST = 120
 _LONGEST_NAME = 400
@@ -182,7 +182,13 @@ class Curve(Printable):
     def _combined(
         self, other: Curve | Entry, sign: str, build: Callable[[Node, Node], Node], swap: bool = False
     ) -> Curve:
-        other = other if isinstance(other, Curve) else Curve.constant(other)
+        if not isinstance(other, Curve):
+            other = Curve.constant(other)
+            if "n" in other.parameters and "n" not in self.parameters:
+                warn(
+                    f"In arithmetic on curves, the n of {other.name} is a constant parameter, not the step. Use "
+                    "Curve.step() for the step; or give prove the formula as a side of its own."
+                )
         left, right = (other, self) if swap else (self, other)
         opening = left.inner.terms if sign in "+-" else left.name
         node = build(left.inner.node, right.inner.node)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from typing import Protocol, Self
 
 import numpy as np
@@ -27,10 +28,17 @@ class Source(Protocol):
     def substituted(self, substitution: Substitution) -> Self: ...
 
 
+def with_parents(sources: Iterable[Source]) -> Iterator[Source]:
+    """The sources, and the models that they were derived from."""
+    for source in sources:
+        yield source
+        yield from with_parents(filter(None, [getattr(source, "parent", None)]))
+
+
 def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> np.ndarray:
     """Which points of a batch make an entry negative or undefined. With `refuse`, the first is an error."""
     invalid = np.zeros(batch.size, dtype=bool)
-    for source in sources:
+    for source in with_parents(sources):
         varying = batch(source.entries)
         bad = ~((varying.values >= 0) & np.isfinite(varying.values))
         if refuse and bad.any():

@@ -206,7 +206,9 @@ class TimeCurve(Printable):
         rates, start, end = self._parts(when.arithmetic)
         field = rates.arithmetic
         if field.is_exact:
-            return self._formula(lambda _: field.public(when.to(field).data[0]))
+            from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
+
+            return safely_rounding(unwrapped(self._formula(lambda _: field.public(when.to(field).data[0]))))
         if field is FLOAT:
             return float(self.to_numpy(nearest_float(when.data[0])))
         with budget.timed():

@@ -83,15 +83,18 @@ class Unbounded(Exception):
 
 
 def total(
-    matrix: Matrix, start: np.ndarray, weights: np.ndarray, going: np.ndarray, discount: Element | None = None
+    matrix: Matrix, start: np.ndarray, weights: np.ndarray, going: np.ndarray, discount: np.ndarray | None = None
 ) -> Element:
-    """The sum over n ≥ 0 of discount^n start · M^n · weights, where M is the matrix with only the `going` rows."""
+    """The sum over n ≥ 0 of discount^n start · M^n · weights, where M is the matrix with only the `going` rows.
+
+    The discount comes as the factor and 1 less it, which a subtraction would lose.
+    """
     arithmetic, inner = matrix.arithmetic, matrix.keep_rows(going)
     relevant = inner.linking(start, weights)
     leak = arithmetic.indicator(~going)
-    if discount is not None and discount != arithmetic.one:
-        inner = inner.replace(arithmetic, inner.data * discount)
-        leak[going] = arithmetic.one - discount
+    if discount is not None and discount[1]:
+        inner = inner.replace(arithmetic, inner.data * discount[0])
+        leak[going] = discount[1]
     else:
         endless = relevant & going & structure.recurrent(inner) & support(weights)
         signs = {arithmetic.sign(weight) for weight in weights[endless]}

@@ -36,12 +36,11 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Quotient, Walk, descendants
-from symchain.curves.twins import exact_rows
 from symchain.errors import SymchainError, one_of, warn, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.models import editing, events, simulation
-from symchain.models.discounting import discount_factor
+from symchain.models.discounting import discount_factor, discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.model import Model
@@ -119,7 +118,7 @@ class Chain(Model):
                 if _wrong_row(matrix) and not _wrong_row(matrix.transposed()):
                     warn("The columns sum to 1 and the rows do not. If each column is one origin, transpose instead.")
                 problem = "is empty, so it cannot be rescaled. Fill it in."
-                inner = inner.with_matrix(editing.normalized(matrix, known, problem))
+                inner = inner.rescaled(known, matrix, editing.normalized(matrix, known, problem))
             self.__dict__["inner"] = _checked_sums(inner).in_range()
         self._caution_against_clock("n", "step")
 
@@ -357,11 +356,12 @@ class Chain(Model):
         matrix, vector = self.inner.with_start(start, weights, *([] if discount is None else [discount]))
         arithmetic = matrix.arithmetic
         amounts = weights.to(arithmetic).data
-        factor = discount.to(arithmetic).data[0] if discount else arithmetic.one
+        shares = discount.to(arithmetic).data if discount else None
+        factor = arithmetic.one if shares is None else shares[0]
         with budget.timed():
             try:
                 later = equilibrium.total(
-                    matrix, matrix.times(vector), amounts, ~self.inner.states.taboo(taboo), factor
+                    matrix, matrix.times(vector), amounts, ~self.inner.states.taboo(taboo), shares
                 )
             except equilibrium.Unbounded as growth:
                 return growth.sign * arithmetic.infinity()
@@ -428,10 +428,8 @@ class Chain(Model):
         amounts, factor = self._rewards(rewards, discount, discount_rate)
         initial = self.inner.start(start)
         arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
-        matrix = (exact_rows(self.inner.entries) if arithmetic.is_exact else self.inner.entries).to(arithmetic)
-        scale = factor.inner.entries.to(arithmetic).data[0]
-        plain = scale == arithmetic.one
-        matrix = self.inner.entries if plain else matrix.replace(arithmetic, matrix.data * scale)
+        plain = not factor.inner.entries.data[1]
+        matrix = self.inner.entries if plain else discounted(self.inner.entries, factor.inner.entries, arithmetic)
         node = Walk(matrix, initial.inner.entries, amounts, ~self.inner.states.taboo(taboo), stochastic=plain)
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
@@ -476,9 +474,8 @@ class Chain(Model):
         left = States(self.inner.states.select(kept))
         problem = "leads only to removed states, so it cannot be rescaled. Remove it too, or use with_entries()."
         with budget.timed():
-            return self._changed(
-                Transitions.of(left, editing.normalized(self.inner.entries.restrict(kept), left, problem))
-            )
+            block = self.inner.entries.restrict(kept)
+            return self._changed(self.inner.rescaled(left, block, editing.normalized(block, left, problem)))
 
     def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> Chain:
         """Change some entries, and keep each row's sum at 1.
@@ -521,7 +518,7 @@ class Chain(Model):
         states, matrix, obstacle = editing.lumped(self.inner.entries, self.inner.states, groups)
         if obstacle:
             raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
-        return self._changed(Transitions.of(states, matrix))
+        return self._changed(self.inner.derived(states, matrix))
 
     def simulate(self, paths: int, steps: int, start: Start, seed: Seed = None) -> Paths:
         """Draw sample paths.

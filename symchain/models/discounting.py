@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from symchain.aliases import Entry
+from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import scalar
-from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.rational import RATIONAL
+from symchain.curves.twins import exact_rows
 from symchain.errors import SymchainError, warn
 from symchain.models.distribution import Distribution
 from symchain.samples.states import States
@@ -18,6 +21,7 @@ def discount_factor(factor: Entry, rate: Entry | None) -> Distribution:
         if factor != 1:
             raise SymchainError("Give either discount, a factor such as 0.97, or discount_rate, such as 0.03.")
         given = scalar(rate, "discount_rate")
+        given = given if given.arithmetic.is_exact else given.to(RATIONAL)  # 1 / (1 + rate) is rounded last
         arithmetic, (value,) = given.arithmetic, given.data
         if arithmetic.sign(value) == -1:
             raise SymchainError(f"discount_rate must be 0 or more; got {rate!r}.")
@@ -30,3 +34,11 @@ def discount_factor(factor: Entry, rate: Entry | None) -> Distribution:
             f"discount_rate={factor} instead."
         )
     return shares
+
+
+def discounted(matrix: Matrix, shares: Vector, arithmetic: Arithmetic) -> Matrix:
+    """The matrix times the factor. A tiny loss would round away, so the product is then taken exactly first."""
+    tiny = 0 < (shares.arithmetic.approximate(shares.data[1]) or 0) < 1e-6
+    field = RATIONAL if tiny and not arithmetic.is_exact and shares.arithmetic is RATIONAL else arithmetic
+    matrix = (exact_rows(matrix) if field.is_exact else matrix).to(field)
+    return matrix.replace(field, matrix.data * shares.to(field).data[0]).to(arithmetic)

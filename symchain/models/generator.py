@@ -277,13 +277,8 @@ class Generator(Model):
             A chain on the same states.
         """
         absorbing = self.inner.entries.arithmetic.indicator(~support(self.inner.entries.row_sums()))
-        return around(
-            Chain,
-            Transitions.of(
-                self.inner.states,
-                editing.normalized(self.inner.entries.plus_diagonal(absorbing), self.inner.states, ""),
-            ),
-        )
+        states, moves = self.inner.states, self.inner.entries.plus_diagonal(absorbing)
+        return around(Chain, self.inner.rescaled(states, moves, editing.normalized(moves, states, "")))
 
     def stopped(self, states: StateSet) -> Generator:
         """The same process with some states made absorbing.
@@ -294,7 +289,8 @@ class Generator(Model):
         Returns:
             A generator on the same states.
         """
-        return self._changed(self.inner.with_matrix(self.inner.entries.keep_rows(~self.inner.states.mask(states))))
+        moves = self.inner.entries.keep_rows(~self.inner.states.mask(states))
+        return self._changed(self.inner.derived(self.inner.states, moves, continuous=True))
 
     def simulate(
         self,

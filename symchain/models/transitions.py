@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ class Transitions:
     states: States
     entries: Matrix
     continuous: bool = False
+    parent: Transitions | None = None  # a symbolic model that this one came from, and whose bounds still hold
+    divisors: Vector | None = None  # what its rows were divided by
 
     @classmethod
     def of(cls, states: States, matrix: Matrix, continuous: bool = False) -> Transitions:
@@ -34,6 +37,17 @@ class Transitions:
 
     def with_matrix(self, matrix: Matrix) -> Transitions:
         return self.of(self.states, matrix, self.continuous)
+
+    def derived(self, states: States, matrix: Matrix, continuous: bool = False) -> Transitions:
+        found = self.of(states, matrix, continuous)
+        return dataclasses.replace(found, parent=self) if matrix.arithmetic.parameters else found
+
+    def rescaled(self, states: States, before: Matrix, after: Matrix) -> Transitions:
+        """The chain whose rows are those of `before`, each divided by its sum."""
+        if (found := self.derived(states, after)).parent is None:
+            return found
+        parent = dataclasses.replace(self, continuous=True)  # bounded below only
+        return dataclasses.replace(found, parent=parent, divisors=Vector(before.arithmetic, before.row_sums()))
 
     def to(self, arithmetic: Arithmetic) -> Transitions:
         return self.with_matrix(self.entries.to(arithmetic))
@@ -49,8 +63,17 @@ class Transitions:
         return self
 
     def substituted(self, substitution: Substitution) -> Transitions:
-        matrix = substitution(self.entries)
-        return self if matrix is self.entries else self.with_matrix(matrix).in_range(f"With {substitution}, ")
+        parent = self.parent and self.parent.substituted(substitution)
+        divisors = self.divisors and substitution(self.divisors)
+        if divisors is not None and not (kept := divisors.data.astype(bool)).all():
+            raise SymchainError(
+                f"With {substitution}, row {self.states.labels[int(kept.argmin())]!r} was divided by zero. Substitute "
+                "into the model that this one came from instead."
+            )
+        if (matrix := substitution(self.entries)) is self.entries:
+            return self
+        found = self.with_matrix(matrix).in_range(f"With {substitution}, ")
+        return dataclasses.replace(found, parent=parent, divisors=divisors) if matrix.arithmetic.parameters else found
 
     def start(self, start: Start) -> Distribution:
         return Distribution.read(self.states, start)

@@ -11,6 +11,7 @@ from symchain.aliases import Expr, Symbol
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves.parametric import all_parameters
 from symchain.curves.recurrences import descendants
+from symchain.curves.sources import with_parents
 from symchain.curves.tree import Tree
 from symchain.display.table import brief
 from symchain.errors import listing
@@ -100,5 +101,7 @@ class Domain:
     def conditions(self) -> tuple[str, ...]:
         fractions = [x for x in self._elements if not x.denominator.is_constant()]
         bottoms = dict.fromkeys(brief(x.field.polynomial(x.denominator).expression()) for x in fractions)
+        sums = [part for model in with_parents(self.models) if (part := getattr(model, "divisors", None))]
+        bottoms |= {brief(x.expression()): None for part in sums for x in part.data if not x.is_rational()}
         divisors = (f"{divisor} is not zero" for divisor in (*self.tree.divisors, *bottoms))
         return tuple(dict.fromkeys([*divisors, *self._function_domains(), *self._assumptions(), *self._shared()]))

@@ -13,6 +13,7 @@ from symchain.arithmetic.sparse import Element
 from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.recurrences import Constant, Node, Product, Quotient, Sum
+from symchain.curves.sources import with_parents
 from symchain.errors import SymchainError
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
@@ -20,7 +21,7 @@ from symchain.proofs.domain import Domain
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler
-from symchain.proofs.sides import sides_of
+from symchain.proofs.sides import bounded_by, sides_of
 
 
 def _never_negative(curve: Curve, probabilities: set[Expr]) -> bool:
@@ -61,7 +62,7 @@ def _has_value(gap: Node, given: set[Node]) -> bool:
 
 def _by_gap(proof: Proof, sampler: Sampler, curves: tuple[Curve, Curve, Curve], stepped: bool) -> Proof:
     left, right, gap = curves
-    entries = [source.entries for source in sampler.both.sources]
+    entries = [source.entries for source in with_parents(sampler.both.sources)]
     probabilities = {part.arithmetic.public(x) for part in entries for x in part.data}
     if not _never_negative(gap, probabilities):
         reason = "The gap subtracts, or has a factor of unknown sign, so it is not evidently non-negative."
@@ -131,6 +132,7 @@ def prove_at_most(
         (left, right, between), stepped = sides_of((small, large, gap), chain, step)
     except NotLinear as error:
         return recorded(outside_method((small, large), "≤", str(error), name, expect))
+    left = bounded_by(left, between.inner.sources)
     proof = claim(left, "≤", right, first, name, expect)
     sampler = Sampler(left, right, first, lambda sign: sign == 1, interior=not stepped)
     with budget.timed():

@@ -20,6 +20,7 @@ from symchain.curves import evaluation
 from symchain.curves.curve import Curve
 from symchain.curves.evaluation import NO_VALUE
 from symchain.curves.recurrences import descendants
+from symchain.curves.sources import with_parents
 from symchain.curves.tree import Tree
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
@@ -50,7 +51,7 @@ class Sampler:
 
     def _violation(self, points: np.ndarray) -> np.ndarray:
         batch, total = Batch(self.names, list(points.T)), np.zeros(len(points))
-        for source in self.both.sources:
+        for source in with_parents(self.both.sources):
             total += np.nan_to_num(np.maximum(-batch(source.entries).values, 0), nan=1e6).sum(axis=1)
         return total
 

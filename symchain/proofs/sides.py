@@ -10,6 +10,7 @@ from symchain.arithmetic.entries import parameter_name, read
 from symchain.curves.curve import Curve
 from symchain.curves.notation import Notation
 from symchain.curves.recurrences import ZERO
+from symchain.curves.sources import Source
 from symchain.curves.twins import is_rounded
 from symchain.display.table import brief
 from symchain.errors import SymchainError
@@ -31,14 +32,19 @@ def _require_exact(curve: Curve) -> Curve:
     return curve
 
 
-def _bounded_by(curve: Curve, chain: Chain | Generator | None) -> Curve:
-    if chain is None:
+def bounded_by(curve: Curve, sources: tuple[Source, ...]) -> Curve:
+    """The same curve, for parameters that keep these valid too."""
+    if not sources:
         return curve
-    if not isinstance(chain, Model):
-        raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
-    bounded = (curve + Curve(ZERO, "0", (chain.inner,))).named(curve.inner.terms)
+    bounded = (curve + Curve(ZERO, "0", sources)).named(curve.inner.terms)
     bounded.inner.notation = curve.inner.notation
     return bounded
+
+
+def _bounded_by(curve: Curve, chain: Chain | Generator | None) -> Curve:
+    if chain is not None and not isinstance(chain, Model):
+        raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
+    return bounded_by(curve, () if chain is None else (chain.inner,))
 
 
 def _formula(side: Entry) -> Expr | None:

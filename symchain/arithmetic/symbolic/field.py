@@ -141,6 +141,10 @@ class SymbolicArithmetic(Arithmetic):
     def public(self, element: RationalFunction) -> Value:
         if self.has_functions and self.vanishes(self.polynomial(element.denominator)):
             raise NoValueError("The result divides by an expression that is zero, so it has no value. Use floats.")
+        if self.has_functions and self.is_constant(element):
+            from symchain.arithmetic.functions.cancelling import safely_rounding
+
+            return safely_rounding(element.expression())
         return element.expression()
 
     @cached_property

@@ -10,9 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 from flint import fmpq_poly, fmpz_mpoly
 
 from symchain.aliases import Expr, Parameter
+from symchain.arithmetic.batch import Batch
+from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves.formulas.series import NotLinear, Series
 from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
@@ -88,6 +91,16 @@ def _complex_pair(
         yield series.field.public(real), series.field.public(imaginary) * sympy.sqrt(square.expression())
 
 
+def _may_be_negative(series: Series, discriminant: RationalFunction) -> bool:
+    """Whether small positive parameters can make the roots complex. Their sum is real, which sympy must be told."""
+    names = series.parameters
+    points = np.random.default_rng(0).uniform(0.02, 1, (len(names), 200)) / max(len(names), 1)
+    if not names or series.field.has_functions:
+        return False
+    batch = Batch([*names, series.symbol.name], [*points, 0])
+    return bool((batch(Vector(series.field, series.field.pack([discriminant]))).values < -1e-12).any())
+
+
 def sum_of_residues(
     series: Series, transform: RationalFunction, kernel: Callable[[Expr, int], Expr], turn: Turn
 ) -> Expr:
@@ -97,6 +110,7 @@ def sum_of_residues(
     """
     import sympy
 
+    from symchain.arithmetic.functions.cancelling import unwrapped
     from symchain.curves.formulas.root_sums import ROOT, RootSum
 
     parts = []
@@ -105,7 +119,7 @@ def sum_of_residues(
         if series.degree(factor) < 1:
             continue
         coefficients = _pole_coefficients(series, transform, factor, power)
-        weights = [series.field.public(c) for c in coefficients]
+        weights = [unwrapped(series.field.public(c)) for c in coefficients]
 
         def residue(at: Expr, weights: list[Expr] = weights) -> Expr:
             return sympy.Add(*(w.xreplace({series.symbol: at}) * kernel(at, j) for j, w in enumerate(weights)))
@@ -127,7 +141,8 @@ def sum_of_residues(
                     parts.append(2 * real * along - 2 * imaginary * across)
             else:
                 spread = sympy.sqrt(discriminant.expression())
-                parts += [residue(centre.expression() + spread), residue(centre.expression() - spread)]
+                pair = residue(centre.expression() + spread) + residue(centre.expression() - spread)
+                parts.append(sympy.re(pair, evaluate=False) if _may_be_negative(series, discriminant) else pair)
         else:
             polynomial = sympy.Add(*(term.expression() * ROOT**k for k, term in enumerate(terms)))
             parts.append(RootSum(polynomial, sympy.Lambda(ROOT, residue(ROOT))))
