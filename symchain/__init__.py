@@ -46,6 +46,8 @@ _EXPORTS = {
     "readers.model_file": ["load_model", "save_model"],
     "readers.paths.reading": ["read_paths"],
     "readers.sequences": ["read_sequences"],
+    "readers.visits": ["read_visits"],
+    "samples.visits": ["Visits"],
     "reports.exports": ["to_graphviz", "to_prism"],
     "samples.counts": ["Counts"],
     "samples.event_times": ["EventTimes"],
@@ -92,12 +94,14 @@ if TYPE_CHECKING:
     from symchain.readers.sequences import read_sequences
     from symchain.readers.square.counts import read_counts
     from symchain.readers.square.matrices import read_chain
+    from symchain.readers.visits import read_visits
     from symchain.reports.exports import to_graphviz, to_prism
     from symchain.samples.counts import Counts
     from symchain.samples.event_times import EventTimes
     from symchain.samples.histories import Histories
     from symchain.samples.paths import Paths
     from symchain.samples.sequences import Sequences
+    from symchain.samples.visits import Visits
 
 
 def __getattr__(name: str) -> Any:

@@ -35,6 +35,21 @@ def reference(data):
 
 
 @pytest.fixture(scope="session")
+def cases(data):
+    return data.parent / "cases"
+
+
+@pytest.fixture(scope="session")
+def layouts(data):
+    return json.loads((data / "layouts.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def fits(data):
+    return json.loads((data / "models.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def exposure():
     return sc.Chain(
         {

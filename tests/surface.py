@@ -35,7 +35,7 @@ def results():
                 *(paths, paths.counts, histories, survey, sc.EventTimes({"A": [1, None]}, until=[2, 3])),
                 *(fitted.chain, rates, sc.PiecewiseGenerator({0: rates}), fitted.start_distribution()),
                 *(curve, curve.sensitivities(5), rates.transition("well", "ill"), curve.table(), limits),
-                *(sc.at("a", 1), sc.at("a", 2).given(sc.at("a", 1))),
+                *(sc.Visits([(1, 0, "a")]), sc.at("a", 1), sc.at("a", 2).given(sc.at("a", 1))),
                 *(fitted, estimate, estimate.at(3), test, test.by_state["breathing"]),
                 *(sc.aalen_johansen(histories), interaction, interaction.effects[0]),
                 *(growth, growth.future_risk(2, replicates=5, seed=1), sc.conditional_logit(pairs)),

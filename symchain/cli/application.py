@@ -18,8 +18,8 @@ from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
 
 _HELP = (
-    "Exact and fast analysis of Markov chains and follow-up data. A FILE is a table (CSV, TSV, xlsx, Parquet), a model "
-    "file, or - for standard input."
+    "Exact and fast analysis of Markov chains and follow-up data. A FILE is a table (CSV, xlsx, Parquet, Stata, SPSS, "
+    "SAS), a model file, or - for standard input."
 )
 Handler = Callable[..., None]
 # Each command's function, its example, and the kinds of file that it reads.

@@ -112,7 +112,10 @@ def absorption(
     """The share who have reached a state by each step, with limits."""
     ends = [*target, *(taboo or ())]
     data = _load(inputs, file, ends, start, streamed=True) if method is Method.chain else inputs.load(file, "Paths")
-    _only_for_data(data, replicates=bootstrap, band=band, absorbing=absorbing, order=order != 1)
+    _only_for_data(data, replicates=bootstrap, band=band, order=order != 1)
+    if absorbing and kind(data) == "Chain":
+        ends = [(a, b) for a in labels(data, absorbing) for b in data.states]
+        data = data.with_entries({(a, b): int(a == b) for a, b in ends})
     question = (labels(data, target), label(data, start), labels(data, taboo))
     last = 30 if horizon is None else horizon
     if method is not Method.chain:

@@ -42,6 +42,7 @@ def intensities(
         results = [
             sc.intensity_test(histories, first, method=method, others=others, by=by, strata=strata)
             for method in ("savage", "likelihood-ratio")
+            if method == "savage" or "weight" not in inputs.options
         ]
         scales = ("z" if len(results[0].details["score"]) == 2 else "chi-square", "chi-square")
         rows = [

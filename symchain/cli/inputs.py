@@ -20,6 +20,7 @@ _KINDS = {
     "Generator": "a continuous-time model",
     "Histories": "event histories",
     "EventTimes": "event times",
+    "Visits": "visits at uneven times",
     "Sequences": "repeated binary outcomes",
 }
 
@@ -70,7 +71,7 @@ class Inputs:
         """What the file holds, converted to one of the `wanted` kinds where that needs no guess."""
         from symchain.readers.anything import read_anything
 
-        data, notes = read_anything(file, self.options, self.normalize, events or (), streamed)
+        data, notes = read_anything(file, self.options, self.normalize, events or (), streamed, wanted)
         note(*notes)
         self.takes_values |= hasattr(data, "subs")
         if self.values and hasattr(data, "subs"):
@@ -86,6 +87,8 @@ class Inputs:
             remedy = (
                 "Give --step LENGTH to look at them at equal steps."
                 if kind(data) == "Histories" and "Paths" in wanted
+                else "Use symchain growth."
+                if kind(data) == "Sequences"
                 else "If the file was misread, say what it is with --layout."
             )
             needed = " or ".join(_KINDS[name] for name in wanted)

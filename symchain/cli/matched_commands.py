@@ -33,7 +33,7 @@ def matched(
     """Conditional logistic regression on matched sets."""
     result = sc.conditional_logit(file, covariates=covariate or None, by=by, offset=offset, **_reading(inputs))
     note(*result.notes)
-    for test in (result.likelihood_ratio_test(), result.wald_test()):
+    for test in (*([] if "weight" in inputs.options else [result.likelihood_ratio_test()]), result.wald_test()):
         note(f"{test.name} of no effects: {test.statistic:.4g} on {test.df} df, p = {test.p_value:.2g}.")
     emit(form, result.table(), plot=plot, draw=result.plot)
 

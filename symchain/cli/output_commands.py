@@ -54,25 +54,34 @@ def report(
     order: shared.FirstEvent = None,
 ) -> None:
     """Write the whole analysis as one HTML page."""
+    from symchain.readers.recognition.layouts import MatchedSets
     from symchain.reports.cohort_report import chain_report, data_report
     from symchain.reports.history_report import generator_report, history_report
+    from symchain.reports.matched_report import regression_report
     from symchain.reports.page import Page
     from symchain.reports.sections import Request
 
     if output is not None and output.suffix.lower() not in ("", ".html", ".htm"):
         raise SymchainError(f"The report is an HTML page, so {output} should end in .html. Print it for a PDF.")
-    data = inputs.load(file, *_ANYTHING, events=events, order=order)
+    page = Page(f"Report on {'standard input' if file == '-' else Path(file).name}")
+    output = output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html")
+    try:
+        data = inputs.load(file, *_ANYTHING, events=events, order=order)
+    except MatchedSets:
+        if file == "-" or target or start or taboo or by:
+            raise
+        regression_report(page, sc.conditional_logit(file, **inputs.options))
+        return _write(page.to_html(), output)
     if horizon is not None and not (
         0 < horizon < 1e300 and (horizon.is_integer() or kind(data) in ("Histories", "Generator"))
     ):
         raise SymchainError(f"The horizon must be positive, and a whole number of steps; got {horizon:g}.")
     if by and kind(data) in ("Chain", "Generator"):
         raise SymchainError("--by splits data into cohorts, and a model has none. Leave it out.")
-    page = Page(f"Report on {'standard input' if file == '-' else Path(file).name}")
     writers: dict[str, Any] = {"Histories": history_report, "Chain": chain_report, "Generator": generator_report}
     request = Request(labels(data, target), label(data, start), labels(data, taboo), by, horizon)
     writers.get(kind(data), data_report)(page, data, request)
-    _write(page.to_html(), output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html"))
+    return _write(page.to_html(), output)
 
 
 @command("visits.csv --to prism -o model.pm", _ANY_FILE)

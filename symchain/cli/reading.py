@@ -10,14 +10,20 @@ from symchain.readers.options import HELP, flag_name
 
 # For each kind of file: the heading of its options in the help, and those options.
 KINDS = {
-    "paths": ("Reading paths", "id time state columns step snap duplicates"),
+    "paths": ("Reading paths", "id time state columns step snap duplicates weight frequency"),
     "counts": ("Reading counts", "from_ to"),
     "model": ("Reading a model", "set"),
     "matrix": ("Reading a model", "normalize from_ to"),
-    "histories": ("Reading event histories", "id start stop from_ to until"),
-    "stepped histories": ("Reading event histories, to look at every --step", "start stop from_ to until"),
-    "sequences": ("Reading repeated outcomes", "id order age outcome"),
-    "matched": ("Reading matched sets", "outcome"),
+    "histories": (
+        "Reading event histories",
+        "id time status censored start stop from_ to state until weight frequency",
+    ),
+    "stepped histories": (
+        "Reading event histories, to look at every --step",
+        "status censored start stop from_ to until",
+    ),
+    "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
+    "matched": ("Reading matched sets", "outcome weight frequency"),
     "dated": ("Reading any table", "layout dates"),
     "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
 }
@@ -27,7 +33,7 @@ _OWN = {
     "missing": ("TEXT", "Another text that means missing. Repeatable."),
     "no_header": (None, "The first row is data."),
 }
-_REPEATABLE = ("set", "missing", "limit")
+_REPEATABLE = ("set", "missing", "censored", "limit")
 
 
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,17 @@ from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
 _USUAL_HORIZON = 60
+
+
+def _shares(counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Each count over its group's sum. Sums of weights are cut to the digits that rounding has left whole."""
+    exact = counts.tolist()
+    if counts.dtype.kind == "f":
+        exact = [fmpq(*Fraction(f"{count:.14g}").as_integer_ratio()) for count in exact]
+    totals: dict[int, fmpq] = defaultdict(fmpq)
+    for group, count in zip(groups.tolist(), exact):
+        totals[group] += count
+    return RATIONAL.pack(count / totals[group] for group, count in zip(groups.tolist(), exact))
 
 
 class Fit(Printable):
@@ -67,27 +80,29 @@ class Fit(Printable):
             raise SymchainError("The data hold no transition: no path has two consecutive observed steps.")
         self.notes: tuple[str, ...] = ()
         self.chain = self._estimate_chain(self.counts.inner.states.mask(self._expand(absorbing, "absorbing state")))
-        self._errors: DeltaMethod | Bootstrap = DeltaMethod(
-            self.chain.inner.entries, self.counts.inner.table.sum(axis=1)
+        self._errors: DeltaMethod | Bootstrap = (
+            DeltaMethod.jackknife(self.chain.inner.entries, self._paths)
+            if self._paths is not None and self.counts.inner.weighted
+            else DeltaMethod(self.chain.inner.entries, self.counts.inner.table.sum(axis=1))
         )
         self._starts: dict[bytes, tuple[Distribution, np.ndarray]] = {}
 
     def _estimate_chain(self, declared: np.ndarray) -> Chain:
         states, table = self.counts.inner.states, self.counts.to_numpy()
-        exits = table.sum(axis=1) - table.diagonal()
+        exits = (table - np.diag(table.diagonal())).sum(axis=1)
         if (undeclared := (exits == 0) & ~declared).any():
             self.notes += (
                 f"Never seen to be left, and so made absorbing: {listing(states.select(undeclared))}. "
                 "If that is right, declare it with absorbing=[...] (--absorbing).",
             )
-        if ignored := int(exits[declared].sum()):
+        if ignored := exits[declared].sum():
             names = listing(states.select(declared & (exits > 0)))
-            self.notes += (f"{ignored:,} observed transitions out of {names}, declared absorbing, are not used.",)
+            self.notes += (f"{ignored:,.12g} observed transitions out of {names}, declared absorbing, are not used.",)
         shut = np.flatnonzero(declared | undeclared)
         table[shut] = 0
         table[shut, shut] = 1
         rows, cols = np.nonzero(table)
-        data = RATIONAL.pack(map(fmpq, table[rows, cols].tolist(), table.sum(axis=1)[rows].tolist()))
+        data = _shares(table[rows, cols], rows)
         return around(Chain, Transitions(states, Matrix(RATIONAL, len(states), rows, cols, data)))
 
     def _expand(self, states: StateSet, role: str) -> list[Label]:
@@ -112,7 +127,7 @@ class Fit(Printable):
         counts = self.counts.inner.starts * ~self.counts.inner.states.mask(self._expand(excluding, "state"))
         if not counts.any():
             raise NoValueError("Every path begins in the target, so no start is left. Give start=... (--start).")
-        shares = Vector(RATIONAL, RATIONAL.pack(fmpq(count, int(counts.sum())) for count in counts.tolist()))
+        shares = Vector(RATIONAL, _shares(counts, np.zeros(len(counts), dtype=int)))
         start = Distribution(self.counts.inner.states, shares, "observed start")
         return self._starts.setdefault(counts.tobytes(), (start, counts))[0]
 
@@ -146,7 +161,8 @@ class Fit(Printable):
         notes, details = list(self.notes), {}
         for distribution, counts in list(self._starts.values()):
             if distribution is start and self.counts.inner.starts is not None:
-                details["left_out"] = left_out = int(self.counts.inner.starts.sum() - counts.sum())
+                starts = self.counts.inner.starts if self._paths is None else np.bincount(self._paths.firsts)
+                details["left_out"] = left_out = int(starts[counts[: len(starts)] == 0].sum())
                 notes += [f"{left_out:,} paths begin in the target and are left out of the start."] * bool(left_out)
         matrix, vector = self.chain.inner.with_start(start)
         going = ~self.counts.inner.states.mask(taboo)
@@ -349,23 +365,23 @@ class Fit(Printable):
             A single estimate.
         """
         i, j = self.counts.inner.states.pair((origin, end))
-        name, total = f"P({origin} → {end})", int(self.counts.inner.table[i].sum())
+        name, total = f"P({origin} → {end})", self.counts.inner.table[i].sum().item()
         value = FLOAT.convert(self.chain.inner.entries.entry(i, j))
         if origin in self.chain.absorbing_states() and (not total or origin in self._expand(self._absorbing, "state")):
             return single(name, value, 0.0, "probability", notes=[f"{origin!r} is taken as absorbing, not estimated."])
-        if value in (0, 1):
+        if value in (0, 1) and self._paths is not None and (weights := self._paths.roster.weights) is not None:
+            total = total**2 / self._paths.weighted_tally(weights**2).table[i].sum()  # Kish's effective number
+        if value in (0, 1) and (self._paths is not None or not self.counts.inner.weighted):
 
             def limits(level: float) -> np.ndarray:
                 bound = ((1 - level) / 2) ** (1 / total)
                 return np.array([[bound], [1.0]] if value else [[0.0], [1 - bound]])
 
             return single(name, value, 0.0, "probability", limits, data=self._data.inner)
-        if isinstance(self._errors, DeltaMethod):
+        if isinstance(self._errors, DeltaMethod) and not self.counts.inner.weighted:
             return single(name, value, (value * (1 - value) / total) ** 0.5, "probability", data=self._data.inner)
         matrix = self.chain.inner.entries
-        spread = Spread.from_replicates(
-            np.array([value]), self._errors.entries[:, (matrix.rows == i) & (matrix.cols == j)]
-        )
+        spread = self._errors.entry(int(((matrix.rows == i) & (matrix.cols == j)).argmax()), value)
         return Estimate(name, lambda _: spread, "probability", data=self._data.inner)
 
     def bootstrap(
@@ -421,8 +437,9 @@ class Fit(Printable):
         labels, rows = self.counts.states, []
         for i, j, _ in self.chain.inner.entries.entries():
             found = self.transition_probability(labels[i], labels[j]).table().rows[0]
-            rows.append((str(labels[i]), str(labels[j]), int(self.counts.inner.table[i, j]), *found))
-        title = f"Chain fitted to {self.counts.total:,} transitions, with 95% limits"
+            rows.append((str(labels[i]), str(labels[j]), self.counts.inner.table[i, j].item(), *found))
+        size = f"{self.counts.total:,.12g}{' weighted' * self.counts.inner.weighted}"
+        title = f"Chain fitted to {size} transitions, with 95% limits"
         return Table(title, ["from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes)
 
     def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:

@@ -13,7 +13,9 @@ from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, listing, warn
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
+from symchain.inference.jackknife import Risks, WeightedLimit
 from symchain.inference.product_limit import ProductLimit, product_limit
+from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.cohort import ranges
 from symchain.samples.counts import Counts
@@ -60,17 +62,41 @@ class FollowUp:
             )
         return cls(people, last, np.maximum(kind, 0), states.route(arrives, forbidden), notes)
 
-    def tally(self) -> tuple[np.ndarray, np.ndarray]:
+    def tally(self, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The number at risk of each step (at step 0, everyone), and an array (end, step) of how many ended so."""
         steps = int(self.last.max()) + 1
-        ends = np.bincount(self.end.astype(int) * steps + self.last, minlength=3 * steps).reshape(3, steps)
+        cells = self.end.astype(int) * steps + self.last
+        if weights is None:
+            ends = np.bincount(cells, minlength=3 * steps)
+        else:
+            np.add.at(ends := np.zeros(3 * steps, weights.dtype), cells, weights[self.people])
+        ends = ends.reshape(3, steps)
         return ends.sum(axis=0)[::-1].cumsum()[::-1], ends
 
 
+def path_weights(paths: CodedPaths, exact: bool) -> np.ndarray | None:
+    """As fractions, weights are the decimals that they print as."""
+    weights = paths.roster.weights
+    return weights if weights is None or not exact else np.array([Fraction(repr(w)) for w in weights.tolist()])
+
+
+def _as_sympy(values: np.ndarray) -> np.ndarray:
+    import sympy
+
+    return np.array([sympy.Rational(value) for value in values])
+
+
 def _step_estimate(
-    name: str, paths: CodedPaths, follow: FollowUp, found: ProductLimit, state: int, last: int, **more: Any
+    name: str,
+    paths: CodedPaths,
+    follow: FollowUp,
+    limit: ProductLimit | WeightedLimit,
+    state: int,
+    last: int,
+    **more: Any,
 ) -> Estimate:
     """The estimate for the target's column of a product limit, which is known up to step `last`."""
+    found = limit.found if isinstance(limit, WeightedLimit) else limit
     value = found.value[:, state]
     variance = found.variance[:, state]
     exact = found.value.dtype == object
@@ -84,6 +110,8 @@ def _step_estimate(
                 "estimable. A fitted chain can extrapolate, under its assumptions."
             )
         steps = np.minimum(steps, last)
+        if isinstance(limit, WeightedLimit):
+            return limit.spread(_as_sympy(value[steps]) if exact else value[steps], state, steps)
         spread = Spread(value[steps], np.sqrt(variance[steps].astype(float)), influence and (lambda: influence(steps)))
         if not exact:
             return spread
@@ -93,7 +121,7 @@ def _step_estimate(
             sympy.Pow(sympy.Rational(v), sympy.S.Half, evaluate=v.denominator < 10**20)
             for v in map(Fraction, variance[steps])
         ]
-        return Spread(np.array([sympy.Rational(v) for v in value[steps]]), np.array(roots), spread.influence)
+        return Spread(_as_sympy(value[steps]), np.array(roots), spread.influence)
 
     notes = list(follow.notes)
     if not value[last]:
@@ -132,7 +160,7 @@ def life_table(
         exact: Whether to work in fractions.
 
     Returns:
-        An estimate over steps, with Greenwood's errors.
+        An estimate over steps, with Greenwood's errors; with weights, the jackknife's.
 
     Example:
         >>> import symchain as sc
@@ -147,11 +175,13 @@ def life_table(
     initial = np.array([1, 0, 0], dtype=object if exact else float)
     gaps = np.zeros(len(at_risk) - 1, dtype=int)
     found = product_limit(initial, gaps, step - 1, np.zeros_like(step), end + 1, ends[end + 1, step], at_risk[step])
+    weights, zeros = path_weights(coded, exact), np.zeros_like(follow.last)
+    rows = Risks(follow.people, zeros, zeros, follow.last, follow.end)
     return _step_estimate(
         f"Life table(→ {follow.route})",
         coded,
         follow,
-        found,
+        found if weights is None else WeightedLimit(3, gaps, rows, weights, initial=initial),
         ARRIVED,
         len(gaps),
         influence=lambda steps: _influence(found.value.astype(float), at_risk, ends, steps),
@@ -195,6 +225,7 @@ def stepwise_absorption(
     following = codes[places + 1]
     following[ends[follow.end > 0]] = size - 1 + follow.end[follow.end > 0].astype(int)
     total = size + 2
+    rows = Risks(np.repeat(follow.people, follow.last), codes[places], step, step + 1, following)
     cells, counts = np.unique((step * total + codes[places]) * total + following, return_counts=True)
     step = cells // total**2
     origin = cells // total % total
@@ -217,7 +248,13 @@ def stepwise_absorption(
     # Once mass sits in a state from which nobody is followed, the next step is not estimable.
     stranded = ((found.value[:-1, :size] != 0) & (at_risk[:, :size] == 0)).any(axis=1)
     last = int(stranded.argmax()) if stranded.any() else len(at_risk)
-    return _step_estimate(f"Stepwise chain(→ {follow.route})", coded, follow, found, size, last)
+    name = f"Stepwise chain(→ {follow.route})"
+    if (weights := path_weights(coded, exact)) is None:
+        return _step_estimate(name, coded, follow, found, size, last)
+    begins = np.full(len(coded), -1)
+    begins[follow.people] = codes[firsts]
+    weighted = WeightedLimit(total, np.zeros(len(at_risk), dtype=int), rows, weights, begins)
+    return _step_estimate(name, coded, follow, weighted, size, last)
 
 
 def fit_by_step(paths: Paths, absorbing: StateSet = ()) -> list[Fit | None]:
@@ -239,7 +276,14 @@ def fit_by_step(paths: Paths, absorbing: StateSet = ()) -> list[Fit | None]:
     size = len(paths.states)
     step = places - coded.offsets[coded.path_at(places)]
     codes = coded.codes.astype(np.int64)
-    order = np.argsort(step, kind="stable")
-    moves = np.split((codes[places] * size + codes[places + 1])[order], np.cumsum(np.bincount(step))[:-1])
-    tables = (np.bincount(part, minlength=size * size).reshape(size, size) for part in moves)
-    return [Fit(Counts(table, paths.states), absorbing) if table.any() else None for table in tables]
+
+    def fitted(part: np.ndarray) -> Fit:
+        if coded.roster.weights is None:
+            table = np.bincount(codes[part] * size + codes[part + 1], minlength=size * size)
+            return Fit(Counts(table.reshape(size, size), paths.states), absorbing)
+        pairs = np.column_stack([coded.codes[part], coded.codes[part + 1]]).ravel()
+        moves = CodedPaths.of(coded.states, pairs, np.full(len(part), 2), coded.roster.take(coded.path_at(part)))
+        return Fit(around(Paths, moves), absorbing)
+
+    parts = np.split(places[np.argsort(step, kind="stable")], np.cumsum(np.bincount(step))[:-1])
+    return [fitted(part) if len(part) else None for part in parts]

@@ -19,6 +19,7 @@ from symchain.samples.paths import Paths
 
 Statistic = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Cohort = Paths | Counts | Fit
+_WITH_WEIGHTS = "Compare the chain's curve with the life table, which assumes no chain."
 
 
 def _pearson(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -137,6 +138,7 @@ def order_test(
     """
     one_of("rule for the degrees of freedom", df, ("standard", "printed"))
     coded = coded_paths(paths, "The order test")
+    coded.roster.refuse_weights("The order test", _WITH_WEIGHTS)
     places = coded.runs(3)
     codes = coded.codes
     if not len(places):
@@ -167,6 +169,7 @@ def stationarity_test(
         (20.0, 1)
     """
     coded = coded_paths(paths, "The stationarity test")
+    coded.roster.refuse_weights("The stationarity test", _WITH_WEIGHTS)
     places = coded.runs(2)
     codes = coded.codes
     if not len(places):
@@ -206,6 +209,10 @@ def homogeneity_test(
     counts = [cohort if isinstance(cohort, Counts) else cohort.counts for cohort in given if isinstance(cohort, Cohort)]
     if len(counts) < max(2, len(given)):
         raise SymchainError("The homogeneity test compares two or more cohorts, each given as Paths or Counts.")
+    if any(table.inner.weighted for table in counts):
+        raise NoValueError(
+            "The homogeneity test has no version for sampling weights. Take the difference of the cohorts' curves."
+        )
     states = sum(counts[1:], counts[0]).inner.states
     stacked = np.stack([table.inner.over(states).table for table in counts], axis=1)
     return _test("Homogeneity test", dict(zip(states.labels, stacked)), _pearson, resamples, replicates, seed)

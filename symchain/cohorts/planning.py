@@ -14,7 +14,7 @@ from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.rational import RATIONAL
-from symchain.cohorts.life_table import WITHDRAWN, FollowUp
+from symchain.cohorts.life_table import WITHDRAWN, FollowUp, path_weights
 from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Constant
 from symchain.errors import NoValueError, SymchainError, open_fraction, whole_number
@@ -50,7 +50,8 @@ def withdrawal_distribution(paths: Paths, target: StateSet, taboo: StateSet = ()
         >>> sc.withdrawal_distribution(sc.Paths([["a", "a"], ["a", "a", "b"]]), "b")
         {1: Fraction(1, 2)}
     """
-    at_risk, ends = FollowUp.of(coded_paths(paths, "Estimating withdrawals"), target, taboo).tally()
+    coded = coded_paths(paths, "Estimating withdrawals")
+    at_risk, ends = FollowUp.of(coded, target, taboo).tally(path_weights(coded, exact=True))
     staying, shares = Fraction(1), {}
     for step, (withdrawn, exposed) in enumerate(
         zip(ends[WITHDRAWN].tolist(), (at_risk - ends[1:].sum(axis=0)).tolist())

@@ -22,6 +22,7 @@ from symchain.inference.replication import replicate
 from symchain.long_run.passage import Passage
 from symchain.samples.coded_paths import CodedPaths
 
+_MOST_CROSSED = 2_000
 # The counts behind each start distribution that was estimated from the data.
 Observed = Mapping[Vector, np.ndarray]
 
@@ -42,22 +43,60 @@ class Arrival:
         return passage.mean() if passage.certain or self.given_arrival else np.inf, passage
 
 
+def counts_by_path(matrix: Matrix, paths: CodedPaths) -> sparray:
+    """A column for each path: its weighted counts of the matrix's entries, and then of the first states."""
+    from scipy.sparse import csr_array
+
+    size, places = matrix.size, paths.runs(2)
+    edges = matrix.rows * size + matrix.cols
+    moves = paths.codes[places].astype(np.int64) * size + paths.codes[places + 1]
+    fitted = np.isin(moves, edges)
+    cells = np.append(np.searchsorted(edges, moves[fitted]), len(edges) + paths.firsts.astype(np.int64))
+    people = np.append(paths.path_at(places[fitted]), np.arange(len(paths)))
+    weights = np.ones(len(cells)) if paths.roster.weights is None else paths.roster.weights[people]
+    return csr_array((weights, (cells, people)), (len(edges) + size, len(paths)))
+
+
 @dataclass(frozen=True)
 class DeltaMethod:
-    """Each row, and the start, is multinomial on its count: Var = Σ_i g_iᵀ (diag p_i - p_i p_iᵀ) g_i / N_i."""
+    """Each row, and the start, is multinomial on its count: Var = Σ_i g_iᵀ (diag p_i - p_i p_iᵀ) g_i / N_i.
+
+    Given each person's counts, or any matrix with their cross products, the errors are the jackknife's by person.
+    """
 
     matrix: Matrix
     totals: np.ndarray
+    by_person: np.ndarray | sparray | None = None
+
+    @classmethod
+    def jackknife(cls, matrix: Matrix, paths: CodedPaths) -> DeltaMethod:
+        counts, totals = counts_by_path(matrix, paths), paths.tally.table.sum(axis=1)
+        if counts.shape[0] > min(len(paths), _MOST_CROSSED):
+            return cls(matrix, totals, counts.T)
+        values, vectors = np.linalg.eigh((counts @ counts.T).toarray())
+        return cls(matrix, totals, (vectors * np.sqrt(np.maximum(values, 0))).T)
 
     def _influence(self, slopes: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
         size = self.matrix.size
         counts = np.zeros(self.matrix.size) if starts is None else starts
         group = np.append(self.matrix.rows, np.full(size, size))
-        chance = np.append(FLOAT.array(self.matrix.data), counts / max(counts.sum(), 1))
-        totals = np.maximum(np.append(self.totals, counts.sum()), 1)
+        chance = np.append(FLOAT.array(self.matrix.data), counts / (counts.sum() or 1))
+        totals = np.append(self.totals, counts.sum())
+        totals = np.where(totals > 0, totals, 1)
         means = np.zeros((size + 1, slopes.shape[1]))
         np.add.at(means, group, chance[:, None] * slopes)
+        if self.by_person is not None:
+            return self.by_person @ (((chance > 0) / totals[group])[:, None] * (slopes - means[group]))
+        if self.totals.dtype.kind == "f":
+            raise NoValueError(
+                "Weighted counts do not say how large the sample was, so they give no errors. Fit the paths."
+            )
         return np.sqrt(chance / totals[group])[:, None] * (slopes - means[group])
+
+    def entry(self, edge: int, value: float) -> Spread:
+        slopes = np.zeros((len(self.matrix.data) + self.matrix.size, 1))
+        slopes[edge] = 1
+        return Spread.from_influence(np.array([value]), self._influence(slopes, None))
 
     def curve(self, root: Node, steps: np.ndarray, observed: Observed, value: np.ndarray) -> Spread:
         slopes = gradient(root, self.matrix, int(steps.max()) + 1, observed)[:, steps]
@@ -90,20 +129,11 @@ class Bootstrap:
 
     @classmethod
     def of(cls, matrix: Matrix, paths: CodedPaths, *options: Any) -> Bootstrap:
-        from scipy.sparse import csr_array
-
-        size = matrix.size
-        edges = matrix.rows * matrix.size + matrix.cols
-        places = paths.runs(2)
-        moves = paths.codes[places].astype(np.int64) * size + paths.codes[places + 1]
-        fitted = np.isin(moves, edges)
-        cells = np.append(np.searchsorted(edges, moves[fitted]), len(edges) + paths.firsts.astype(np.int64))
-        people = np.append(paths.path_at(places[fitted]), np.arange(len(paths)))
-        by_path = csr_array((np.ones(len(cells)), (cells, people)), (len(edges) + size, len(paths)))
-        counts, starts = np.split(np.array(replicate(partial(_resample, by_path), *options)), [len(edges)], axis=1)
+        samples = np.array(replicate(partial(_resample, counts_by_path(matrix, paths)), *options))
+        counts, starts = np.split(samples, [len(matrix.rows)], axis=1)
         totals = np.add.reduceat(counts, matrix.row_starts[:-1], axis=1)[:, matrix.rows]
         fit = FLOAT.array(matrix.data)
-        entries = np.where(totals > 0, counts / np.maximum(totals, 1), fit)
+        entries = np.where(totals > 0, counts / np.where(totals > 0, totals, 1), fit)
         return cls(matrix, entries, starts, int(((totals == 0) & (fit < 1)).any(axis=1).sum()))
 
     def _starts(self, start: Vector, observed: Observed) -> np.ndarray:
@@ -112,6 +142,9 @@ class Bootstrap:
         counts = self.starts * (observed[start] > 0)
         with np.errstate(invalid="ignore"):
             return counts / counts.sum(axis=1, keepdims=True)
+
+    def entry(self, edge: int, value: float) -> Spread:
+        return Spread.from_replicates(np.array([value]), self.entries[:, [edge]])
 
     def curve(self, root: Node, steps: np.ndarray, observed: Observed, value: np.ndarray) -> Spread:
         def batched(entries: Matrix | Vector) -> Varying:

@@ -15,6 +15,7 @@ from symchain.errors import NoValueError
 from symchain.histories.risk_sets import count_at_risk, describe_empty, empty_intervals, require_histories, window
 from symchain.inference.estimate import Estimate, thinned
 from symchain.inference.intervals import Spread
+from symchain.inference.jackknife import Risks, WeightedLimit
 from symchain.inference.product_limit import product_limit
 from symchain.models.distribution import Distribution
 from symchain.portable import Portable
@@ -40,7 +41,9 @@ class StateProbabilities:
         self._first, last, checked = window(histories, since)
         self._checked = Portable(checked)
         size, (opens, closes) = len(self.states), _clock(stays)
-        rows = np.flatnonzero((stays.end >= 0) & (since is None or stays.stop > self._first))
+        rows = np.flatnonzero(
+            (stays.end >= 0) & (stays.end != stays.origin) & (since is None or stays.stop > self._first)
+        )
         rows = rows[np.argsort(closes[rows])]
         new = np.append(True, closes[rows[1:]] != closes[rows[:-1]])[: len(rows)]
         self._times = np.append(self._first, stays.stop[rows[new]])
@@ -56,26 +59,41 @@ class StateProbabilities:
             ends = np.sort(opens[here]), np.sort(closes[here])
             at_risk[mine] = count_at_risk(*ends, ticks[tick[mine]])
             ends = ends if stays.stages is None else (np.sort(stays.start[here]), np.sort(stays.stop[here]))
-            self.empty_risk_sets[self.states.labels[state]] = empty_intervals(*ends, self._first, last)
+            if len(mine) or (stays.stop[here] > stays.start[here]).any():
+                self.empty_risk_sets[self.states.labels[state]] = empty_intervals(*ends, self._first, last)
+        gaps, self._weighted = np.diff(self._times).astype(float), None
         initial, covariance, source = self._start(start, since)
-        self.initial = dict(zip(self.states.labels, initial.tolist()))
-        gaps = np.diff(self._times).astype(float)
-        self._found = product_limit(initial, gaps, tick, origin, end, events, at_risk, covariance)
+        if (weights := histories.roster.weights) is None:
+            self._found = product_limit(initial, gaps, tick, origin, end, events, at_risk, covariance)
+        else:
+            spans = (np.searchsorted(ticks, clock, side="right") for clock in (opens, closes))
+            risks, starts = Risks(stays.person, stays.origin, next(spans), next(spans), stays.end), None
+            if start is None:
+                starts, present = np.full(len(weights), -1), self._present(since)
+                starts[stays.person[present]] = stays.origin[present]
+            self._weighted = WeightedLimit(size, gaps, risks, weights, starts, None if start is None else initial)
+            self._found = self._weighted.found
+        self.initial = dict(zip(self.states.labels, self._found.value[0].tolist()))
         self.source = f"{source} at time {float(self._first):g}"
         self.points = np.union1d(self._times, [max(last, self._first)])
         self.notes = [note for state, empty in self.empty_risk_sets.items() for note in describe_empty(state, empty)]
 
-    def _start(self, start: Start | None, since: Time | None) -> tuple[np.ndarray, np.ndarray | int, str]:
-        if start is not None:
-            given = Distribution.read(self.states, start)
-            return given.inner.entries.to(FLOAT).data, 0, given.inner.describe()
+    def _present(self, since: Time | None) -> np.ndarray:
+        """The stays that are under way when the clock starts."""
         stays = self._histories.stays
         present = (stays.start <= self._first) & (self._first < stays.stop)
         if since is None and stays.stages is not None and (stays.stages[:, 0] == 0).any():
             present = stays.stages[:, 0] == 0
         if not present.any():
             raise NoValueError(f"Nobody is under observation at time {self._first}. Give start=..., or another time.")
-        shares = np.bincount(stays.origin[present], minlength=len(self.states)) / present.sum()
+        return present
+
+    def _start(self, start: Start | None, since: Time | None) -> tuple[np.ndarray, np.ndarray | int, str]:
+        if start is not None:
+            given = Distribution.read(self.states, start)
+            return given.inner.entries.to(FLOAT).data, 0, given.inner.describe()
+        present = self._present(since)
+        shares = np.bincount(self._histories.stays.origin[present], minlength=len(self.states)) / present.sum()
         return shares, (np.diag(shares) - np.outer(shares, shares)) / present.sum(), "the observed states"
 
     def estimate(self, state: State, area: bool) -> Estimate:
@@ -84,11 +102,14 @@ class StateProbabilities:
         def compute(points: np.ndarray) -> Spread:
             points = np.maximum(self._checked(points), self._first)
             at = np.searchsorted(self._times, points, side="right") - 1, column
-            if not area:
-                return Spread(found.value[at], np.sqrt(found.variance[at]))
             extra = (points - self._times[at[0]]).astype(float)
+            value = found.area[at] + extra * found.value[at] if area else found.value[at]
+            if self._weighted is not None:
+                return self._weighted.spread(value, column, at[0], extra if area else None)
+            if not area:
+                return Spread(value, np.sqrt(found.variance[at]))
             variance = found.area_variance[at] + extra * (2 * found.area_covariance[at] + extra * found.variance[at])
-            return Spread(found.area[at] + extra * found.value[at], np.sqrt(np.maximum(variance, 0)))
+            return Spread(value, np.sqrt(np.maximum(variance, 0)))
 
         name = f"{'Mean time in' if area else 'Probability of'} {state}, from {self.source}"
         details = {"empty_risk_sets": self.empty_risk_sets, "continuous": area}
@@ -174,7 +195,7 @@ def aalen_johansen(histories: Histories, start: Start | None = None, since: Time
         since: When the clock starts; by default, at the earliest entry.
 
     Returns:
-        A mapping from each state to its estimate over time, with Greenwood-type errors.
+        A mapping from each state to its estimate over time, with Greenwood-type errors; with weights, the jackknife's.
 
     Example:
         >>> import symchain as sc

@@ -12,7 +12,6 @@ from symchain.aliases import Transition
 from symchain.errors import NoValueError, SymchainError, one_of
 from symchain.histories.risk_sets import Exposure, require_histories
 from symchain.inference.significance import TestResult, chi_square_tail
-from symchain.inner import around
 from symchain.samples.histories import Histories
 
 Method = Literal["savage", "likelihood-ratio"]
@@ -33,8 +32,29 @@ def _savage_scores(groups: Sequence[Exposure]) -> tuple[np.ndarray, np.ndarray]:
     return np.array([group.events for group in groups]) - weighted.sum(axis=1), np.diag(shared.sum(axis=1)) - shared
 
 
+def _weighted_scores(groups: Sequence[Exposure]) -> np.ndarray:
+    """Each person's share of the weighted scores, as an array (group, person), after Binder (1992)."""
+    times = np.unique(np.concatenate([group.event_times for group in groups]))
+    risks = [group.on_ticks(times) for group in groups]
+    total = np.sum([risk.at_risk for risk in risks], axis=0)
+    hazard = np.sum([risk.events for risk in risks], axis=0) / total
+    return np.array(
+        [
+            sum(
+                g.by_person(own.residuals((own is risk) - risk.at_risk / total, hazard))
+                for g, own in zip(groups, risks)
+            )
+            for risk in risks
+        ]
+    )
+
+
 def _savage(strata: Sequence[Sequence[Exposure]]) -> tuple[float, int, float, dict[str, Any]]:
-    score, covariance = (np.sum(part, axis=0) for part in zip(*map(_savage_scores, strata)))
+    if strata[0][0].weights is None:
+        score, covariance = (np.sum(part, axis=0) for part in zip(*map(_savage_scores, strata)))
+    else:
+        by_person = np.hstack([_weighted_scores(groups) for groups in strata])
+        score, covariance = by_person.sum(axis=1), by_person @ by_person.T
     df = int(np.linalg.matrix_rank(covariance, rtol=1e-10))
     if not df:
         raise NoValueError(
@@ -60,6 +80,7 @@ def _poisson_deviance(cells: Sequence[tuple[int, float]]) -> tuple[float, int]:
 def constancy_test(histories: Histories, transition: Transition) -> TestResult:
     """Is the intensity constant? The likelihood ratio against up to four periods with equally many events."""
     exposure = Exposure(histories, transition)
+    histories.inner.roster.refuse_weights("The test of constancy", "Look at the cumulative intensity.")
     times = exposure.event_times.astype(float)
     periods = min(4, exposure.events // _EVENTS_A_PERIOD)
     cuts = np.unique(times[[len(times) * k // periods for k in range(1, periods)]])
@@ -119,18 +140,18 @@ def intensity_test(
     transitions = [first, *([] if second is None else [second]), *others]
     if (by is None) == (len(transitions) == 1) or any(transitions.count(one) > 1 for one in transitions):
         raise SymchainError("Give two or more different transitions, or one transition and by=<covariate>.")
-    levels = require_histories(histories).inner.roster.groups(by)[1] if by else []
+    roster = require_histories(histories).inner.roster
+    levels = roster.groups(by)[1] if by else []
+    if method == "likelihood-ratio":
+        roster.refuse_weights("The likelihood-ratio test", "Use Savage's, whose variance is then by person.")
 
     def groups(part: Histories) -> list[Exposure]:
         if by is None:
             return [Exposure(part, transition) for transition in transitions]
-        cohorts = part.split(by)
-        return [
-            Exposure(cohorts.get(level) or around(Histories, part.inner.take(np.empty(0, dtype=int))), first)
-            for level in levels
-        ]
+        codes, present = part.inner.roster.groups(by)
+        return [Exposure(part, first, codes == (present.index(x) if x in present else -1)) for x in levels]
 
-    parts = [groups(part) for part in (require_histories(histories).split(strata).values() if strata else [histories])]
+    parts = [groups(part) for part in (histories.split(strata).values() if strata else [histories])]
     statistic, df, p_value, details = (_savage if method == "savage" else _likelihood_ratio)(parts)
     compared = (
         f"{parts[0][0].name} by {by} ({', '.join(map(str, levels))})"

@@ -35,11 +35,16 @@ def constant_intensity(histories: Histories, transition: Transition) -> Estimate
     events, time = exposure.events, exposure.time
     if not time:
         raise NoValueError(f"Nobody spends any time in {transition[0]!r}, so {exposure.name} has no estimate.")
-    limits = None if events else lambda level: np.array([[0], [-math.log((1 - level) / 2) / time]])
+    rate, se, effective = events / time, math.sqrt(events) / time, time
+    if (weights := histories.inner.roster.weights) is not None:
+        own_events, own_time = exposure.weighted_totals()
+        events, time = own_events.sum().item(), own_time.sum().item()
+        rate, effective = events / time, time**2 / (weights @ own_time)
+        se = float(np.linalg.norm(own_events - rate * own_time)) / time
+    limits = None if events else lambda level: np.array([[0], [-math.log((1 - level) / 2) / effective]])
     details = {"events": events, "exposure": time}
-    name = f"Constant intensity of {exposure.name}"
     return single(
-        name, events / time, math.sqrt(events) / time, "positive", limits, details=details, data=histories.inner
+        f"Constant intensity of {exposure.name}", rate, se, "positive", limits, details=details, data=histories.inner
     )
 
 
@@ -59,7 +64,8 @@ def fit_generator(histories: Histories) -> Generator:
     """
     rows: dict[State, dict[State, float]] = {state: {} for state in require_histories(histories).states}
     for a, b in histories.transitions:
-        rows[a][b] = constant_intensity(histories, (a, b)).value
+        if a != b:  # a recurrence changes no state
+            rows[a][b] = constant_intensity(histories, (a, b)).value
     return Generator(rows)
 
 
@@ -87,10 +93,16 @@ def nelson_aalen(histories: Histories, transition: Transition, since: Time | Non
         times, events = times[times > first], events[times > first]
     at_risk, empty = exposure.at_risk(times), exposure.empty(first, last)
     value, variance = (np.append(0, np.cumsum(events / at_risk.astype(float) ** power)) for power in (1, 2))
+    weighted = None if exposure.weights is None else exposure.on_ticks(times)
 
     def compute(points: np.ndarray) -> Spread:
         passed = np.searchsorted(times, checked(points), side="right")
-        return Spread(value[passed], np.sqrt(variance[passed]))
+        if weighted is None:
+            return Spread(value[passed], np.sqrt(variance[passed]))
+        hazard = weighted.events / weighted.at_risk
+        influences = (weighted.residuals((np.arange(len(times)) < n) / weighted.at_risk, hazard) for n in passed)
+        se = [np.linalg.norm(exposure.by_person(influence)) for influence in influences]
+        return Spread(np.append(0, np.cumsum(hazard))[passed], np.array(se))
 
     details = {"times": times, "events": events, "at_risk": at_risk, "empty_risk_sets": empty}
     name = f"Cumulative intensity of {exposure.name}"

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from symchain.aliases import State, Time, Transition
 from symchain.errors import SymchainError, warn
+from symchain.inference.jackknife import at_risk
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, CodedHistories
 from symchain.samples.times import exact_time, like
@@ -30,19 +32,49 @@ def count_at_risk(starts: np.ndarray, stops: np.ndarray, times: np.ndarray) -> n
     )
 
 
+@dataclass(frozen=True)
+class WeightedRisk:
+    """Stays that are at risk at the ticks first ≤ t < beyond, and if `moved` have the event at the last."""
+
+    first: np.ndarray
+    beyond: np.ndarray
+    moved: np.ndarray
+    weights: np.ndarray
+    ticks: int
+
+    @cached_property
+    def at_risk(self) -> np.ndarray:
+        people = at_risk(self.first, self.beyond, np.ones(len(self.first), dtype=np.int64), self.ticks)
+        return at_risk(self.first, self.beyond, self.weights, self.ticks) * (people > 0)
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        return np.bincount(self.beyond[self.moved] - 1, self.weights[self.moved], self.ticks).astype(float)
+
+    def residuals(self, factor: np.ndarray, hazard: np.ndarray) -> np.ndarray:
+        """For each stay, its weight times the sum over ticks of factor × (event - hazard)."""
+        expected = np.append(0, np.cumsum(factor * hazard))
+        return self.weights * (
+            np.append(0, factor)[self.beyond] * self.moved - expected[self.beyond] + expected[self.first]
+        )
+
+
 class Exposure:
     """The stays in one state, and the times at which they end in a chosen transition."""
 
-    def __init__(self, histories: Histories, transition: Transition) -> None:
+    def __init__(self, histories: Histories, transition: Transition, people: np.ndarray | None = None) -> None:
+        """`people` is a mask of those who count."""
         states, stays = require_histories(histories).inner.states, histories.inner.stays
         if not isinstance(transition, tuple | list) or len(transition) != 2:
             raise SymchainError(f'A transition is a pair (from, to), such as ("well", "ill"); got {transition!r}.')
         origin = states.position(transition[0])
         ends = states.target(transition[1])
-        if ends[origin]:
+        if ends[origin] and not (stays.origin == stays.end).any():
             raise SymchainError(f"The transition {transition!r} goes nowhere. Name two different states.")
         self.name = f"{transition[0]} → {states.describe(ends)}"
-        rows = np.flatnonzero(stays.origin == origin)
+        here = stays.origin == origin
+        rows = np.flatnonzero(here if people is None else here & people[stays.person])
+        self._rows, self._histories = rows, histories.inner
         self._start = stays.start[rows]
         self._stop = stays.stop[rows]
         end = stays.end[rows]
@@ -63,6 +95,31 @@ class Exposure:
 
     def time_until(self, time: float) -> float:
         return float(np.maximum(np.minimum(self._stop.astype(float), time) - self._start.astype(float), 0).sum())
+
+    @cached_property
+    def weights(self) -> np.ndarray | None:
+        """For each stay."""
+        weights = self._histories.roster.weights
+        return None if weights is None else weights[self._histories.stays.person[self._rows]]
+
+    def by_person(self, values: np.ndarray) -> np.ndarray:
+        """The sums of a value for each stay."""
+        person = self._histories.stays.person[self._rows]
+        return np.bincount(person, values, len(self._histories.roster.ids)).astype(float)
+
+    def weighted_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each person's events and time at risk, times their weight."""
+        weights = 1.0 if self.weights is None else self.weights
+        return self.by_person(weights * self._moved), self.by_person(weights * (self._stop - self._start).astype(float))
+
+    def on_ticks(self, times: np.ndarray) -> WeightedRisk:
+        """`times` are sorted, and hold every event time from their first on."""
+        first = np.searchsorted(times, self._start, side="right")
+        if self._closed is not None:
+            first[self._closed] = np.searchsorted(times, self._start[self._closed])
+        beyond = np.searchsorted(times, self._stop, side="right")
+        weights = np.ones(len(first)) if self.weights is None else self.weights
+        return WeightedRisk(first, beyond, self._moved & (beyond > first), weights, len(times))
 
     @cached_property
     def event_times(self) -> np.ndarray:

@@ -98,8 +98,12 @@ def product_limit(
 
     A `start` of fractions, in an object array, makes the whole result exact.
     """
+
+    def plain(number: Any) -> int | Fraction:
+        return number if isinstance(number, Fraction) else int(number)
+
     size, exact = len(start), start.dtype == object
-    ratio: Any = np.frompyfunc(lambda a, b: Fraction(int(a), int(b)), 2, 1) if exact else np.divide
+    ratio: Any = np.frompyfunc(lambda a, b: Fraction(plain(a)) / Fraction(plain(b)), 2, 1) if exact else np.divide
     heads = np.flatnonzero(np.diff(time * size + origin, prepend=-1))
     staying = at_risk.copy()
     if len(heads):

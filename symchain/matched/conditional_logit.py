@@ -14,8 +14,11 @@ from symchain.errors import listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
-from symchain.readers.data_sheet import read_sheet
+from symchain.readers.columns.people import caution_unused, repeated, row_numbers, weights_and_repeats
+from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.options import Case, OtherOptions, Reading, reader, usual
+from symchain.samples.cohort import rows_of
+from symchain.samples.columns import numeric_column
 from symchain.tables.numbers import floats
 from symchain.tables.storage import DecimalMark, plain_name
 
@@ -40,6 +43,30 @@ def _ready_columns(source: Any, names: Sequence[str]) -> dict[str, np.ndarray] |
     return columns if plain else None
 
 
+def _counted_rows(
+    table: DataSheet, member: np.ndarray, ids: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The rows as often as they count, their sets, and the sets' weights.
+
+    A frequency that is the same throughout each set counts identical sets; otherwise it counts rows within them.
+    """
+    rows = np.arange(len(member))
+    if table.reading.frequency:
+        table.filled(table.require("frequency"))
+        counts = row_numbers(table, "frequency")
+        if (counts != counts[np.unique(member, return_index=True)[1]][member]).any():
+            rows = repeated(table, counts)
+            table.notes.append("The frequencies differ within sets, so they count identical members of a set.")
+            table = dataclasses.replace(table, reading=dataclasses.replace(table.reading, frequency=None))
+        else:
+            table.notes.append("The frequencies are the same within each set, so they count identical sets.")
+    weights, repeats = weights_and_repeats(table, member, ids)
+    sets = np.unique(member[rows]) if repeats is None else repeated(table, repeats)
+    rows = rows[np.argsort(member[rows], kind="stable")]
+    places, numbers = rows_of(member[rows], sets)
+    return rows[places], numbers, None if weights is None else weights[sets]
+
+
 @reader
 def conditional_logit(
     source: TableSource,
@@ -48,6 +75,8 @@ def conditional_logit(
     by: str | None = None,
     offset: str | Column | None = None,
     *,
+    weight: str | None = None,
+    frequency: str | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
     decimal: DecimalMark | None = None,
@@ -93,16 +122,27 @@ def conditional_logit(
     result = table.require("outcome")
     shift = table.named(named[0]) if named else None
     if covariates is None:
-        rest = [i for i in table.others([sets, result, shift]) if plain_name(table.header[i]) not in usual("id")]
+        rest = [
+            i
+            for i in table.others([sets, result, shift, *table.given("weight"), *table.given("frequency")])
+            if plain_name(table.header[i]) not in usual("id")
+        ]
         texts = [
             i for i in rest if not table[i].str.to_lowercase().str.contains(rf"\d|^({'|'.join(BINARY_WORDS)})$").any()
         ]
         covariates = [table.header[i] for i in rest if i not in texts]
+        caution_unused(table, rest, "is used as a covariate")
         if texts:
             names = listing(table.header[i] for i in texts)
             table.caution(f"The column {names} holds no numbers, and is not used. Code categories as 0/1 columns.")
     columns = {name: read_covariate(table, table.named(name)) for name in covariates}
-    columns |= {" outcome": read_outcomes(table, result), " set": encode_ids(table, sets)[0]}
+    caution_unused(table, table.others([sets, result, shift, *map(table.named, covariates)]))
+    rows, member, weights = _counted_rows(table, *encode_ids(table, sets))
+    columns = {name: values[rows] for name, values in (columns | {" outcome": read_outcomes(table, result)}).items()}
     note = f"Read {table.name} as matched sets in {table.header[sets]!r}, with the outcome in {table.header[result]!r}."
     offset = offset if shift is None else floats(table, shift).to_numpy()
-    return fit_columns(columns, " outcome", covariates, " set", offset, [*table.notes, note])
+    if offset is not None and (known := numeric_column(offset, "offset")).shape == table.lines.shape:
+        offset = known[rows]
+    return fit_columns(
+        columns | {" set": member}, " outcome", covariates, " set", offset, [*table.notes, note], weights
+    )

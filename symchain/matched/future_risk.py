@@ -32,7 +32,9 @@ def fit_odds(data: Occasions, normalisers: np.ndarray, size: int, mean_ages: np.
     s, varying = seen[choice], np.flatnonzero(np.ptp(ages, axis=1))
     columns = {f"at least {level} events": 1.0 * (s >= level) for level in seen[1:]}
     columns |= {f"age at order {i + 1}": s * (ages[i, person] - mean_ages[i]) for i in varying}
-    maximum = Likelihood(possible.sum(axis=1), s == totals[person], columns, normalisers[person, s]).maximize()
+    maximum = Likelihood(
+        possible.sum(axis=1), s == totals[person], columns, normalisers[person, s], data.weights_of(size)
+    ).maximize()
     adjacent = np.flatnonzero(np.diff(seen) == 1)
     alpha, gamma = (np.full(size, np.nan), np.zeros(size))
     steps = maximum.beta[adjacent]

@@ -189,7 +189,7 @@ class GrowthModel(ConditionalLogit):
             raise NoValueError(
                 f"Nobody has exactly {size} occasions in the fitted data, which go up to {data.sizes.max()}."
             )
-        odds = size, data.age[data.rows_of(size)].mean(axis=1), bool(isotonic)
+        odds = size, np.average(data.age[data.rows_of(size)], 1, data.weights_of(size)), bool(isotonic)
         estimate = self._problem.solve(odds)
         samples, note = _bootstrap(self._problem, odds, replicates, seed, executor, progress)
         people = np.bincount(data.outcome[data.rows_of(size)].sum(axis=0), minlength=size + 1)

@@ -31,13 +31,20 @@ class Block:
     outcomes: np.ndarray
     covariates: np.ndarray
     offsets: np.ndarray
+    weights: np.ndarray | None
 
     def evaluate(self, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood, each set's weighted mean of the covariate sum, and the information."""
         eta = self.linear(beta) + self.offsets
         eta -= eta.max(axis=0) if self.total == 1 else np.partition(eta, -self.total, axis=0)[-self.total]
-        ratio, mean, information = moments(np.exp(np.clip(eta, -_CERTAIN, _CERTAIN)), self.covariates, self.total)
-        normaliser = np.log(ratio).sum() + (self.total > 1 and np.maximum(eta - _CERTAIN, 0).sum())
-        return float((eta * self.outcomes).sum() - normaliser), mean.sum(axis=1), information
+        odds = np.exp(np.clip(eta, -_CERTAIN, _CERTAIN))
+        ratio, mean, information = moments(odds, self.covariates, self.total, self.weights)
+        excess = np.maximum(eta - _CERTAIN, 0).sum(axis=0) if self.total > 1 else 0
+        own = (eta * self.outcomes).sum(axis=0) - np.log(ratio).sum(axis=0) - excess
+        return float(self.counted(own).sum()), self.counted(mean), information
+
+    def counted(self, by_set: np.ndarray) -> np.ndarray:
+        return by_set if self.weights is None else by_set * self.weights
 
     def linear(self, beta: np.ndarray) -> np.ndarray:
         return np.tensordot(beta, self.covariates, 1)
@@ -51,7 +58,11 @@ class Block:
 
 
 def _blocks(
-    sizes: np.ndarray, outcomes: np.ndarray, columns: Sequence[np.ndarray], offsets: np.ndarray
+    sizes: np.ndarray,
+    outcomes: np.ndarray,
+    columns: Sequence[np.ndarray],
+    offsets: np.ndarray,
+    weights: np.ndarray | None,
 ) -> Iterator[Block]:
     firsts = np.cumsum(sizes) - sizes
     totals = np.add.reduceat(outcomes.astype(np.int64), firsts)
@@ -73,7 +84,8 @@ def _blocks(
             covariates -= covariates[:, :1].copy()  # exactly zero where a covariate does not vary
             covariates -= covariates.mean(axis=1, keepdims=True)
             covariates *= sign
-            yield Block(total, outcomes[rows] == (sign > 0), covariates, sign * offsets[rows])
+            own = None if weights is None else weights[np.searchsorted(firsts, rows[0])]
+            yield Block(total, outcomes[rows] == (sign > 0), covariates, sign * offsets[rows], own)
 
 
 @dataclass(frozen=True)
@@ -87,18 +99,26 @@ class Likelihood:
     """Rows come set by set, `sizes` rows each. Sets whose outcomes are all alike say nothing, and are only counted."""
 
     def __init__(
-        self, sizes: np.ndarray, outcomes: np.ndarray, columns: dict[str, np.ndarray], offsets: np.ndarray | None = None
+        self,
+        sizes: np.ndarray,
+        outcomes: np.ndarray,
+        columns: dict[str, np.ndarray],
+        offsets: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
     ) -> None:
+        """Sampling `weights` are for each set."""
+        self.weighted = weights is not None
+        weights = None if weights is None else weights / weights.mean()
         offsets = np.zeros(len(outcomes)) if offsets is None else offsets
         self.names, self.sets = list(columns), len(sizes)
-        self.blocks = list(_blocks(sizes, outcomes, list(columns.values()), offsets))
+        self.blocks = list(_blocks(sizes, outcomes, list(columns.values()), offsets, weights))
         self.uninformative = self.sets - sum(block.outcomes.shape[1] for block in self.blocks)
         if not self.blocks:
             raise NoValueError("No set has both outcomes, so the data say nothing. Check the outcome and the sets.")
 
     @cached_property
     def observed(self) -> np.ndarray:
-        return np.sum([np.tensordot(b.covariates, b.outcomes.astype(float), 2) for b in self.blocks], axis=0)
+        return np.sum([np.tensordot(b.covariates, b.counted(b.outcomes.astype(float)), 2) for b in self.blocks], axis=0)
 
     def without(self, names: Sequence[str]) -> Likelihood:
         kept = [i for i, name in enumerate(self.names) if name not in names]
@@ -110,8 +130,16 @@ class Likelihood:
 
     def evaluate(self, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log-likelihood, the score and the information."""
-        value, expected, information = (sum(part) for part in zip(*(block.evaluate(beta) for block in self.blocks)))
-        return float(value), np.asarray(self.observed - expected), np.asarray(information)
+        values, means, informations = zip(*(block.evaluate(beta) for block in self.blocks))
+        return sum(values), self.observed - sum(mean.sum(axis=1) for mean in means), np.sum(informations, axis=0)
+
+    def _covariance(self, beta: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        """With weights, the jackknife's by set."""
+        if not self.weighted:
+            return inverse
+        scores = [b.counted((b.covariates * b.outcomes).sum(axis=1)) - b.evaluate(beta)[1] for b in self.blocks]
+        influence = inverse @ np.hstack(scores)
+        return influence @ influence.T
 
     def _involved(self, direction: np.ndarray) -> str:
         return listing(name for name, part in zip(self.names, direction) if abs(part) > 1e-3 * abs(direction).max())
@@ -156,7 +184,7 @@ class Likelihood:
                     self._refuse_separation([vectors[:, 0], -vectors[:, 0]], scales)
                     step = vectors[:, 0]
                     break
-                return Maximum(beta + step / scales, inverse / np.outer(scales, scales), value)
+                return Maximum(beta + step / scales, self._covariance(beta, inverse / np.outer(scales, scales)), value)
             self._refuse_separation([step, beta * scales] if iteration > 6 else [], scales)
             step *= min(1, (10 + abs(beta * scales).max()) / abs(step).max())
             while (trial := self.evaluate(beta + step / scales))[0] < value - 1e-11 * (1 + abs(value)):
@@ -168,7 +196,8 @@ class Likelihood:
         )
 
 
-def logistic(outcomes: np.ndarray, columns: dict[str, np.ndarray]) -> Maximum:
+def logistic(outcomes: np.ndarray, columns: dict[str, np.ndarray], weights: np.ndarray | None = None) -> Maximum:
     """An ordinary logistic regression: each row is matched with a row of zeros."""
     paired = {name: np.column_stack([column, np.zeros(len(column))]).ravel() for name, column in columns.items()}
-    return Likelihood(np.full(len(outcomes), 2), np.column_stack([outcomes, ~outcomes]).ravel(), paired).maximize()
+    both = np.column_stack([outcomes, ~outcomes]).ravel()
+    return Likelihood(np.full(len(outcomes), 2), both, paired, weights=weights).maximize()

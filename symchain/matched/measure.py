@@ -29,7 +29,7 @@ class Factored:
     offsets: np.ndarray
 
     def likelihood(self, data: Occasions, terms: dict[str, np.ndarray]) -> Likelihood:
-        return Likelihood(data.sizes, data.outcome, terms, self.offsets)
+        return Likelihood(data.sizes, data.outcome, terms, self.offsets, data.weights)
 
     def log_normalisers(self, data: Occasions, effect: np.ndarray, size: int) -> np.ndarray:
         """log c(s), as an array (person, s), for those with `size` occasions."""
@@ -94,7 +94,8 @@ class Tabulated:
                 (possible.sum(axis=1), vector == ((1 << np.arange(size)) @ outcomes)[person], sums, table[possible])
             )
         sizes, chosen, sums, offsets = map(np.concatenate, zip(*parts))
-        return Likelihood(sizes, chosen, dict(zip(terms, sums.T)), offsets)
+        weights = None if data.weights is None else data.weights[np.argsort(data.sizes, kind="stable")]
+        return Likelihood(sizes, chosen, dict(zip(terms, sums.T)), offsets, weights)
 
     def log_normalisers(self, data: Occasions, effect: np.ndarray, size: int) -> np.ndarray:
         vectors = _vectors(size)
@@ -135,24 +136,32 @@ def _predict(columns: dict[str, np.ndarray], beta: np.ndarray) -> np.ndarray:
     return beta @ np.array(list(columns.values()))
 
 
-def _continuation(order: np.ndarray, age: np.ndarray, outcome: np.ndarray, goes_on: np.ndarray) -> np.ndarray:
+def _continuation(
+    order: np.ndarray, age: np.ndarray, outcome: np.ndarray, goes_on: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
     """log P(what the person did next | outcome 1) - the same given outcome 0."""
     if goes_on.all() or not goes_on.any():
         return np.zeros(len(order))
     fewest = np.bincount(2 * outcome + goes_on, minlength=4).min()
     base = _order_levels(order, outcome, goes_on) | _smooth("age", age, fewest >= _EVENTS_FOR_SPLINE)
-    beta = logistic(goes_on, base | {f"{name} after an event": column * outcome for name, column in base.items()}).beta
+    beta = logistic(
+        goes_on, base | {f"{name} after an event": column * outcome for name, column in base.items()}, weights
+    ).beta
     plain, shift = (np.where(goes_on, 1, -1) * _predict(base, half) for half in np.split(beta, 2))
     return np.logaddexp(0, -plain) - np.logaddexp(0, -plain - shift)
 
 
-def _spacing(order: np.ndarray, age: np.ndarray, outcome: np.ndarray, gap: np.ndarray) -> np.ndarray:
+def _spacing(
+    order: np.ndarray, age: np.ndarray, outcome: np.ndarray, gap: np.ndarray, weights: np.ndarray | None
+) -> np.ndarray:
     """The gap's log density ratio, by Bayes' theorem: the outcome's log odds with the gap known, less without."""
     flexible = np.bincount(outcome, minlength=2).min() >= _EVENTS_FOR_SPLINE
     without = _order_levels(order, outcome) | _smooth("age", age, flexible)
     # Ages in whole years give gaps of zero.
     known = without | _smooth("log gap", np.log(gap + (0 if gap.all() else gap[gap > 0].min(initial=1) / 2)), flexible)
-    return _predict(known, logistic(outcome, known).beta) - _predict(without, logistic(outcome, without).beta)
+    return _predict(known, logistic(outcome, known, weights).beta) - _predict(
+        without, logistic(outcome, without, weights).beta
+    )
 
 
 def estimate_measure(data: Occasions, truncate: int | None) -> Factored:
@@ -161,11 +170,17 @@ def estimate_measure(data: Occasions, truncate: int | None) -> Factored:
     goes_on = order < np.repeat(data.sizes, data.sizes)
     decides = order != truncate
     offsets = np.zeros(len(order))
+
+    def weights(rows: np.ndarray) -> np.ndarray | None:
+        return None if data.weights is None else np.repeat(data.weights, data.sizes)[rows]
+
     try:
         if goes_on.any():
-            offsets[decides] = _continuation(order[decides], age[decides], outcome[decides], goes_on[decides])
+            offsets[decides] = _continuation(
+                order[decides], age[decides], outcome[decides], goes_on[decides], weights(decides)
+            )
             offsets[goes_on] += _spacing(
-                order[goes_on], age[goes_on], outcome[goes_on], (np.roll(age, -1) - age)[goes_on]
+                order[goes_on], age[goes_on], outcome[goes_on], (np.roll(age, -1) - age)[goes_on], weights(goes_on)
             )
     except NoValueError as error:
         raise NoValueError(

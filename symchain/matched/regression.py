@@ -11,7 +11,7 @@ from symchain.aliases import Axes, Column
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
-from symchain.errors import SymchainError, unknown
+from symchain.errors import NoValueError, SymchainError, unknown
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.matched.likelihood import Likelihood
@@ -101,6 +101,8 @@ class ConditionalLogit(Printable):
             A χ² test.
         """
         names = self._chosen(names)
+        if self._likelihood.weighted:
+            raise NoValueError("The likelihood-ratio test has no version for sampling weights. Use wald_test.")
         statistic = max(2 * (self.log_likelihood - self._likelihood.without(names).maximize().log_likelihood), 0.0)
         return TestResult("Likelihood-ratio test", statistic, len(names), chi_square_tail(statistic, len(names)))
 
@@ -142,8 +144,9 @@ def fit_columns(
     by: str,
     offset: str | Column | None,
     notes: Sequence[str] = (),
+    weights: np.ndarray | None = None,
 ) -> ConditionalLogit:
-    """`offset` is a column's name, or a number for each row."""
+    """`offset` is a column's name, or a number for each row. `weights` are for each set, in order of their numbers."""
     for name in (outcome, by, *covariates, *[offset] * isinstance(offset, str)):
         if name not in columns:
             raise unknown("column", name, columns)
@@ -161,4 +164,4 @@ def fit_columns(
         raise SymchainError("The outcome, the covariates and the offset each need one value for every row.")
     order: np.ndarray | slice = np.argsort(member, kind="stable") if (member[1:] < member[:-1]).any() else slice(None)
     ordered = {name: column[order] for name, column in terms.items()}
-    return ConditionalLogit(Likelihood(np.bincount(member), outcomes[order], ordered, offsets[order]), notes)
+    return ConditionalLogit(Likelihood(np.bincount(member), outcomes[order], ordered, offsets[order], weights), notes)

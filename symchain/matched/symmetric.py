@@ -22,9 +22,15 @@ def ratios(weights: np.ndarray, total: int) -> tuple[np.ndarray, np.ndarray]:
     return ratio, chosen
 
 
-def moments(weights: np.ndarray, covariates: np.ndarray, total: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def moments(
+    weights: np.ndarray, covariates: np.ndarray, total: int, times: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For weights (item, set) and covariates (covariate, item, set): the ratios, then the mean (covariate, set) of
-    the covariate sum over the items that are 1, and its covariance added up over the sets."""
+    the covariate sum over the items that are 1, and its covariance added up over the sets, each so many `times`."""
+
+    def counted(values: np.ndarray) -> np.ndarray:
+        return values if times is None else values * times
+
     count, size, sets = covariates.shape
     if total == 1:
         ratio = weights.sum(axis=0, keepdims=True)
@@ -33,7 +39,8 @@ def moments(weights: np.ndarray, covariates: np.ndarray, total: int) -> tuple[np
         return (
             ratio,
             mean,
-            weighted.reshape(count, size * sets) @ covariates.reshape(count, size * sets).T - mean @ mean.T,
+            counted(weighted).reshape(count, size * sets) @ covariates.reshape(count, size * sets).T
+            - counted(mean) @ mean.T,
         )
     ratio, chosen = ratios(weights, total)
     reach = np.zeros((total + 1, sets), weights.dtype)
@@ -47,6 +54,6 @@ def moments(weights: np.ndarray, covariates: np.ndarray, total: int) -> tuple[np
     half = np.zeros((count, count), weights.dtype)
     for j in range(size):  # means[k]: the mean sum over the items so far, given that k of them are 1
         own = covariates[:, j]
-        half += own @ ((joint[j, :, None] * means[:-1]).sum(axis=0) + joint[j].sum(axis=0) * own / 2).T
+        half += counted(own) @ ((joint[j, :, None] * means[:-1]).sum(axis=0) + joint[j].sum(axis=0) * own / 2).T
         means[1:] += chosen[j, :, None] * (means[:-1] + own - means[1:])
-    return ratio, means[total], half + half.T - means[total] @ means[total].T
+    return ratio, means[total], half + half.T - counted(means[total]) @ means[total].T

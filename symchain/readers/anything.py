@@ -2,26 +2,54 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from symchain.readers.data_sheet import read_sheet
-from symchain.readers.histories.events import sheet_events
-from symchain.readers.histories.intervals import interval_histories
-from symchain.readers.layouts import layout_of
+from symchain.readers.columns.steps import UnevenVisits
+from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.histories.reading import has_changes, sheet_histories
+from symchain.readers.histories.spells import change_histories, spell_histories, spell_paths
 from symchain.readers.model_file import FORMAT, load_model
 from symchain.readers.options import Reading
 from symchain.readers.paths.reading import sheet_paths
+from symchain.readers.recognition.layouts import layout_of
 from symchain.readers.sequences import sheet_sequences
 from symchain.readers.square.counts import read_counts, sheet_counts
-from symchain.readers.square.matrices import sheet_chain
+from symchain.readers.square.matrices import sheet_model
+from symchain.readers.visits import sheet_visits
+from symchain.samples.cohort import People
+from symchain.samples.counts import Counts
+from symchain.samples.sequences import Sequences
 from symchain.tables.decoding import opened, source_name
 
 # A larger table of visits is only counted, which needs little memory.
 LARGEST_HELD = 250_000_000
+
+
+def _sample(
+    sheet: DataSheet, layout: str, events: Sequence[str], wanted: Collection[str]
+) -> People | Counts | Sequences:
+    readers = {"counts": sheet_counts, "sequences": sheet_sequences, "visits": sheet_visits}
+    if layout in readers:
+        return readers[layout](sheet)  # type: ignore[return-value]
+    if layout == "spells":
+        histories, whole = spell_histories(dataclasses.replace(sheet, notes=[*sheet.notes]))
+        return spell_paths(sheet) if whole and "Paths" in wanted else histories
+    if layout not in ("long", "wide", "joined"):
+        return sheet_histories(sheet, layout, events)
+    undecided = layout == "long" and sheet.reading.layout is None and "Histories" in wanted
+    try:
+        if undecided and "Paths" not in wanted and has_changes(dataclasses.replace(sheet, notes=[])):
+            return change_histories(sheet)
+        return sheet_paths(dataclasses.replace(sheet, notes=[*sheet.notes]), layout)
+    except UnevenVisits:
+        if undecided and has_changes(dataclasses.replace(sheet, notes=[])):
+            return change_histories(sheet)
+        raise
 
 
 def read_anything(
@@ -30,8 +58,10 @@ def read_anything(
     normalize: bool = False,
     events: Sequence[str] = (),
     counts_suffice: bool = False,
+    wanted: Collection[str] = (),
 ) -> tuple[Any, Sequence[str]]:
-    """Paths, Counts, Histories, EventTimes, Sequences, a Chain or a Generator, and notes on how it was read."""
+    """The data or the model, and notes on how it was read. Where it can be one of several kinds, it is a `wanted`
+    one."""
     name, reading = source_name(source), Reading.of(options)
     with opened(source) as stream:
         if isinstance(source, str) and not os.path.isfile(source):  # a pipe can be read only once
@@ -41,22 +71,23 @@ def read_anything(
     if name.lower().endswith(".toml") or re.search(rb"format\s*=\s*.%b" % FORMAT.encode(), head.replace(b"\0", b"")):
         model = load_model(source, normalize=normalize, encoding=reading.encoding)
         return model, [f"Read {name} as a {type(model).__name__.lower()} of {len(model.states):,} states."]
-    if counts_suffice and not isinstance(source, io.BytesIO) and os.path.getsize(source) > LARGEST_HELD:
+    if (
+        counts_suffice
+        and not reading.weight
+        and not isinstance(source, io.BytesIO)
+        and os.path.getsize(source) > LARGEST_HELD
+    ):
         counts = read_counts(source, **options)
         return counts, [
             *counts.notes,
             "The file is large, so only its counts are kept, and the model is not checked.",
         ]
     sheet = read_sheet(source, reading)
-    layout = "events" if events else layout_of(sheet)
-    if layout == "matrix":
-        return sheet_chain(sheet, normalize), sheet.notes
-    readers = {"counts": sheet_counts, "histories": interval_histories, "sequences": sheet_sequences}
-    data: Any = (
-        sheet_events(sheet, events)
-        if layout == "events"
-        else readers[layout](sheet)
-        if layout in readers
-        else sheet_paths(sheet, layout)
-    )
+    if events:
+        layout = "status" if len(events) == 1 and (reading.status or reading.censored) else "events"
+    else:
+        layout = layout_of(sheet, follow_up="Histories" in wanted and "Paths" not in wanted)
+    if layout in ("matrix", "intensities"):
+        return sheet_model(sheet, normalize), sheet.notes
+    data = _sample(sheet, layout, events, wanted)
     return data, data.notes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -16,7 +16,9 @@ from symchain.tables.storage import plain_name
 
 MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", "NaT", "."]
 _NAMES = UsualNames(
-    frozenset(name for role in USUAL_NAMES for name in usual(role) if len(name) > 1), frozenset(usual("id"))
+    # Some names of a status, such as "dead", are usual values too.
+    frozenset(name for role in USUAL_NAMES if role != "status" for name in usual(role) if len(name) > 1),
+    frozenset(usual("id")),
 )
 
 
@@ -26,10 +28,19 @@ class DataSheet(Sheet):
 
     reading: Reading
 
+    def by_row(self, role: str) -> bool:
+        return getattr(self.reading, role) == "row" and "row" not in self.header
+
+    def given(self, role: str) -> list[int]:
+        """The columns that the user named for a role, which may be several."""
+        if (names := getattr(self.reading, role)) is None or self.by_row(role):
+            return []
+        return [self.named(name) for name in ([names] if names in self.header else names.split(","))]
+
     def find(self, role: str) -> int | None:
         """The column that the user named for a role, or else the one with a usual name."""
         if (given := getattr(self.reading, role, None)) is not None:
-            return self.named(str(given))
+            return None if self.by_row(role) else self.named(str(given))
         taken = {plain_name(str(getattr(self.reading, other, None) or "")) for other in USUAL_NAMES}
         plain = {plain_name(header): header for header in self.header if plain_name(header) not in taken}
         found = next((name for name in usual(role) if name in plain), None)
@@ -45,12 +56,27 @@ class DataSheet(Sheet):
             )
         return found
 
+    def described(self, what: str, roles: Mapping[str, int | None]) -> str:
+        columns = ", ".join(f"{role} in {self.header[i]!r}" for role, i in roles.items() if i is not None)
+        return f"{what}: {columns}" if columns else what
+
+    def taken_as(self, what: str, roles: Mapping[str, int | None], otherwise: str) -> DataSheet:
+        """The same sheet, whose errors say what it was taken for, and what else it could be."""
+        other = "" if self.reading.layout else f" {otherwise}"
+        return dataclasses.replace(self, guess=f"(The table was taken as {self.described(what, roles)}.{other})")
+
 
 def _with_nulls(sheet: DataSheet) -> DataSheet:
-    """The user's own codes, such as 9 or 0, are ordinary values in a column of ids or times."""
+    """The user's own codes, such as 9 or 0, are ordinary values in a column of ids, times or weights."""
     own = [f"{code}{ending}" for code in sheet.reading.missing for ending in ("", ".0", ",0", ".00", ",00")]
-    plain = {sheet.find(role) for role in ("id", "time", "start", "stop", "order")} if own else set()
-    columns = [(pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *own]) for i in range(len(sheet.header))]
+    roles = ("id", "time", "start", "stop", "order", "weight", "frequency") if own else ()
+    plain = {
+        i for role in roles for i in (*sheet.given(role), None if getattr(sheet.reading, role) else sheet.find(role))
+    }
+    columns = [
+        (pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *sheet.labelled(i, own)])
+        for i in range(len(sheet.header))
+    ]
     return dataclasses.replace(
         sheet, cells=sheet.cells.select(pl.when(~c.is_in(codes)).then(c) for c, codes in columns)
     )

@@ -13,7 +13,21 @@ from symchain.tables.storage import DateOrder, DecimalMark, Storage, flag
 if TYPE_CHECKING:  # the commands' help imports this module
     from symchain.aliases import Time
 
-Layout = Literal["long", "wide", "counts", "matrix", "histories", "events", "sequences"]
+Layout = Literal[
+    "long",
+    "wide",
+    "joined",
+    "visits",
+    "counts",
+    "matrix",
+    "intensities",
+    "histories",
+    "status",
+    "changes",
+    "spells",
+    "events",
+    "sequences",
+]
 Case = Literal["merge", "keep"]
 Duplicates = Literal["first", "last"]
 
@@ -35,6 +49,11 @@ USUAL_NAMES = {
     "order": "order gravidity pregnancy occasion birthorder",
     "age": "age maternalage",
     "outcome": "outcome case event miscarriage y status",
+    "status": "status event cause eventtype fustat dead death died delta failure fail failed observed outcome endpoint "
+    "cens censor censored cnsr",
+    # These two are never guessed: a weight may well be a body's.
+    "weight": "",
+    "frequency": "",
 }
 
 
@@ -77,6 +96,10 @@ class Reading(Storage):
     case: Case | None = None
     duplicates: Duplicates | None = None
     missing: Sequence[str] = ()
+    status: str | None = None
+    censored: Sequence[str] = ()
+    weight: str | None = None
+    frequency: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Reading:
@@ -86,7 +109,7 @@ class Reading(Storage):
                 raise unknown("reading option", name, names)
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
-            if name in ("columns", "missing"):
+            if name in ("columns", "missing", "censored"):
                 several = value.split(",") if name == "columns" and isinstance(value, str) else value
                 given[name] = tuple(
                     str(x).strip()
@@ -119,9 +142,13 @@ class OtherOptions(TypedDict):
 
 # For each option: what stands for its value on the command line, and what it settles.
 HELP = {
-    "layout": ("KIND", "What the table is: long, wide, counts, matrix, histories, events or sequences."),
-    "id": ("COLUMN", "The column of people."),
-    "time": ("COLUMN", "The column of visit times, or 'row' if each person's rows are consecutive steps."),
+    "layout": ("KIND", f"What the table is: {', '.join(get_args(Layout))}."),
+    "id": ("COLUMN", "The column of people, or 'row' if each row is one."),
+    "time": ("COLUMN", "The column of times, or 'row' if each person's rows are consecutive steps."),
+    "status": ("COLUMN", "The column that says how follow-up ended; with --time A,B, one for each event."),
+    "censored": ("CODE", "The status codes that mean censoring, or 'none'; by default 0."),
+    "weight": ("COLUMN", "The column of sampling weights."),
+    "frequency": ("COLUMN", "The column that says how many identical people each one stands for."),
     "state": ("COLUMN", "The column of states."),
     "start": ("COLUMN", "The column of start or entry times."),
     "stop": ("COLUMN", "The column of stop times."),

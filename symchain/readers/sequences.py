@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Unpack
 
+import numpy as np
+
 from symchain.aliases import Column, Number, TableSource
 from symchain.errors import SymchainError
+from symchain.inner import around
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import read_outcomes
+from symchain.readers.columns.people import caution_unused, repeated, weights_and_repeats
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.options import Case, OtherOptions, Reading, reader
 from symchain.samples.sequences import Sequences
@@ -27,12 +32,19 @@ def sheet_sequences(sheet: DataSheet) -> Sequences:
     roles = ", ".join(f"{role} in {sheet.header[i]!r}" for role, i in zip(("id", *columns), (who, order, age, outcome)))
     columns["id"] = [ids[i] for i in person]
     try:
-        return Sequences(
-            columns,
-            [*sheet.notes, f"Read {sheet.name} as one row an occasion: {roles}."],
-        )
+        found = Sequences(columns).inner
     except SymchainError as error:
         raise sheet.error(str(error)) from None
+    caution_unused(sheet, sheet.others([who, order, age, outcome]))
+    weights, repeats = weights_and_repeats(sheet, person, ids)
+    place = {name: i for i, name in enumerate(ids)}
+    own = np.array([place[str(name)] for name in found.ids])
+    found = dataclasses.replace(found, weights=None if weights is None else weights[own])
+    if repeats is not None:
+        found = found.take(repeated(sheet, repeats[own]))
+        found = dataclasses.replace(found, ids=range(1, len(found) + 1)) if repeats.max() > 1 else found
+    notes = (*sheet.notes, f"Read {sheet.name} as one row an occasion: {roles}.")
+    return around(Sequences, found, ids=found.ids, notes=notes)
 
 
 @reader
@@ -43,6 +55,8 @@ def read_sequences(
     order: str | None = None,
     age: str | None = None,
     outcome: str | None = None,
+    weight: str | None = None,
+    frequency: str | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
     decimal: DecimalMark | None = None,

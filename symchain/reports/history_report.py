@@ -46,13 +46,13 @@ def _checks(page: Page, histories: Histories) -> None:
     for a, b in histories.transitions:
         try:
             tests[f"{a} → {b}"] = constancy_test(histories, (a, b))
-        except NoValueError:
-            page.notes([f"{a} → {b} has too few events to check."])
+        except NoValueError as error:
+            page.notes([str(error)])
     changing = [f"{name} ({p_text(test.p_value)})" for name, test in tests.items() if test.p_value < ALPHA]
     finding = (
         "There is no sign that any intensity changes with time."
         if tests
-        else "There are too few events to check the model."
+        else "Whether the intensities are constant could not be checked."
     )
     if changing:
         finding = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,15 @@ from symchain.samples.states import States, code_type
 _CHUNK = 1 << 16
 
 
+@dataclass(frozen=True)
+class StepClock:
+    """The data's own time at step n is zero + n × width."""
+
+    zero: float = 0
+    width: float = 1
+    name: str | None = None  # of its column
+
+
 @dataclass(frozen=True, eq=False)
 class CodedPaths:
     """Path i is codes[offsets[i]:offsets[i + 1]], with -1 for a missing step, and begins at the time origins[i]."""
@@ -27,6 +37,7 @@ class CodedPaths:
     origins: np.ndarray
     roster: Roster
     step: str | None = None  # its length in words, where a file gave it
+    clock: StepClock = StepClock()
 
     @classmethod
     def of(
@@ -40,7 +51,7 @@ class CodedPaths:
         """Without the missing steps at either end of each path."""
         if not len(lengths):
             raise SymchainError("There are no paths. Give at least one.")
-        roster = Roster(range(len(lengths))) if roster is None else Roster(_frozen(roster.ids), roster.covariates)
+        roster = Roster(range(len(lengths))) if roster is None else dataclasses.replace(roster, ids=_frozen(roster.ids))
         offsets = np.concatenate([[0], np.cumsum(lengths)])
         origins = np.zeros(len(lengths), dtype=np.int64) if origins is None else origins
         if not lengths.all() or codes[offsets[:-1]].min() < 0 or codes[offsets[1:] - 1].min() < 0:
@@ -84,12 +95,14 @@ class CodedPaths:
         return self.codes[self.offsets[:-1]]
 
     def recoded(self, states: States, codes: np.ndarray) -> CodedPaths:
-        return self.of(states, codes.astype(code_type(len(states))), self.lengths, self.roster, self.origins)
+        found = self.of(states, codes.astype(code_type(len(states))), self.lengths, self.roster, self.origins)
+        return dataclasses.replace(found, clock=self.clock)
 
     def take(self, people: np.ndarray) -> CodedPaths:
         lengths = self.lengths[people]
         codes = self.codes[ranges(self.offsets[people], lengths)]
-        return self.of(self.states, codes, lengths, self.roster.take(people), self.origins[people])
+        found = self.of(self.states, codes, lengths, self.roster.take(people), self.origins[people])
+        return dataclasses.replace(found, step=self.step, clock=self.clock)
 
     def starting_in(self, states: StateSet) -> CodedPaths:
         """The paths whose first state is one of `states`; all of them for None."""
@@ -118,10 +131,18 @@ class CodedPaths:
         places = np.append(np.flatnonzero(hit), len(hit))
         return np.minimum(places[np.searchsorted(places, self.offsets[:-1])], self.offsets[1:]) - self.offsets[:-1]
 
+    def weighted_tally(self, weights: np.ndarray) -> Tally:
+        size, places = len(self.states), self.runs(2)
+        moves = self.codes[places].astype(np.int64) * size + self.codes[places + 1]
+        table = np.bincount(moves, weights[self.path_at(places)], size * size).astype(float).reshape(size, size)
+        return Tally(self.states, table, np.bincount(self.firsts, weights, size), self.step)
+
     @cached_property
     def tally(self) -> Tally:
         size = len(self.states)
         require_table(size)
+        if self.roster.weights is not None:
+            return self.weighted_tally(self.roster.weights)
         side, codes = size + 1, self.codes
 
         def count(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -5,35 +5,71 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from symchain.aliases import Ids, Label, State
-from symchain.display.table import Printable
-from symchain.errors import SymchainError, unknown
+from symchain.aliases import Column, Ids, Label, State
+from symchain.display.table import Printable, Table
+from symchain.errors import NoValueError, SymchainError, unknown
 from symchain.inner import around
+from symchain.samples.columns import numeric_column
 from symchain.samples.states import encode, plain_label
 
 
-class Unusable:
-    """Stands for a covariate that cannot define cohorts. That is an error only once someone asks for them."""
+@dataclass(frozen=True, eq=False)
+class RowValues:
+    """A covariate as it was given: rows in order of person and time, each holding until the person's next."""
 
-    def __init__(self, problem: str) -> None:
-        self.problem = problem
+    person: np.ndarray
+    time: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, person: np.ndarray, time: np.ndarray, values: np.ndarray) -> RowValues:
+        time = time.astype(float)
+        if ((np.diff(person) > 0) | ((np.diff(person) == 0) & (np.diff(time) >= 0))).all():
+            return cls(person, time, values)
+        order = np.lexsort((time, person))
+        return cls(person[order], time[order], values[order])
+
+    def take(self, people: np.ndarray) -> RowValues:
+        rows, person = rows_of(self.person, people)
+        return RowValues(person, self.time[rows], self.values[rows])
+
+    def at(self, person: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """The values in force; before a person's first row, that row's."""
+        # Complex numbers sort by their real part, and then by their imaginary part.
+        rows = np.searchsorted(self.person + 1j * self.time, person + 1j * time.astype(float), side="right") - 1
+        return self.values[np.maximum(rows, np.searchsorted(self.person, person))]
+
+
+@dataclass(frozen=True, eq=False)
+class Unusable:
+    """A covariate that cannot define cohorts, which is an error only once someone asks for them.
+
+    A regression can still use it if it has `rows`.
+    """
+
+    problem: str
+    rows: RowValues | None = None
+
+    def take(self, people: np.ndarray) -> Unusable:
+        return self if self.rows is None else Unusable(self.problem, self.rows.take(people))
 
 
 def per_person(
-    name: str, codes: np.ndarray, labels: Sequence[State], person: np.ndarray, ids: Ids
+    name: str, codes: np.ndarray, labels: Sequence[State], person: np.ndarray, ids: Ids, times: np.ndarray | None = None
 ) -> np.ndarray | Unusable:
     """A covariate given row by row, as one value a person. A value on one of a person's rows is enough."""
     own, given = np.full(len(ids), -1), codes >= 0
     own[person[given]] = codes[given]
-    changed = given & (own[person] != codes)
+    changed, values = given & (own[person] != codes), np.fromiter([*labels, None], dtype=object)
     if changed.any():
         who = plain_label(ids[person[changed.argmax()]])
-        return Unusable(f"The covariate {name!r} changes within person {who!r}. Give each person one value.")
-    return np.fromiter([*labels, None], dtype=object)[own]
+        problem = f"The covariate {name!r} changes within person {who!r}. Give each person one value."
+        return Unusable(problem, None if times is None else RowValues.of(person, times, values[codes]))
+    return values[own]
 
 
 @dataclass(frozen=True)
@@ -42,6 +78,7 @@ class Roster:
 
     ids: Ids
     covariates: Mapping[str, np.ndarray | Unusable] = dataclasses.field(default_factory=dict)
+    weights: np.ndarray | None = None
 
     @classmethod
     def of(cls, ids: Ids, covariates: Mapping[str, Any] | None) -> Roster:
@@ -55,16 +92,32 @@ class Roster:
         return cls(ids, checked)
 
     def take(self, people: np.ndarray) -> Roster:
-        covariates = {name: v if isinstance(v, Unusable) else v[people] for name, v in self.covariates.items()}
-        return Roster([self.ids[i] for i in people.tolist()], covariates)
+        covariates = {name: values.take(people) for name, values in self.covariates.items()}
+        weights = None if self.weights is None else self.weights[people]
+        return Roster([self.ids[i] for i in people.tolist()], covariates, weights)
+
+    def covariate(self, name: str) -> np.ndarray | Unusable:
+        matches = [known for known in self.covariates if known.casefold() == str(name).casefold()]
+        if not matches:
+            raise unknown("covariate", name, self.covariates)
+        return self.covariates[name if name in matches else matches[0]]
+
+    def on_clock(self, unit: float) -> Roster:
+        """With the times of changing covariates counted in that unit."""
+        covariates = dict(self.covariates)
+        for name, values in self.covariates.items():
+            if isinstance(values, Unusable) and (rows := values.rows) is not None:
+                moved = dataclasses.replace(rows, time=np.round(rows.time / unit, 9))
+                covariates[name] = Unusable(values.problem, moved)
+        return dataclasses.replace(self, covariates=covariates)
+
+    def refuse_weights(self, what: str, instead: str) -> None:
+        if self.weights is not None:
+            raise NoValueError(f"{what} has no version for sampling weights. {instead}")
 
     def groups(self, covariate: str) -> tuple[np.ndarray, list[Label]]:
         """Each person's code for the covariate, and its values."""
-        matches = [name for name in self.covariates if name.casefold() == str(covariate).casefold()]
-        if not matches:
-            raise unknown("covariate", covariate, self.covariates)
-        values = self.covariates[covariate if covariate in matches else matches[0]]
-        if isinstance(values, Unusable):
+        if isinstance(values := self.covariate(covariate), Unusable):
             raise SymchainError(values.problem)
         codes, labels = encode(values)
         if (codes < 0).any():
@@ -82,6 +135,14 @@ class AboutPeople(Protocol):
     def roster(self) -> Roster: ...
 
     def take(self, people: np.ndarray) -> Self: ...
+
+
+Inside = TypeVar("Inside", bound=AboutPeople)
+
+
+def with_roster(inner: Inside, **changes: Any) -> Inside:
+    data: Any = inner  # every inside is a dataclass, which a protocol cannot say
+    return dataclasses.replace(data, roster=dataclasses.replace(inner.roster, **changes))
 
 
 class People(Printable):
@@ -109,7 +170,40 @@ class People(Printable):
         members = (np.flatnonzero(codes == code) for code in range(len(labels)))
         return {label: around(type(self), self.inner.take(people)) for label, people in zip(labels, members)}
 
+    def weighted(self, weights: Column) -> Self:
+        """Give the people sampling weights, as the readers' option `weight` does.
+
+        Args:
+            weights: A positive number for each person. Only their ratios matter.
+
+        Returns:
+            The same data, whose estimates are weighted and have errors by person.
+        """
+        numbers = numeric_column(weights, "weights")
+        if numbers.shape != (len(self),) or not (numbers > 0).all():
+            raise SymchainError(f"Give a positive weight for each of the {len(self):,} people.")
+        return around(type(self), with_roster(self.inner, weights=numbers.copy()), notes=self.notes)
+
+    def _with_weights(self, table: Table, person: np.ndarray) -> Table:
+        """A table of rows about people, with their weights if they have any."""
+        if (weights := self.inner.roster.weights) is None:
+            return table
+        rows = ((*row, weight) for row, weight in zip(table.rows, weights[person].tolist()))
+        return Table(table.title, [*table.columns, "weight"], rows, table.notes)
+
+    def _unweighted(self) -> list[str]:
+        return ["These numbers are of the sample itself, without its weights."] * (
+            self.inner.roster.weights is not None
+        )
+
 
 def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """The concatenation of range(first, first + length) for each pair."""
     return np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+
+
+def rows_of(person: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of rows sorted by person, those of `people`, who may repeat, and each row's place among them."""
+    firsts = np.searchsorted(person, people)
+    lengths = np.searchsorted(person, people, side="right") - firsts
+    return ranges(firsts, lengths), np.repeat(np.arange(len(people)), lengths)

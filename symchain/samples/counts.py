@@ -50,6 +50,11 @@ class Tally:
     starts: np.ndarray | None
     step: str | None = None  # its length in words, where a file gave it
 
+    @property
+    def weighted(self) -> bool:
+        """Whether these are sums of sampling weights, which say nothing of the sample's size."""
+        return self.table.dtype.kind == "f"
+
     def moved(self, states: States, places: np.ndarray) -> Tally:
         """With each state's counts added to those at its new place."""
         table = np.zeros((len(states),) * 2, dtype=self.table.dtype)
@@ -113,11 +118,11 @@ class Counts(Printable):
 
     @property
     def total(self) -> int:
-        """The number of transitions."""
-        return int(self.inner.table.sum())
+        """The number of transitions; of weighted paths, the sum of their weights, as a float."""
+        return self.inner.table.sum().item()
 
     def __getitem__(self, transition: Transition) -> int:
-        return int(self.inner.table[self.inner.states.pair(transition)])
+        return self.inner.table[self.inner.states.pair(transition)].item()
 
     def to_numpy(self) -> np.ndarray:
         """The counts, in the order of `states`.
@@ -144,7 +149,7 @@ class Counts(Printable):
         states = self.inner.states.union(other.states)
         first, second = self.inner.over(states), other.inner.over(states)
         starts = None if first.starts is None or second.starts is None else first.starts + second.starts
-        return Counts(first.table + second.table, states.labels, starts, self.notes + other.notes)
+        return around(Counts, Tally(states, first.table + second.table, starts), notes=self.notes + other.notes)
 
     __radd__ = __add__
 
@@ -160,4 +165,8 @@ class Counts(Printable):
             A table from row to column.
         """
         rows = [(str(label), *row) for label, row in zip(self.states, self.inner.table.tolist())]
-        return Table("Transition counts, from row to column", ["from", *self.states], rows)
+        return Table(
+            f"{'Weighted t' if self.inner.weighted else 'T'}ransition counts, from row to column",
+            ["from", *self.states],
+            rows,
+        )

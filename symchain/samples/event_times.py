@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class RankedEvents:
     entry: np.ndarray
     until: np.ndarray
     roster: Roster
+    final: str | None = None  # an event that ends follow-up, and so comes last in a tie
 
     @property
     def never(self) -> int:
@@ -46,9 +48,15 @@ class RankedEvents:
         when = np.sort(np.where(self.observed(), self.when, self.never), axis=1)
         return ((when[:, 1:] == when[:, :-1]) & (when[:, 1:] < self.never)).any(axis=1)
 
+    def final_event(self) -> str | None:
+        """The only event after which nobody is followed, if there is just one."""
+        had = self.when < self.never
+        ends = had.any(axis=0) & ~(had & (self.when < self.until[:, None])).any(axis=0)
+        return self.events[int(ends.argmax())] if ends.sum() == 1 else None
+
     def take(self, people: np.ndarray) -> RankedEvents:
         parts = self.when[people], self.entry[people], self.until[people]
-        return RankedEvents(self.events, self.times, self.zero, *parts, self.roster.take(people))
+        return RankedEvents(self.events, self.times, self.zero, *parts, self.roster.take(people), self.final)
 
     def label(self, had: int) -> str:
         """The state of having had the events whose bits are set."""
@@ -128,6 +136,12 @@ class EventTimes(People):
         Returns:
             The histories.
         """
+        remarks = []
+        if order is None and (final := self.inner.final) is not None and self.inner.tied().any():
+            others = [event != final for event in self.events]
+            if not dataclasses.replace(self.inner, when=self.inner.when[:, others]).tied().any():
+                order = sorted(self.events, key=lambda event: event == final)
+                remarks.append(f"Nobody is followed after {final!r}, so it comes last where two events share a time.")
         if order is None and (tied := self.inner.tied()).any():
             raise SymchainError(
                 f"Person {self.ids[int(tied.argmax())]!r} has two events at one time ({tied.sum()} people in all). Say "
@@ -169,7 +183,7 @@ class EventTimes(People):
             earlier.any()
         )
         coded = CodedHistories(States(map(self.inner.label, sets)), stays, self.inner.roster)
-        return around(Histories, coded, notes=(*self.notes, *notes))
+        return around(Histories, coded, notes=(*self.notes, *remarks, *notes))
 
     def table(self) -> Table:
         """The times.
@@ -179,4 +193,5 @@ class EventTimes(People):
         """
         times = np.array([*self.inner.times.tolist(), None], dtype=object)
         rows = zip(self.ids, times[self.inner.entry], *times[self.inner.when.T], times[self.inner.until])
-        return Table(f"Event times of {len(self):,} people", ["id", "entry", *self.events, "until"], rows, self.notes)
+        table = Table(f"Event times of {len(self):,} people", ["id", "entry", *self.events, "until"], rows, self.notes)
+        return self._with_weights(table, np.arange(len(self)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,7 +14,7 @@ from symchain.aliases import Label, Records, State, Time, Transition
 from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
-from symchain.samples.coded_paths import CodedPaths
+from symchain.samples.coded_paths import CodedPaths, StepClock
 from symchain.samples.cohort import People, Roster, per_person, ranges
 from symchain.samples.columns import as_columns, number_people
 from symchain.samples.paths import Paths
@@ -56,7 +57,7 @@ class Histories(People):
         )
         stays, self.notes = checked_stays(Stays(person, times[0], times[1], origin, end), known.labels, ids)
         extra = {name: encode(values) for name, values in columns.items() if name not in COLUMNS}
-        covariates = {name: per_person(name, *codes, person, ids) for name, codes in extra.items()}
+        covariates = {name: per_person(name, *codes, person, ids, times[0]) for name, codes in extra.items()}
         self.inner = CodedHistories(known, stays, Roster(ids, covariates))
 
     @property
@@ -66,7 +67,7 @@ class Histories(People):
 
     @cached_property
     def transitions(self) -> dict[Transition, int]:
-        """How often each transition was seen."""
+        """How often each transition was seen in the sample, whatever its weights. (a, a) is a recurrence."""
         stays, size = self.inner.stays, len(self.inner.states)
         cells, counts = np.unique(
             (stays.origin.astype(np.int64) * size + stays.end)[stays.end >= 0], return_counts=True
@@ -115,8 +116,9 @@ class Histories(People):
                 "state reached in a part-step is kept. That overstates the events; a shorter step reduces it."
             )
             warn(notes[-1])
-        coded = CodedPaths.from_steps(self.inner.states, person, steps, codes, self.inner.roster.take(people))
-        return around(Paths, coded, notes=tuple(notes))
+        roster = self.inner.roster.take(people).on_clock(float(width))
+        coded = CodedPaths.from_steps(self.inner.states, person, steps, codes, roster)
+        return around(Paths, dataclasses.replace(coded, clock=StepClock(0, float(width))), notes=tuple(notes))
 
     def table(self) -> Table:
         """The histories as they could be written to a file.
@@ -127,7 +129,7 @@ class Histories(People):
         stays, labels = self.inner.stays, [*self.states, None]
         columns = (part.tolist() for part in (stays.person, stays.start, stays.stop, stays.origin, stays.end))
         rows = ((plain_label(self.ids[i]), start, stop, labels[a], labels[b]) for i, start, stop, a, b in zip(*columns))
-        return Table("Histories", COLUMNS, rows, self.notes)
+        return self._with_weights(Table("Histories", COLUMNS, rows, self.notes), stays.person)
 
     def summary(self) -> Table:
         """The stays, time at risk, arrivals and censorings.
@@ -144,6 +146,6 @@ class Histories(People):
         )
         rows = zip(map(str, self.states), *(column.tolist() for column in columns))
         title = f"Histories of {len(self):,} people in {len(stays.person):,} rows"
-        return Table(title, ["state", "stays", "time", "arrivals", "censored"], rows)
+        return Table(title, ["state", "stays", "time", "arrivals", "censored"], rows, self._unweighted())
 
     _preview = summary

@@ -130,7 +130,8 @@ class Paths(People):
             for person, origin, path in zip(self.ids, self.inner.origins.tolist(), self)
             for step, state in enumerate(path)
         )
-        return Table("Paths", ["id", "time", "state"], rows)
+        person = np.repeat(np.arange(len(self)), self.inner.lengths)
+        return self._with_weights(Table("Paths", ["id", "time", "state"], rows), person)
 
     def summary(self) -> Table:
         """How often each state is first, observed and last.
@@ -149,6 +150,7 @@ class Paths(People):
             title + (f", with {missing:,} missing steps" if missing else ""),
             ["state", "first", "observations", "last"],
             zip(map(str, self.states), *columns),
+            self._unweighted(),
         )
 
     _preview = summary

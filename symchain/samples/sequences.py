@@ -25,6 +25,7 @@ class Occasions:
     sizes: np.ndarray
     age: np.ndarray
     outcome: np.ndarray
+    weights: np.ndarray | None = None  # for each person
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -41,11 +42,15 @@ class Occasions:
         """The rows, as an array (order, person), of those with exactly `size` occasions."""
         return np.arange(size)[:, None] + self.firsts[self.sizes == size]
 
+    def weights_of(self, size: int) -> np.ndarray | None:
+        return None if self.weights is None else self.weights[self.sizes == size]
+
     def take(self, people: np.ndarray | slice = slice(None), most: int | None = None) -> Occasions:
         """Some people, each with at most their first `most` occasions."""
         sizes = self.sizes[people] if most is None else self.sizes[people].clip(max=most)
         rows = ranges(self.firsts[people], sizes)
-        return Occasions(np.asarray(self.ids)[people], sizes, self.age[rows], self.outcome[rows])
+        weights = None if self.weights is None else self.weights[people]
+        return Occasions(np.asarray(self.ids)[people], sizes, self.age[rows], self.outcome[rows], weights)
 
 
 class Sequences(Printable):
@@ -100,7 +105,9 @@ class Sequences(Printable):
             self.inner.age,
             self.inner.outcome.astype(int),
         )
-        return Table("Sequences", COLUMNS, zip(*(column.tolist() for column in columns)), self.notes)
+        weights = [] if self.inner.weights is None else [np.repeat(self.inner.weights, self.inner.sizes)]
+        rows = zip(*(column.tolist() for column in (*columns, *weights)))
+        return Table("Sequences", [*COLUMNS, *["weight"] * len(weights)], rows, self.notes)
 
     def summary(self) -> Table:
         """The marginal rates, which heterogeneity and selection can make misleading.
@@ -108,10 +115,11 @@ class Sequences(Printable):
         Returns:
             A table with a row for each order.
         """
-        people, events, ages = (
-            np.bincount(self.inner.order, weights)[1:] for weights in (None, self.inner.outcome, self.inner.age)
-        )
-        rows = zip(range(1, len(people) + 1), people.tolist(), (ages / people).tolist(), (events / people).tolist())
+        data = self.inner
+        weights = np.repeat(np.ones(len(data)) if data.weights is None else data.weights, data.sizes)
+        total, events, ages = (np.bincount(data.order, weights * x)[1:] for x in (1, data.outcome, data.age))
+        people = np.bincount(data.order)[1:]
+        rows = zip(range(1, len(people) + 1), people.tolist(), (ages / total).tolist(), (events / total).tolist())
         return Table(f"Sequences of {len(self):,} people", ["order", "people", "mean_age", "rate"], rows, self.notes)
 
     _preview = summary

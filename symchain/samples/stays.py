@@ -10,7 +10,7 @@ import numpy as np
 
 from symchain.aliases import Ids, State
 from symchain.errors import SymchainError
-from symchain.samples.cohort import Roster
+from symchain.samples.cohort import Roster, rows_of
 from symchain.samples.states import States, plain_label
 
 LAST_STAGE = 127
@@ -41,17 +41,26 @@ class CodedHistories:
     states: States
     stays: Stays
     roster: Roster
+    clock: str | None = None  # the name of the time's column
 
     def take(self, people: np.ndarray) -> CodedHistories:
-        stays = self.stays.take(np.isin(self.stays.person, people))
-        stays = dataclasses.replace(stays, person=np.searchsorted(people, stays.person))
-        return CodedHistories(self.states, stays, self.roster.take(people))
+        rows, person = rows_of(self.stays.person, people)
+        stays = dataclasses.replace(self.stays.take(rows), person=person)
+        return CodedHistories(self.states, stays, self.roster.take(people), self.clock)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """For each stay."""
+        return None if self.roster.weights is None else self.roster.weights[self.stays.person]
 
 
 def checked_stays(
-    stays: Stays, labels: Sequence[State], ids: Ids, lines: np.ndarray | None = None
+    stays: Stays, labels: Sequence[State], ids: Ids, lines: np.ndarray | None = None, loose: bool = False
 ) -> tuple[Stays, tuple[str, ...]]:
-    """The rows sorted, and notes on them. `lines` numbers them as their source did, for errors."""
+    """The rows sorted, and notes on them. `lines` numbers them as their source did, for errors.
+
+    If `loose`, a row may end in its own state, which is a recurrence, and may start in any state after a gap.
+    """
     person, start, order = stays.person, stays.start, None
     if ((person[1:] < person[:-1]) | ((person[1:] == person[:-1]) & (start[1:] < start[:-1]))).any():
         order = np.lexsort((np.unique(start, return_inverse=True)[1] if start.dtype == object else start, person))
@@ -61,10 +70,10 @@ def checked_stays(
         row = row if order is None else int(order[row])
         return f"person {plain_label(ids[person[row]])!r}, row {row + 1 if lines is None else lines[row]}"
 
-    return stays, _check(stays, labels, place)
+    return stays, _check(stays, labels, place, loose)
 
 
-def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str]) -> tuple[str, ...]:
+def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str], loose: bool) -> tuple[str, ...]:
     same = np.append(False, stays.person[1:] == stays.person[:-1])
     previous = np.roll(stays.stop, 1)
     left_in = np.roll(np.where(stays.end < 0, stays.origin, stays.end), 1)
@@ -81,7 +90,7 @@ def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str]) -
             "time as one row a person (read_events).",
         ),
         (
-            stays.end == stays.origin,
+            (stays.end == stays.origin) & (not loose),
             "it goes from {origin!r} to itself. For censoring, leave the to state empty.",
         ),
         (
@@ -89,7 +98,7 @@ def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str]) -
             "it starts at {start} and overlaps the row before, which stops at {previous}. Correct one.",
         ),
         (
-            same & (stays.origin != left_in),
+            same & (stays.origin != left_in) & ~(gap & loose),
             "it jumps to {origin!r}, though the row before ends in {left_in!r}. Add the missing transition, or "
             "give the later rows a new id.",
         ),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -19,6 +19,8 @@ class Grid:
     lines: np.ndarray
     delimiter: str | None = None
     names: Sequence[str] | None = None
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column and code
+    flaws: Sequence[str] = ()  # a workbook's cells that hold no value
 
 
 def require_columns(count: int, name: str) -> None:

@@ -19,6 +19,7 @@ from symchain.errors import SymchainError
 from symchain.forking import polars_would_hang
 from symchain.tables.cells import Grid, require_columns
 from symchain.tables.decoding import opened, source_name, text_blocks
+from symchain.tables.statistical import statistical_grid, statistical_kind
 from symchain.tables.storage import Storage
 from symchain.tables.workbook import workbook_grid
 
@@ -39,7 +40,14 @@ def _delimiter(text: str) -> str:
     """The sign that splits most rows. Commas come late, because they may be decimal commas."""
     sample = "\n".join(line for line in text[: 1 << 16].split("\n")[:_SAMPLE_ROWS] if not line.startswith("#"))
     splits = {sign: sum(len(row) > 1 for row in _reader(sample, sign)) for sign in "\t;|,"}
-    most = max(splits.values())
+    most, (head, *rows) = max(splits.values()), sample.strip().split("\n")
+    # Under a header of one word, spaces may be inside the cells of a single column.
+    if (
+        not most
+        and " " not in head.strip()
+        and any(re.fullmatch(r"\S+|.* (->|[->→]) .*", row.strip()) for row in rows[:-1])
+    ):
+        return ","
     return (
         next(sign for sign, count in splits.items() if count >= 0.6 * most)
         if most > 1 or " " not in sample.strip()
@@ -175,7 +183,9 @@ def grids(source: TableSource, storage: Storage, notes: list[str]) -> Iterator[G
     name = source_name(source)
     with opened(source) as stream:
         magic = stream.peek(4)[:4]
-        if magic == b"PAR1":
+        if kind := statistical_kind(stream.peek(32)):
+            yield statistical_grid(stream.read(), kind, name, storage.encoding, notes)
+        elif magic == b"PAR1":
             yield from _parquet_grids(stream, source, name)
         elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
             yield workbook_grid(stream.read(), name, storage.sheet, notes)

@@ -7,7 +7,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from symchain.aliases import TableSource
 from symchain.errors import SymchainError, unknown, warn
 from symchain.tables.cells import Grid
 from symchain.tables.decoding import source_name
+from symchain.tables.flaws import flaw_in
 from symchain.tables.grid import grids
 from symchain.tables.storage import Storage, flag, plain_name
 
@@ -46,6 +47,9 @@ class Sheet:
     reading: Storage
     delimiter: str | None
     notes: list[str]
+    value_labels: Mapping[str, Mapping[str, str]]
+    flaws: Sequence[str]
+    guess: str = ""  # what the table was taken for, which every error then says
 
     def __getitem__(self, column: int) -> pl.Series:
         return self.cells.to_series(column)
@@ -72,7 +76,15 @@ class Sheet:
         return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
 
     def error(self, problem: str, row: int | np.integer | None = None) -> SymchainError:
-        return SymchainError(f"{self.name}{'' if row is None else f', row {self.lines[int(row)]}'}: {problem}")
+        """A flawed cell can throw off every guess, so it comes before any other problem."""
+        if flaws := [mark for mark in self.flaws if not mark.startswith("#N/A")]:
+            return SymchainError(f"{self.name}: {flaw_in(flaws[0])}")
+        place = "" if row is None else f", row {self.lines[int(row)]}"
+        return SymchainError(f"{self.name}{place}: {problem} {self.guess}".rstrip())
+
+    def labelled(self, column: int, codes: Iterable[str]) -> list[str]:
+        """Codes as the column spells them, which is by their value labels if it has any."""
+        return [self.value_labels.get(self.header[column], {}).get(code, code) for code in codes]
 
     def caution(self, note: str) -> None:
         """A note that a program must not miss, so it is a warning too."""
@@ -196,7 +208,8 @@ def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray, names: UsualName
     for row in itertools.islice(np.flatnonzero(kept)[::-1].tolist(), 5):
         first = cells[row, 0] or ""
         totals = plain_name(sheet.header[0]) in names.ids and plain_name(first) in ("total", "totals", "sum")
-        if not totals and (count[row] > 1 or not _FOOTER.search(first)):
+        joined = width == 1 and re.search(r" (->|[->→]) ", first)
+        if not totals and (count[row] > 1 or joined or not _FOOTER.search(first)):
             break
         kept[row], skipped = False, skipped + 1
     whole = dataclasses.replace(sheet, cells=cells[:, :width], lines=lines)
@@ -225,7 +238,11 @@ def sheet_pieces(source: TableSource, reading: Storage, names: UsualNames) -> It
             header, skip = _split_header(grid, cells, reading, names, notes)
             if not header:
                 continue
-            sheet = Sheet(name, header, cells, grid.lines, reading, grid.delimiter, notes)
+            sheet = Sheet(
+                name, header, cells, grid.lines, reading, grid.delimiter, notes, grid.value_labels, grid.flaws
+            )
+            if absent := [mark for mark in grid.flaws if mark.startswith("#N/A")]:
+                sheet.caution(f"{absent[0]} is read as missing ({len(absent):,} such cells in all).")
         piece = _tidy(sheet, cells[skip:], grid.lines[skip:], names)
         if len(piece.lines):
             rows += len(piece.lines)

@@ -19,6 +19,7 @@ import polars as pl
 from symchain import budget
 from symchain.errors import LimitError, SymchainError, listing, unknown
 from symchain.tables.cells import Grid
+from symchain.tables.flaws import marked
 from symchain.tables.storage import flag
 from symchain.tables.unpacking import require_ratio
 
@@ -88,18 +89,38 @@ def _probe(content: bytes, name: str) -> None:
         raise LimitError(f"{name} is too large to open, perhaps for a stray cell far out. Save it as xlsx or CSV.")
 
 
-def _check(content: bytes, name: str, wanted: str | None) -> None:
+def _with_flaws_marked(
+    archive: zipfile.ZipFile, name: str, wanted: str | None
+) -> tuple[bytes | None, dict[str, list[str]]]:
+    """The xlsx archive, if it had to be changed, and each sheet's flaws."""
+    stale = bool(re.search(rb"""fullCalcOnLoad=["'](1|true)""", archive.read("xl/workbook.xml")))
+    changed: dict[str, bytes] = {}
+    flaws = {}
+    for sheet, part in _parts(archive).items():
+        if wanted in (None, sheet):
+            _check_extent(xml := archive.read(part), f"{name}, sheet {sheet!r},")
+            xml, flaws[sheet] = marked(xml, stale)
+            changed |= {part: xml} if flaws[sheet] else {}
+    if not changed:
+        return None, flaws
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for part in dict.fromkeys(archive.namelist()):
+            copy.writestr(part, changed.get(part) or archive.read(part))
+    return content.getvalue(), flaws
+
+
+def _checked(content: bytes, name: str, wanted: str | None) -> tuple[bytes, dict[str, list[str]]]:
     if not content.startswith(b"PK"):  # the old binary format has room for 256 columns only
-        return None
+        return content, {}
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             require_ratio(unpacked := sum(part.file_size for part in archive.infolist()), len(content), name)
             budget.require_memory(4 * unpacked, name, "Save it as CSV")
             if "xl/workbook.xml" not in archive.namelist():
-                return _probe(content, name)
-            for sheet, part in _parts(archive).items():
-                if wanted in (None, sheet):
-                    _check_extent(archive.read(part), f"{name}, sheet {sheet!r},")
+                _probe(content, name)
+                return content, {}
+            changed, flaws = _with_flaws_marked(archive, name, wanted)
+            return changed or content, flaws
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -109,7 +130,6 @@ def _check(content: bytes, name: str, wanted: str | None) -> None:
         NotImplementedError,
     ) as error:
         raise SymchainError(f"{name} is not a readable workbook: {error}. Save it again.") from None
-    return None
 
 
 def workbook_grid(content: bytes, name: str, wanted: str | None, notes: list[str]) -> Grid:
@@ -118,13 +138,15 @@ def workbook_grid(content: bytes, name: str, wanted: str | None, notes: list[str
     def load(sheet: str, kind: Any) -> pl.DataFrame:
         return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
 
-    _check(content, name, wanted)
+    content, flaws = _checked(content, name, wanted)
     try:
         book = fastexcel.read_excel(content)
         if wanted is not None and wanted not in book.sheet_names:
             raise unknown("sheet", wanted, book.sheet_names)
         sheets = {sheet: load(sheet, "string") for sheet in ([wanted] if wanted else book.sheet_names)}
         tables = [sheet for sheet, cells in sheets.items() if min(cells.shape) > 1] or list(sheets)[:1]
+        if len(tables) > 1:
+            tables = [sheet for sheet in tables if book.load_sheet(sheet, n_rows=0).visible == "visible"] or tables
         if len(tables) > 1:
             advice = f"Choose one with {flag('sheet', tables[0])}."
             raise SymchainError(f"{name} has {len(tables)} sheets with a table: {listing(tables)}. {advice}")
@@ -145,4 +167,4 @@ def workbook_grid(content: bytes, name: str, wanted: str | None, notes: list[str
         .alias(f"c{i}")
         for i, (text, number) in enumerate(zip(texts, floats))
     ]
-    return Grid(pl.DataFrame(columns), np.arange(1, texts.height + 1))
+    return Grid(pl.DataFrame(columns), np.arange(1, texts.height + 1), flaws=flaws.get(tables[0], ()))

@@ -15,6 +15,7 @@ BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065)}
 TRIALS = {
     "cohorts": (studies.cohort_trial, 3000),
     "histories": (studies.history_trial, 3000),
+    "weights": (studies.weighted_trial, 2000),
     "surveys": (studies.survey_trial, 600),
 }
 

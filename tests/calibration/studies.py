@@ -7,6 +7,7 @@ import numpy as np
 
 import symchain as sc
 from symchain.histories.comparison import constancy_test
+from symchain.inner import around
 from symchain.matched.likelihood import logistic
 
 CHAIN = sc.Chain([[0.6, 0.2, 0.1, 0.1], [0.3, 0.4, 0.1, 0.2], [0.2, 0.2, 0.3, 0.3], [0, 0, 0, 1]], list("abhk"))
@@ -84,6 +85,36 @@ def history_trial(seed):
         "rejects: Savage": sc.intensity_test(histories, *dying).p_value < 0.05,
         "rejects: likelihood ratio": sc.intensity_test(histories, *dying, "likelihood-ratio").p_value < 0.05,
         "rejects: constancy, as in the report": constancy_test(histories, dying[0]).p_value < 0.05,
+    }
+
+
+def _surveyed(people, overrepresented, seed):
+    """A sample that keeps some people for sure and the others with chance 0.3, weighted by the inverse."""
+    chance = np.where(overrepresented, 1, 0.3)
+    kept = np.random.default_rng([seed, 9]).random(len(people)) < chance
+    return around(type(people), people.inner.take(np.flatnonzero(kept))).weighted(1 / chance[kept])
+
+
+def weighted_trial(seed):
+    """From 1,000 people, who are sampled by their outcome: all who meet the taboo state, or who fall ill."""
+    everyone, true = cohort([seed, 0], 1000), CHAIN.time_to_absorption(START, "k", "h")[5]
+    paths = _surveyed(everyone, ["h" in path for path in everyone], seed)
+    stays = RATES.simulate(1000, 6, "well", censoring=lambda r, n: r.exponential(10, n), seed=seed)
+    stays = _surveyed(stays, np.bincount(stays.inner.stays.person) > 1, seed)
+    fit, occupation = sc.fit(paths, "k"), sc.aalen_johansen(stays)
+    return {
+        "covers: chain": covers(fit.time_to_absorption("k", taboo="h").at(5), true),
+        "covers: mean time": covers(fit.mean_passage_time("k"), CHAIN.mean_passage_time(START, "k")),
+        "covers: bootstrap": covers(fit.bootstrap(199, seed).time_to_absorption("k", taboo="h").at(5), true),
+        "covers: life table": covers(sc.life_table(paths, "k", taboo="h").at(5), true),
+        "covers: stepwise chain": covers(sc.stepwise_absorption(paths, "k", taboo="h").at(5), true),
+        "covers: constant intensity": covers(sc.constant_intensity(stays, ("well", "dead")), 0.2),
+        "covers: Nelson-Aalen": covers(sc.nelson_aalen(stays, ("well", "dead")).at(3), 0.6),
+        "covers: Aalen-Johansen": covers(occupation["ill"].at(3), RATES.transition("well", "ill")(3)),
+        "covers: restricted mean": covers(
+            occupation.restricted_mean("ill").at(4), RATES.restricted_mean("well", "ill")(4)
+        ),
+        "rejects: Savage": sc.intensity_test(stays, ("well", "dead"), ("ill", "dead")).p_value < 0.05,
     }
 
 

@@ -40,6 +40,23 @@ def test_only_the_reading_options_that_apply_are_shown(run):
         set(re.findall(r"^  (--[\w-]+)", shown(run, name), re.M)) for name in ("occupation", "growth")
     )
     assert {"--at", "--stop-column", "--encoding"} <= occupation
-    assert not {"--snap", "--columns", "--age-column", "--outcome", "--normalize", "--state"} & occupation
+    assert not {"--snap", "--columns", "--age-column", "--outcome", "--normalize"} & occupation
     assert "--age-column" in growth
     assert not {"--set", "--stop-column", "--layout"} & growth
+
+
+@pytest.mark.parametrize(
+    ("file", "advice", "shown"),
+    [
+        ("lung.dta", "--censored 1", "Probability of “2”"),
+        ("pbcseq.csv", "--time futime --status status", "Probability of “2”"),
+        ("cgd.csv", "", "recurrence"),
+        ("rain.csv", "", "1,095 transitions"),
+        ("infert-matched.csv", "", "spontaneous: 7.29"),
+    ],
+)
+def test_a_report_comes_at_once_or_after_its_advice(run, data, file, advice, shown):
+    assert advice in run("report {} -o page.html", data / file).err
+    if advice:
+        assert run(f"report {{}} -o page.html {advice}", data / file).status == 0
+    assert shown in Path("page.html").read_text(encoding="utf-8")

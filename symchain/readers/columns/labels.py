@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -11,9 +12,15 @@ import polars as pl
 from symchain.errors import SymchainError
 from symchain.readers.data_sheet import DataSheet
 from symchain.samples.states import code_type, natural_key
+from symchain.tables.flaws import flaw_in
 from symchain.tables.storage import flag
 
-_PLACEHOLDERS = {"?", "-", "--", "–", "—", "missing", "na", "-9", "-99", "-999", "99", "999"}
+_PLACEHOLDER = re.compile(
+    r"[-–—?*]{1,3}|missing|n\.?a\.?|n/?k|dk|unk|unknown|not ?(known|recorded|available|stated|assessed)|don'?t know"
+    r"|refused|no answer|9{1,4}|-[1789]|-9{2,4}|77|88|9{1,3}[78]"
+)
+END_STATE = re.compile(r"(?i)(^|[\W_])(dead|deaths?|died|deceased|absorbed)($|[\W_])")
+_MOST_NUMBERED = 100
 _WHOLE = r"^(-?\d+)[.,]0+$"
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -23,14 +30,44 @@ def canonical(label: str) -> str:
     label = " ".join(unicodedata.normalize("NFC", label).translate(_HALF_WIDTH).split())
     if re.fullmatch(r"[0-9](\.[0-9]+)?E\+0[0-9]", label) and float(label).is_integer():
         return str(int(float(label)))
-    if re.match(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)$", label):
-        raise SymchainError(f"{label} is a spreadsheet's error, not a value. Correct the formula.")
+    if label.startswith("#") and (flaw := flaw_in(label)):
+        raise SymchainError(flaw)
     return re.sub(r"^(-?\d+),(\d{1,2})$", r"\1.\2", re.sub(_WHOLE, r"\1", label))
 
 
 def fold(label: str) -> str:
     """Labels with one fold are probably one label, mistyped."""
     return re.sub(r"^0+(?=\d+$)|(?<=\w)\.$", "", label).casefold()
+
+
+def is_placeholder(label: str, labels: Sequence[str]) -> bool:
+    """Whether it is a usual code for "missing". A number that continues the scale is not."""
+    return bool(_PLACEHOLDER.fullmatch(label.casefold())) and not (
+        label[-1].isdigit() and str(int(label) - 1) in labels
+    )
+
+
+def _check_states(sheet: DataSheet, labels: list[str]) -> None:
+    numbers = {float(label) for label in labels if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label)}
+    if len(numbers) > _MOST_NUMBERED or sum(not number.is_integer() for number in numbers) > _MOST_NUMBERED / 5:
+        sheet.caution(
+            f"{len(numbers):,} different numbers are each read as a state. If they are measurements, group them, or "
+            f"name another column with {flag('state', 'COLUMN')}."
+        )
+        return
+    for label in labels:
+        if is_placeholder(label, labels):
+            sheet.caution(f"{label!r} is read as a state. If it means missing, give {flag('missing', label)}.")
+
+
+def check_ends(sheet: DataSheet, labels: Sequence[str], origin: np.ndarray, end: np.ndarray) -> None:
+    """Moves out of a state that is named as an end are probably mistakes."""
+    for code, label in enumerate(labels):
+        if END_STATE.search(label) and (left := int(((origin == code) & (end != code) & (end >= 0)).sum())):
+            sheet.caution(
+                f"{label!r} is named as an end, but is left again ({left:,} in all). If those rows are mistakes, "
+                f"remove them; a fitted chain leaves them out with --absorbing {label}."
+            )
 
 
 def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tuple[np.ndarray, list[str]]:
@@ -58,9 +95,8 @@ def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tup
             sheet.notes.append(f"The {what} {label!r} is read as {twin!r}.")
         label_of[spelling] = label if sheet.reading.case == "keep" else twin
     labels = sorted(set(label_of.values()), key=natural_key)
-    for label in labels if what == "state" else ():
-        if label.casefold() in _PLACEHOLDERS and not (label.isdigit() and str(int(label) - 1) in labels):
-            sheet.caution(f"{label!r} is read as a state. If it means missing, give {flag('missing', label)}.")
+    if what == "state":
+        _check_states(sheet, labels)
     place = {label: i for i, label in enumerate(labels)}
     codes = np.array([*(place[label] for label in label_of.values()), -1], dtype=code_type(len(labels)))
     return codes[_positions(cells, list(label_of))], labels
@@ -79,12 +115,19 @@ def encode_ids(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     if sheet.reading.case != "keep" and ids.str.to_lowercase().n_unique() < len(ids):
         codes, labels = encode_cells(sheet, cells, "id")
         return codes.astype(np.int64), labels
+    if sheet.flaws and any(map(flaw_in, ids)):
+        raise sheet.error("an id is a spreadsheet's error. Correct the formula.")
     if (rounded := ids.str.contains(r"^\d\.\d{1,5}E\+\d\d$")).any():
         raise sheet.error(f"the id {ids.filter(rounded)[0]} was rounded by a spreadsheet. Store the ids as text.")
     numbers = (
         np.arange(len(ids)) if len(ids) == len(written) else written.replace_strict(ids, np.arange(len(ids))).to_numpy()
     )
     return np.repeat(numbers, runs["len"].to_numpy()), ids.to_list()
+
+
+def people_of(sheet: DataSheet, column: int | None) -> tuple[np.ndarray, list[str]]:
+    """As `encode_ids`; without an id column, each row is a person."""
+    return (np.arange(len(sheet.lines)), one_row_each(sheet, None)) if column is None else encode_ids(sheet, column)
 
 
 def one_row_each(sheet: DataSheet, column: int | None, advice: str = "Correct it.") -> list[str]:

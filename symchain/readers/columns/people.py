@@ -2,29 +2,141 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
+import polars as pl
 
+from symchain import budget
 from symchain.errors import SymchainError
+from symchain.inner import around
 from symchain.readers.columns.labels import encode_cells
 from symchain.readers.data_sheet import DataSheet
-from symchain.samples.cohort import Unusable, per_person
+from symchain.samples.cohort import AboutPeople, People, Roster, RowValues, Unusable, per_person, with_roster
+from symchain.tables.numbers import plain_numbers
+from symchain.tables.storage import flag, plain_name
 
 _MOST_LEVELS = 10_000
+_BYTES_A_PERSON = 400
+_REPEATS = " repeats"  # frequencies travel as a covariate until the people are repeated; no header starts with a space
+_LOOKS_LIKE = {
+    "frequency": re.compile(r"freq(uency|uencies)?|counts?|n|num(ber)?|fw(eigh)?t|n(people|persons|patients|cases)"),
+    "weight": re.compile(
+        r"(?!body|birth).*(weights?|wgh?t)|w|(s|p|ip|ipt|ipc)w|(p|s|per|samp|final)?wts?|wt[a-z]+\dyr"
+    ),
+}
+Sample = TypeVar("Sample", bound=People)
 
 
-def covariates(
-    sheet: DataSheet, columns: Sequence[int], person: np.ndarray, ids: Sequence[str]
-) -> dict[str, np.ndarray | Unusable]:
-    """The other columns, one value a person. A flaw in one matters only if it is used."""
-    found: dict[str, np.ndarray | Unusable] = {}
-    for column in columns:
+def _covariate(
+    sheet: DataSheet, column: int, person: np.ndarray, ids: Sequence[str], times: np.ndarray | None
+) -> np.ndarray | Unusable:
+    """A flaw in a covariate matters only if it is used."""
+    name, cells = sheet.header[column], sheet[column]
+    try:
+        if cells.n_unique() <= _MOST_LEVELS:
+            return per_person(name, *encode_cells(sheet, cells, f"{name} value"), person, ids, times)
+        problem = f"{sheet.name}: {name!r} has over {_MOST_LEVELS:,} values, too many to define cohorts. Group them."
+        numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        if numbers.null_count() > cells.null_count():
+            return Unusable(problem)
+        return Unusable(
+            problem, RowValues.of(person, np.zeros(len(person)) if times is None else times, numbers.to_numpy())
+        )
+    except SymchainError as error:
+        return Unusable(str(error))
+
+
+def caution_unused(sheet: DataSheet, columns: Sequence[int], fate: str = "is not used") -> None:
+    for column in () if sheet.reading.weight or sheet.reading.frequency else columns:
         name = sheet.header[column]
-        try:
-            if sheet[column].n_unique() > _MOST_LEVELS:
-                raise sheet.error(f"{name!r} has over {_MOST_LEVELS:,} values, too many to define cohorts. Group them.")
-            found[name] = per_person(name, *encode_cells(sheet, sheet[column], f"{name} value"), person, ids)
-        except SymchainError as error:
-            found[name] = Unusable(str(error))
-    return found
+        role = next((role for role, pattern in _LOOKS_LIKE.items() if pattern.fullmatch(plain_name(name))), None)
+        if role and sheet[column].str.contains(r"^[\d.,]+([eE][-+]?\d+)?$").all() and sheet[column].n_unique() > 1:
+            sheet.caution(
+                f"The column {name!r} {fate}, and everyone counts once. If it holds sampling weights, give "
+                f"{flag('weight', name)}; if it counts identical people, give --frequency {name}."
+            )
+
+
+def row_numbers(sheet: DataSheet, role: str) -> np.ndarray:
+    """The weight or the frequency of each row, NaN where the cell is empty."""
+    name = sheet.header[column := sheet.require(role)]
+    numbers = plain_numbers(sheet, sheet[column], name, whole=role == "frequency").cast(pl.Float64).to_numpy()
+    if (wrong := (numbers < 0) | np.isinf(numbers)).any():
+        raise sheet.error(
+            f"the {role} is {numbers[wrong.argmax()]:g}, and must be 0 or more. Correct it.", wrong.argmax()
+        )
+    if role == "frequency" and (wrong := numbers % 1 > 0).any():
+        raise sheet.error(
+            f"the frequency {numbers[wrong.argmax()]:g} is no whole number. For sampling weights, give "
+            f"{flag('weight', name)} instead.",
+            wrong.argmax(),
+        )
+    return numbers
+
+
+def _own_number(sheet: DataSheet, role: str, person: np.ndarray, ids: Sequence[str]) -> np.ndarray | None:
+    if getattr(sheet.reading, role) is None:
+        return None
+    numbers, own = row_numbers(sheet, role), np.full(len(ids), np.nan)
+    given = ~np.isnan(numbers)
+    own[person[given]] = numbers[given]
+    for wrong, problem in ((np.isnan(own)[person], "no"), (given & (own[person] != numbers), "more than one")):
+        if wrong.any():
+            row = wrong.argmax()
+            raise sheet.error(f"{ids[person[row]]!r} has {problem} {role}. Give each person one.", row)
+    return own
+
+
+def weights_and_repeats(
+    sheet: DataSheet, person: np.ndarray, ids: Sequence[str]
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Each person's sampling weight, and how often they are to be repeated, which for a weight of 0 is never."""
+    weights, repeats = (_own_number(sheet, role, person, ids) for role in ("weight", "frequency"))
+    if weights is not None:
+        sheet.notes.append(
+            f"{sheet.reading.weight!r} holds sampling weights, so errors are the jackknife's, by person."
+        )
+        repeats = repeats if weights.all() else (weights > 0) * (1.0 if repeats is None else repeats)
+    if repeats is not None and not repeats.any():
+        raise sheet.error("every weight or frequency is 0, so nobody is left. Name another column.")
+    if repeats is not None and not repeats.all():
+        sheet.notes.append(f"{(repeats == 0).sum():,} people with a weight or frequency of 0 are left out.")
+    return weights, repeats
+
+
+def repeated(sheet: DataSheet, repeats: np.ndarray) -> np.ndarray:
+    """Each person's number, as often as they count."""
+    size = float(repeats.sum()) * (_BYTES_A_PERSON + 100 * len(sheet.lines) / len(repeats))
+    remedy = "For the transition counts alone, use read_counts"
+    budget.require_memory(size, f"Holding the {repeats.sum():,.0f} people of {sheet.name}", remedy)
+    if sheet.reading.frequency:
+        sheet.notes.append(f"By the frequencies in {sheet.reading.frequency!r}, there are {repeats.sum():,.0f} people.")
+    return np.repeat(np.arange(len(repeats)), repeats.astype(np.int64))
+
+
+def roster_of(
+    sheet: DataSheet,
+    used: Sequence[int | None],
+    person: np.ndarray,
+    ids: Sequence[str],
+    times: np.ndarray | None = None,
+    with_covariates: bool = True,
+) -> Roster:
+    """The columns without a role are covariates. Each row's values hold from its time on."""
+    rest = sheet.others([*used, *sheet.given("weight"), *sheet.given("frequency")])
+    caution_unused(sheet, rest)
+    found = {sheet.header[i]: _covariate(sheet, i, person, ids, times) for i in (rest if with_covariates else ())}
+    weights, repeats = weights_and_repeats(sheet, person, ids)
+    return Roster(ids, found | ({} if repeats is None else {_REPEATS: repeats}), weights)
+
+
+def sample_of(sheet: DataSheet, kind: type[Sample], inner: AboutPeople, *notes: str) -> Sample:
+    """The public data, with each person as often as their frequency says."""
+    covariates = dict(inner.roster.covariates)
+    if isinstance(repeats := covariates.pop(_REPEATS, None), np.ndarray):
+        inner = with_roster(inner, covariates=covariates).take(people := repeated(sheet, repeats))
+        inner = with_roster(inner, ids=range(1, len(people) + 1)) if repeats.max() > 1 else inner
+    return around(kind, inner, notes=tuple(dict.fromkeys([*sheet.notes, *notes])))

@@ -11,6 +11,7 @@ import polars as pl
 
 from symchain.errors import SymchainError
 from symchain.readers.data_sheet import DataSheet
+from symchain.samples.coded_paths import StepClock
 from symchain.samples.times import exact_time
 from symchain.tables.dates import MICROSECONDS_A_DAY, dates
 from symchain.tables.numbers import plain_numbers
@@ -18,6 +19,13 @@ from symchain.tables.storage import flag
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6
+# Further from the grid than this share of a step, snapping biases the estimates.
+_JITTER = 0.25
+_OWN_TIMES = "No step suits these times. Keep them as they are with --layout visits (read_visits in Python)."
+
+
+class UnevenVisits(SymchainError):
+    """The times lie near no grid of equal steps."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +89,29 @@ def _uneven_row(steps: np.ndarray, off: np.ndarray, heads: np.ndarray, schedule:
     return int((advances > 1).argmax()) if schedule or mostly else _hole_for_most(steps, heads)
 
 
+def _suits(clock: Clock, heads: np.ndarray, width: float) -> bool:
+    """Whether visits lie so near to steps of this width, and so often one apart, that nothing much is lost or moved."""
+    exact = (clock.values - clock.values[heads][np.cumsum(heads) - 1]) / width
+    advances = np.diff(np.round(exact))[~heads[1:] & (np.diff(clock.values) > 0)]
+    near = (abs(exact - np.round(exact)) > _JITTER).mean() <= 0.02
+    return not len(advances) or bool(near and advances.all() and (advances == 1).mean() >= 0.25)
+
+
+def _uneven(clock: Clock, heads: np.ndarray, widths: list[float], problem: str) -> tuple[str, bool]:
+    """The problem with its remedy, and whether a step is one."""
+    for width in widths:
+        if _suits(clock, heads, (step := float(f"{width / clock.per_unit:g}")) * clock.per_unit):
+            return (
+                f"{problem} Give the step with {flag('step', f'{step:g}')}: longer gaps then count as missing steps. "
+                "Add --snap to move each visit to the nearest step."
+            ), True
+    return f"{problem} {_OWN_TIMES}", False
+
+
 def equal_steps(
     sheet: DataSheet, clock: Clock, heads: np.ndarray, fail: Callable[[int, str], SymchainError], schedule: bool = False
-) -> tuple[np.ndarray, str]:
-    """Step numbers for times sorted within people, whose first rows are `heads`, and the step in words.
+) -> tuple[np.ndarray, str, StepClock]:
+    """Step numbers for times sorted within people, whose first rows are `heads`; the step in words; and the clock.
 
     With `schedule` the times are everyone's, so that any skipped step makes them uneven.
     """
@@ -106,18 +133,25 @@ def equal_steps(
     words = f"{width / clock.per_unit:g}{clock.unit}"
     off = abs(exact - steps) > _SLACK * np.maximum(1, steps / 100)
     if given is None and (row := _uneven_row(steps, off, heads, schedule)) is not None:
-        likely = float(np.median(positive) if off.any() else width) / clock.per_unit
-        raise fail(
-            row,
+        problem = (
             f"the visits are at uneven times (here {gaps[row] / clock.per_unit:g}{clock.unit} apart, elsewhere "
-            f"{words}), and cannot be taken for equal steps. Give the step with {flag('step', f'{likely:g}')}: "
-            "longer gaps then count as missing steps. Add --snap to move each visit to the nearest step.",
+            f"{words}), and cannot be taken for equal steps."
         )
+        problem, curable = _uneven(clock, heads, [width] * (not off.any()) + [float(np.median(positive))], problem)
+        raise fail(row, problem) if curable else UnevenVisits(str(fail(row, problem)))
+    suits = given is None or _suits(clock, heads, width)
     if off.any() and not snap:
-        problem = f"the visit is not a whole number of steps of {words} after the first. Add --snap to move it."
-        raise fail(int(off.argmax()), problem)
+        remedy = "Add --snap to move it." if suits else _OWN_TIMES
+        raise fail(int(off.argmax()), f"the visit is not a whole number of steps of {words} after the first. {remedy}")
+    if not suits:
+        harm = "Snapping them biases the estimates" if off.any() else "Most of their transitions are lost"
+        sheet.caution(f"The visits are far from one step of {words} apart. {harm}. To keep them, give --layout visits.")
     if off.any():
         furthest = abs(exact - steps).max()
         sheet.caution(f"{off.sum():,} visits are moved to the nearest step, by up to {furthest:.2f} steps.")
     origins = np.floor((values[heads] - values.min()) / width + 0.5).clip(max=2**53).astype(np.int64)
-    return steps + origins[person], words
+    return (
+        steps + origins[person],
+        words,
+        StepClock(0 if clock.unit else float(values.min()), float(width) / clock.per_unit),
+    )

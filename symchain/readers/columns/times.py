@@ -50,5 +50,19 @@ def days_since(sheet: DataSheet, moments: np.ndarray, origin: np.ndarray) -> np.
     )
 
 
+def own_times(sheet: DataSheet, columns: Sequence[int], person: np.ndarray) -> tuple[np.ndarray, bool]:
+    """As `read_times`, with dates as days since the person's earliest in the first column."""
+    times, dated = read_times(sheet, columns)
+    if dated:
+        first = np.full(person.max() + 1, times.max())
+        np.minimum.at(first, person, times[0])
+        times = days_since(sheet, times, first[person])
+    return times, dated
+
+
+def in_order(person: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.lexsort((np.unique(times, return_inverse=True)[1] if times.dtype == object else times, person))
+
+
 def is_indicator(cells: pl.Series) -> bool:
     return bool(len(cells.drop_nulls()) and cells.str.contains(r"(?i)^([01]([.,]0+)?|true|false)$").all())

@@ -1,70 +1,92 @@
-"""Event histories from interval rows."""
+"""Event histories from rows that name both ends of a transition: one row a stay, or one for each way out of it."""
 
 from __future__ import annotations
+
+import dataclasses
 
 import numpy as np
 import polars as pl
 
-from symchain.errors import SymchainError, listing
-from symchain.inner import around
-from symchain.readers.columns.labels import encode_cells, encode_ids
-from symchain.readers.columns.people import covariates
-from symchain.readers.columns.times import days_since, is_indicator, read_times
+from symchain.errors import listing
+from symchain.readers.columns.labels import encode_cells, people_of
+from symchain.readers.columns.people import roster_of
+from symchain.readers.columns.status import read_status, status_columns, suggested
+from symchain.readers.columns.times import in_order, is_indicator, own_times
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import column_flag
-from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
-from symchain.samples.states import States
-from symchain.samples.stays import CodedHistories, Stays, checked_stays
+from symchain.samples.stays import Stays
 from symchain.tables.storage import flag, plain_name
 
-_STATUS_NAMES = ("status", "event", "delta", "cens", "censor", "censored", "observed")
+_OTHERWISE = "For counts of transitions, give --layout counts."
 
 
-def _check_censoring(sheet: DataSheet, origin: int, end: int, censored: pl.Series) -> None:
-    """Censoring that is marked in another way than by an empty `to` must not pass for events."""
-    for i, name in enumerate(sheet.header):
-        marks = plain_name(name) in _STATUS_NAMES and i not in (origin, end) and is_indicator(sheet[i])
-        if marks and sheet.reading.to is None and sheet[i].filter(~censored).n_unique() > 1:
+def _status(sheet: DataSheet, roles: dict[str, int | None], stays: Stays) -> int | None:
+    """The column that says which rows are events. Censoring that is marked in one must not pass for events."""
+    if sheet.reading.status:
+        return sheet.require("status")
+    for column in status_columns(sheet):
+        if column in roles.values() or sheet[column].filter(stays.end >= 0).n_unique() < 2:
+            continue
+        stay = pl.DataFrame({"person": stays.person, "start": stays.start.astype(float), "origin": stays.origin})
+        name, binary = sheet.header[column], is_indicator(sheet[column])
+        if sheet.reading.censored or (binary and stay.n_unique() < len(stay)):
+            return column
+        problem = f"{name!r} seems to mark censoring, but every row with a to state counts as an event."
+        if binary and sheet.reading.to is None:
             raise sheet.error(
-                f"{name!r} seems to mark censoring, but every row with a to state counts as an event. Empty the to "
-                "state of censored rows; or if it means something else, confirm with "
-                f"{column_flag('to', sheet.header[end])}."
+                f"{problem} Give {flag('status', name)}; or if it means something else, confirm with "
+                f"{column_flag('to', sheet.header[roles['to'] or 0])}."
             )
-    if "0" in sheet[end] and "0" not in sheet[origin]:
-        sheet.caution(f"The to state '0' is read as a state. If it means censoring, give {flag('missing', 0)}.")
+        sheet.caution(f"{problem} If it does, give {suggested(sheet, column)}.")
+    return None
+
+
+def _one_row_a_stay(sheet: DataSheet, stays: Stays, happened: np.ndarray) -> tuple[Stays, np.ndarray]:
+    """Of the rows for a stay's possible transitions, the one that happened, or else any, as censored."""
+    rows = np.lexsort((~happened, stays.origin, stays.start.astype(float), stays.person))
+    stays = dataclasses.replace(stays, end=np.where(happened, stays.end, -1)).take(rows)
+    again = np.append(False, np.all([x[1:] == x[:-1] for x in (stays.person, stays.start, stays.origin)], axis=0))
+    if (wrong := again & ((stays.end >= 0) | (stays.stop != np.roll(stays.stop, 1)))).any():
+        problem = "the rows of one stay must stop at one time, and only one of them can be an event. Correct them."
+        raise sheet.error(problem, rows[wrong.argmax()])
+    return stays.take(~again), rows[~again]
 
 
 def interval_histories(sheet: DataSheet) -> Histories:
-    who, stop, origin, end = (sheet.require(role) for role in ("id", "stop", "from_", "to"))
-    (person, ids), start = encode_ids(sheet, who), sheet.find("start")
+    sheet = sheet.taken_as("one row a stay", {}, _OTHERWISE)
+    stop, origin, end = (sheet.require(role) for role in ("stop", "from_", "to"))
+    (person, ids), start = people_of(sheet, who := sheet.find("id")), sheet.find("start")
+    roles = {"id": who, "start": start, "stop": stop, "from": origin, "to": end}
+    sheet = sheet.taken_as("one row a stay", roles, _OTHERWISE)
     if start is None and plain_name(sheet.header[stop]) != "time":
         start = sheet.require("start")
     for column in (stop, origin, stop if start is None else start):
         sheet.filled(column)
-    times, dated = read_times(sheet, [stop] if start is None else [start, stop])
+    times, dated = own_times(sheet, [stop] if start is None else [start, stop], person)
     if start is None:
         if dated:
             sheet.require("start")
-        order = np.lexsort((times[0].astype(float), person))
+        order = in_order(person, times[0])
         begins = np.zeros_like(times[0])
         begins[order[1:]] = times[0][order[:-1]] * (np.diff(person[order]) == 0)
         times = np.stack([begins, times[0]])
         sheet.notes.append(
             "There is no start column, so each row starts where the one before stops, and the first at 0."
         )
-    elif dated:
-        first = np.full(len(ids), times.max())
-        np.minimum.at(first, person, times[0])
-        times = days_since(sheet, times, first[person])
     censored = sheet[end].str.contains(r"(?i)^\W*cens(or|ored|oring)?\W*$").fill_null(False)
     codes, labels = encode_cells(sheet, pl.concat([sheet[origin], sheet[end].set(censored, None)]))
-    _check_censoring(sheet, origin, end, censored | sheet[end].is_null())
-    try:
-        stays, notes = checked_stays(Stays(person, *times, *codes.reshape(2, -1)), labels, ids, sheet.lines)
-    except SymchainError as error:
-        raise sheet.error(str(error)) from None
-    roster = Roster(ids, covariates(sheet, sheet.others([who, start, stop, origin, end]), person, ids))
-    columns = listing(sheet.header[i] for i in (who, start, stop, origin, end) if i is not None)
-    note = f"Read {sheet.name} as the histories of {len(ids):,} people, from {columns}; states {listing(labels)}."
-    return around(Histories, CodedHistories(States(labels), stays, roster), notes=(*sheet.notes, note, *notes))
+    stays, rows = Stays(person, *times, *codes.reshape(2, -1)), np.arange(len(person))
+    if "0" in sheet[end] and "0" not in sheet[origin]:
+        sheet.caution(f"The to state '0' is read as a state. If it means censoring, give {flag('missing', 0)}.")
+    if who is None and np.isin(stays.end, stays.origin).any():
+        sheet.caution(f"There is no id, so each row is a person. If people have several, give {flag('id', 'COLUMN')}.")
+    if (status := _status(sheet, roles, stays)) is not None:
+        stays, rows = _one_row_a_stay(sheet, stays, read_status(sheet, status)[0] >= 0)
+    elif sheet.reading.censored:
+        sheet.require("status")
+    used = [*roles.values(), status]
+    roster = roster_of(sheet, used, person, ids, times[0])
+    how = listing(sheet.header[i] for i in used if i is not None)
+    return histories_of(sheet, stays, rows, labels, roster, how, "days" if dated else "time", loose=False)

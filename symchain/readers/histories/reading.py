@@ -6,14 +6,40 @@ from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 from symchain.aliases import Number, TableSource
-from symchain.readers.data_sheet import read_sheet
-from symchain.readers.histories.events import sheet_events
+from symchain.readers.columns.observations import observations
+from symchain.readers.columns.status import event_pairs, status_columns
+from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.histories.events import paired_events, sheet_events
 from symchain.readers.histories.intervals import interval_histories
-from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.histories.spells import change_histories, spell_histories
+from symchain.readers.histories.status_rows import status_histories
 from symchain.readers.options import Case, Layout, OtherOptions, Reading, reader
+from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
 from symchain.tables.storage import DateOrder, DecimalMark
+
+
+def sheet_histories(sheet: DataSheet, layout: str, events: Sequence[str] = ()) -> Histories | EventTimes:
+    if layout == "histories" and (
+        sheet.find("from_") is not None or not (sheet.reading.status or status_columns(sheet))
+    ):
+        return interval_histories(sheet)
+    if layout in ("histories", "status"):
+        pairs = {} if events else event_pairs(sheet)
+        return paired_events(sheet, pairs) if len(pairs) > 1 else status_histories(sheet, events)
+    if layout == "spells":
+        return spell_histories(sheet)[0]
+    if layout == "events":
+        return sheet_events(sheet, events)
+    if layout == "changes" or (layout == "long" and has_changes(sheet)):
+        return change_histories(sheet)
+    raise wrong_layout(sheet, layout, "event histories")
+
+
+def has_changes(sheet: DataSheet) -> bool:
+    """Whether a long table looks like dated changes of state: no state is repeated, except by a closing row."""
+    return sheet.find("time") is not None and observations(sheet).lists_changes()
 
 
 @reader
@@ -22,11 +48,17 @@ def read_histories(
     *,
     layout: Layout | None = None,
     id: str | None = None,
+    time: str | None = None,
+    status: str | None = None,
+    censored: Iterable[Number] | Number = (),
     start: str | None = None,
     stop: str | None = None,
     from_: str | None = None,
     to: str | None = None,
+    state: str | None = None,
     until: str | None = None,
+    weight: str | None = None,
+    frequency: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
@@ -37,9 +69,10 @@ def read_histories(
     header: bool = True,
     **other: Unpack[OtherOptions],
 ) -> Histories:
-    """Read event histories from rows of id, start, stop, from and to, where an empty `to` is censoring.
+    """Read event histories: a time and a status, stays from state to state, spells, or dated changes of state.
 
-    A table with one row a person is read too. To choose its events, or order simultaneous ones, use `read_events`.
+    With a status, people start in state "0", and each code but censoring is the state entered. Among stays, an empty
+    `to` is censoring. To choose among a row's events, or order simultaneous ones, use `read_events`.
 
     Args:
         source: A file's name, "-" for standard input, an open file, or a data frame.
@@ -53,9 +86,8 @@ def read_histories(
         ('breathing', 'left', 'ventilated')
     """
     table = read_sheet(source, Reading.of_call(locals()))
-    if (found := layout_of(table)) not in ("histories", "events"):
-        raise wrong_layout(table, found, "histories with the columns id, start, stop, from and to")
-    return interval_histories(table) if found == "histories" else sheet_events(table).to_histories()
+    found = sheet_histories(table, layout_of(table, follow_up=True))
+    return found.to_histories() if isinstance(found, EventTimes) else found
 
 
 @reader
@@ -66,6 +98,11 @@ def read_events(
     id: str | None = None,
     start: str | None = None,
     until: str | None = None,
+    time: str | None = None,
+    status: str | None = None,
+    censored: Iterable[Number] | Number = (),
+    weight: str | None = None,
+    frequency: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
@@ -77,6 +114,8 @@ def read_events(
     **other: Unpack[OtherOptions],
 ) -> EventTimes:
     """Read one row a person, with a column of times for each event and one for the end of observation.
+
+    A time and a status for each event are read too.
 
     Args:
         source: A file's name, "-" for standard input, an open file, or a data frame.

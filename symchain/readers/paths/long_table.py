@@ -7,13 +7,13 @@ import dataclasses
 import numpy as np
 
 from symchain.errors import SymchainError, listing
-from symchain.inner import around
-from symchain.readers.columns.labels import encode_cells, encode_ids
-from symchain.readers.columns.people import covariates
-from symchain.readers.columns.steps import Clock, equal_steps, read_clock
+from symchain.readers.columns.observations import observations
+from symchain.readers.columns.people import roster_of, sample_of
+from symchain.readers.columns.status import status_columns
+from symchain.readers.columns.steps import equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import usual
-from symchain.samples.coded_paths import CodedPaths
+from symchain.samples.coded_paths import CodedPaths, StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
@@ -30,6 +30,7 @@ def observed_paths(
     steps: np.ndarray,
     codes: np.ndarray,
     step: str,
+    clock: StepClock = StepClock(),  # noqa: B008 (frozen)
 ) -> Paths:
     """From observations in order of person and step."""
     known = codes >= 0
@@ -41,47 +42,18 @@ def observed_paths(
         if len(people) < len(roster.ids):
             sheet.caution(f"{len(roster.ids) - len(people):,} people have no state at all, and are left out.")
             roster = roster.take(people)
-    paths = CodedPaths.from_steps(States(labels), person, steps, codes, roster)
-    notes = [f"{len(paths):,} paths; states {listing(labels)}."]
+    paths = dataclasses.replace(CodedPaths.from_steps(States(labels), person, steps, codes, roster), clock=clock)
+    notes = [f"{len(paths):,} path{'s' * (len(paths) > 1)}; states {listing(labels)}."]
     if missing := int((paths.codes < 0).sum()):
         notes.append(f"{missing:,} steps are missing inside paths; no transition is counted across them.")
     if np.ptp(paths.origins):
         notes.append("People are first seen at different times. Each path's steps count from its own first state.")
     paths = dataclasses.replace(paths, step=step if step[0].isdigit() and paths.lengths.max() > 1 else None)
-    return around(Paths, paths, notes=(*sheet.notes, *notes))
-
-
-def _single_visits(
-    sheet: DataSheet,
-    rows: np.ndarray,
-    person: np.ndarray,
-    steps: np.ndarray,
-    codes: np.ndarray,
-    names: tuple[list[str], list[str]],
-) -> np.ndarray:
-    """Which of the sorted rows to keep, so that each person has one state a step."""
-    kept, known = np.ones(len(rows), dtype=bool), np.flatnonzero(codes >= 0)
-    again = (np.diff(person[known]) == 0) & (np.diff(steps[known]) == 0)
-    earlier = known[:-1][again]
-    later = known[1:][again]
-    ids, labels = names
-    if (conflict := codes[earlier] != codes[later]).any() and sheet.reading.duplicates is None:
-        a, b = earlier[conflict][0], later[conflict][0]
-        raise sheet.error(
-            f"person {ids[person[b]]!r} is {labels[codes[b]]!r} here, and {labels[codes[a]]!r} at the same time in row "
-            f"{sheet.lines[rows[a]]}. Correct one, or choose with {flag('duplicates', 'first')} or --duplicates last.",
-            rows[b],
-        )
-    if again.any():
-        kept[earlier if sheet.reading.duplicates == "last" else later] = False
-        sheet.caution(
-            f"{again.sum():,} rows repeat a person's time, and are left out; {conflict.sum():,} had another state."
-        )
-    return kept
+    return sample_of(sheet, Paths, paths, *notes)
 
 
 def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np.ndarray, steps: np.ndarray) -> None:
-    """A time column that was chosen by its name must not be contradicted by another."""
+    """The time column must not be contradicted by another. If the user named it, that is only a caution."""
     advances = np.diff(steps) * ~heads[1:]
     for other in sheet.others([time]):
         if plain_name(sheet.header[other]) not in usual("time") or sheet[other].has_nulls():
@@ -95,7 +67,9 @@ def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np
         if clock.unit and plain_name(sheet.header[time]) in _COUNTERS and len(pace) and not wrong.any():
             wrong = abs(pace - np.median(pace)) > np.median(pace) / 4
             problem = "shows that the visits are uneven"
-        if wrong.any():
+        if wrong.any() and sheet.reading.time is not None:
+            sheet.caution(f"In the order of {sheet.header[time]!r}, {sheet.header[other]!r} {problem}.")
+        elif wrong.any():
             raise sheet.error(
                 f"in the order of {sheet.header[time]!r}, {sheet.header[other]!r} {problem}. Name the one column that "
                 f"holds the time with {flag('time', 'COLUMN')}; a year and a month must be joined, as in 2024-01.",
@@ -104,47 +78,24 @@ def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np
 
 
 def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
-    by_row = sheet.reading.time == "row" and "row" not in sheet.header
-    if not by_row and sheet.find("time") is None:
-        raise sheet.error(
-            f"there is no time column among {listing(sheet.header)}. Name it with {flag('time', 'COLUMN')}, or give "
-            "--time row if each person's rows are consecutive steps."
-        )
-    state = sheet.require("state")
-    time = None if by_row else sheet.find("time")
-    who = sheet.find("id")
-    if who is None and (time is None or sheet[time].n_unique() < len(sheet.lines) or len(sheet.others([state, time]))):
-        who = sheet.require("id")
-    if len({state, time, who} - {None}) < 3 - (time is None) - (who is None):
-        raise sheet.error(
-            "the id, the time and the state must be different columns. Name them with --id, --time and --state."
-        )
-    person, ids = (np.zeros(len(sheet.lines), dtype=np.int64), ["1"]) if who is None else encode_ids(sheet, who)
-    codes, labels = encode_cells(sheet, sheet[state])
-    extra = covariates(sheet, sheet.others([who, time, state]), person, ids) if with_covariates else {}
-    clock = None if time is None else read_clock(sheet, sheet.filled(time))
-    values = np.arange(len(person)) if clock is None else clock.values
-    moved = np.diff(person)
-    rows = (
-        np.lexsort((values, person))
-        if ((moved < 0) | ((moved == 0) & (np.diff(values) < 0))).any()
-        else np.arange(len(person))
-    )
-    person, codes = person[rows], codes[rows]
-    heads = np.diff(person, prepend=-1) != 0
-    if clock is None:
-        steps = np.arange(len(rows)) - np.flatnonzero(heads)[person]
-        words = "one row"
+    seen = observations(sheet)
+    sheet, person, heads, time = seen.sheet, seen.person, seen.heads, seen.roles["time"]
+
+    def fail(i: int, problem: str) -> SymchainError:
+        changes = " If each row dates a change of state, give --layout changes." * seen.lists_changes()
+        return sheet.error(f"for person {seen.ids[person[i]]!r} {problem}{changes}", seen.rows[i])
+
+    if time is None:
+        places = seen.clock.values if len(seen.ids) == 1 else np.arange(len(person))
+        steps, words, clock = places - places[heads][person], "one row", StepClock()
     else:
-        ordered = Clock(values[rows], clock.unit, clock.per_unit)
-        steps, words = equal_steps(
-            sheet, ordered, heads, lambda i, problem: sheet.error(f"for person {ids[person[i]]!r} {problem}", rows[i])
-        )
-    if time is not None and sheet.reading.time is None:
-        _check_other_clocks(sheet, time, rows, heads, steps)
-    kept = _single_visits(sheet, rows, person, steps, codes, (ids, labels))
-    roles = ", ".join(
-        f"{role} in {sheet.header[i]!r}" for role, i in (("id", who), ("time", time), ("state", state)) if i is not None
-    )
-    sheet.notes.append(f"Read {sheet.name} as one row a visit: {roles}; a step is {words}.")
-    return observed_paths(sheet, labels, Roster(ids, extra), person[kept], steps[kept], codes[kept], words)
+        steps, words, clock = equal_steps(sheet, seen.clock, heads, fail)
+        clock = dataclasses.replace(clock, name=sheet.header[time])
+        _check_other_clocks(sheet, time, seen.rows, heads, steps)
+    kept = seen.single(steps)
+    sheet.notes.append(f"Read {sheet.name} as {sheet.described('one row a visit', seen.roles)}; a step is {words}.")
+    if seen.roles["id"] is None and seen.roles["state"] in status_columns(sheet):
+        sheet.caution("The rows are read as one series. If each is a person, give --layout status.")
+    rows = map(seen.in_sheet_order, (person, steps))
+    roster = roster_of(sheet, list(seen.roles.values()), next(rows), seen.ids, next(rows), with_covariates)
+    return observed_paths(sheet, seen.labels, roster, person[kept], steps[kept], seen.codes[kept], words, clock)

@@ -7,18 +7,21 @@ from typing import Unpack
 
 from symchain.aliases import Number, TableSource, Time
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.layouts import layout_of, wrong_layout
+from symchain.readers.histories.spells import spell_paths
 from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
+from symchain.readers.paths.joined import joined_paths
 from symchain.readers.paths.long_table import long_paths
 from symchain.readers.paths.wide_table import wide_paths
+from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.samples.paths import Paths
 from symchain.tables.storage import DateOrder, DecimalMark
 
 
 def sheet_paths(sheet: DataSheet, layout: str) -> Paths:
-    if layout not in ("long", "wide"):
+    readers = {"long": long_paths, "wide": wide_paths, "joined": joined_paths, "spells": spell_paths}
+    if layout not in readers:
         raise wrong_layout(sheet, layout, "paths")
-    return long_paths(sheet) if layout == "long" else wide_paths(sheet)
+    return readers[layout](sheet)
 
 
 @reader
@@ -33,6 +36,8 @@ def read_paths(
     step: Time | None = None,
     snap: bool = False,
     duplicates: Duplicates | None = None,
+    weight: str | None = None,
+    frequency: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
@@ -44,6 +49,8 @@ def read_paths(
     **other: Unpack[OtherOptions],
 ) -> Paths:
     """Read sample paths from a long table, one row a visit, or a wide one, one row a person.
+
+    One series without an id, joined strings such as A-B-B, and spells in whole steps are read too.
 
     Args:
         source: A file's name, "-" for standard input, an open file, or a data frame.

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from symchain.errors import listing
-from symchain.readers.columns.labels import canonical, encode_cells, one_row_each
-from symchain.readers.columns.people import covariates
+from symchain.errors import SymchainError, listing
+from symchain.readers.columns.labels import canonical, check_ends, encode_cells, one_row_each
+from symchain.readers.columns.people import roster_of
+from symchain.readers.columns.status import caution_status, time_column
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.layouts import step_families
 from symchain.readers.paths.long_table import observed_paths
+from symchain.readers.recognition.layouts import step_families
+from symchain.samples.coded_paths import StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.tables.dates import MONTH_NAME
@@ -36,7 +39,7 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     if sheet.reading.columns:
         chosen = [sheet.named(name) for name in sheet.reading.columns]
         return chosen, any(set(chosen) <= set(family) for family in families)
-    rest = sheet.others([who])
+    rest = sheet.others([who, *sheet.given("weight"), *sheet.given("frequency")])
     chosen = families[0] if families else rest
     steps = set(chosen)
     seen = (
@@ -51,8 +54,8 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
         raise sheet.error(f"it is not clear which of {listing(sheet.header)} hold the states. {advice}")
     if who is None and (weight := sheet.find("count")) is not None:
         raise sheet.error(
-            f"{sheet.header[weight]!r} looks like a frequency, but each row counts as one person. Repeat the rows; or "
-            f"if it is none, say so. {advice}"
+            f"{sheet.header[weight]!r} looks like a frequency, but each row counts as one person. Give "
+            f"{flag('frequency', sheet.header[weight])}; or if it is none, say so. {advice}"
         )
     for i in rest:
         alone = not families and values[i] and all(values[i].isdisjoint(values[j]) for j in chosen if j != i)
@@ -61,8 +64,8 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     return chosen, bool(families)
 
 
-def _timed_steps(sheet: DataSheet, columns: list[int]) -> tuple[list[int], np.ndarray, str]:
-    """The columns in order of the times in their names, their steps, and the step in words."""
+def column_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Clock]:
+    """The columns in order of the times in their names, and those times."""
     names = [sheet.header[i] for i in columns]
     pattern = rf"(?i)(\d+[ -])?\b{MONTH_NAME}\W*\d[\d, ]*|\d{{4}}[- ]?Q\d|(?:(?<![^ _])-)?\d[\d.,/: -]*"
     clock = read_clock(
@@ -72,21 +75,46 @@ def _timed_steps(sheet: DataSheet, columns: list[int]) -> tuple[list[int], np.nd
         raise sheet.error(f"two of the columns {listing(names)} have the same time. Rename one, or give --no-header.")
     if (np.diff(clock.values) < 0).all() and re.search(r"[^\W\d]-\d", names[0]):
         raise sheet.error(f"in {listing(names)} the hyphen may be a minus sign. Put a space before it, or remove it.")
-    ordered = [columns[i] for i in np.argsort(clock.values)]
-    steps, words = equal_steps(
-        sheet,
-        Clock(np.sort(clock.values), clock.unit, clock.per_unit),
-        np.arange(len(columns)) == 0,
-        lambda i, problem: sheet.error(f"at {sheet.header[ordered[i]]!r} {problem}"),
-        schedule=True,
-    )
+    return [columns[i] for i in np.argsort(clock.values)], Clock(np.sort(clock.values), clock.unit, clock.per_unit)
+
+
+def _timed_steps(sheet: DataSheet, columns: list[int], times: Clock) -> tuple[np.ndarray, str, StepClock]:
+    def fail(i: int, problem: str) -> SymchainError:
+        return sheet.error(f"at {sheet.header[columns[i]]!r} {problem}")
+
+    steps, words, clock = equal_steps(sheet, times, np.arange(len(columns)) == 0, fail, schedule=True)
     if not np.diff(steps).all():
         raise sheet.error("two columns fall on one step. Take a shorter --step, or leave one out of --columns.")
-    return ordered, steps, words
+    return steps, words, clock
 
 
-def wide_paths(sheet: DataSheet) -> Paths:
+@dataclass(frozen=True)
+class WideTable:
+    """`codes` is an array (person, column). `times` are those in the columns' names, if they have any."""
+
+    sheet: DataSheet
+    columns: list[int]
+    times: Clock | None
+    labels: list[str]
+    codes: np.ndarray
+    roster: Roster
+
+    def note(self, remark: str = "") -> None:
+        first, last = (self.sheet.header[self.columns[i]] for i in (0, -1))
+        beside = [name for name in self.roster.covariates if name in self.sheet.header]
+        self.sheet.notes.append(
+            f"Read {self.sheet.name} as one row a person: steps from {first!r} to {last!r}{remark}"
+            + (f"; covariates {listing(beside)}." if beside else ".")
+        )
+
+
+def wide_table(sheet: DataSheet) -> WideTable:
     who, height = sheet.find("id"), len(sheet.lines)
+    otherwise = (
+        "For a time and a status, name the columns with --time and --status; for one row a visit, with --id, --time "
+        "and --state."
+    )
+    sheet = sheet.taken_as("one row a person, with a column for each step", {"id": who}, otherwise)
     if who is None and not sheet.header[0]:
         who = 0
     elif who is None and not (sheet.reading.header or sheet.reading.columns) and sheet[0].n_unique() == height > 1:
@@ -95,12 +123,23 @@ def wide_paths(sheet: DataSheet) -> Paths:
         )
     columns, timed = _step_columns(sheet, who)
     ids = one_row_each(sheet, who, "For one row a visit, name the columns with --id, --time and --state.")
-    columns, steps, words = _timed_steps(sheet, columns) if timed else (columns, np.arange(len(columns)), "one column")
+    columns, times = column_clock(sheet, columns) if timed else (columns, None)
     codes, labels = encode_cells(sheet, pl.concat([sheet[i] for i in columns]))
-    extra = covariates(sheet, sheet.others([who, *columns]), np.arange(height), ids)
-    span = f"steps from {sheet.header[columns[0]]!r} to {sheet.header[columns[-1]]!r}"
-    beside = f"; covariates {listing(extra)}" if extra else ""
-    sheet.notes.append(f"Read {sheet.name} as one row a person: {span}; a step is {words}{beside}.")
-    person = np.repeat(np.arange(height), len(columns))
-    by_person = codes.reshape(len(columns), height).T.ravel()
-    return observed_paths(sheet, labels, Roster(ids, extra), person, np.tile(steps, height), by_person, words)
+    codes = codes.reshape(len(columns), height).T
+    check_ends(sheet, labels, codes[:, :-1], codes[:, 1:])
+    if time_column(sheet) not in (None, *columns):
+        caution_status(sheet, [*columns], "it ends nobody's follow-up")
+    return WideTable(sheet, columns, times, labels, codes, roster_of(sheet, [who, *columns], np.arange(height), ids))
+
+
+def wide_paths(sheet: DataSheet) -> Paths:
+    table = wide_table(sheet)
+    (height, width), sheet = table.codes.shape, table.sheet
+    steps, words, clock = (
+        (np.arange(width), "one column", StepClock())
+        if table.times is None
+        else _timed_steps(sheet, table.columns, table.times)
+    )
+    table.note(f"; a step is {words}")
+    person, steps = np.repeat(np.arange(height), width), np.tile(steps, height)
+    return observed_paths(sheet, table.labels, table.roster, person, steps, table.codes.ravel(), words, clock)

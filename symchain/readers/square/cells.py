@@ -7,12 +7,13 @@ import re
 import numpy as np
 import polars as pl
 
-from symchain.errors import listing, unknown
+from symchain.errors import SymchainError, listing, unknown
 from symchain.readers.columns.labels import canonical, encode_cells, fold
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.layouts import TOTALS, is_square, listed_ends, square_part
 from symchain.readers.options import column_flag
+from symchain.readers.recognition.square import TOTALS, is_square, listed_ends, square_part, value_column
 from symchain.samples.counts import require_table
+from symchain.tables.flaws import flaw_in
 from symchain.tables.numbers import plain_numbers
 from symchain.tables.storage import flag, plain_name
 
@@ -25,17 +26,22 @@ def _listed_cells(sheet: DataSheet, role: str) -> Cells:
     codes, labels = encode_cells(sheet, pl.concat([sheet.filled(end) for end in listed_ends(sheet, role)]))
     rows, cols = codes.astype(np.int64).reshape(2, -1)
     _, firsts, repeats = np.unique(rows * len(labels) + cols, return_index=True, return_counts=True)
-    if role == "count" and sheet.find(role) is None:
+    if role == "count" and value_column(sheet, role) is None:
         if rest := [i for i in sheet.others(listed_ends(sheet, role)) if i != sheet.find("id")]:
             raise sheet.error(
-                f"it is not clear what {listing(sheet.header[i] for i in rest)} holds. Call a column of counts "
-                f"'count', or name the times of histories with {column_flag('stop')}."
+                f"it is not clear what {listing(sheet.header[i] for i in rest)} holds. Name a column of counts with "
+                f"{flag('frequency', 'COLUMN')}, or the times of histories with {column_flag('stop')}."
             )
         return labels, rows[firsts], cols[firsts], pl.Series(repeats).cast(pl.String)
     if len(firsts) < len(rows):
         again = np.setdiff1d(np.arange(len(rows)), firsts)[0]
         raise sheet.error("this transition is listed twice. Keep one row for it.", again)
-    return labels, rows, cols, sheet.filled(sheet.require(role))
+    return (
+        labels,
+        rows,
+        cols,
+        sheet.filled(sheet.require("frequency" if role == "count" and sheet.reading.frequency else role)),
+    )
 
 
 def _square_cells(sheet: DataSheet) -> Cells:
@@ -77,7 +83,12 @@ def _square_cells(sheet: DataSheet) -> Cells:
 
 
 def transition_cells(sheet: DataSheet, role: str) -> Cells:
-    if listed_ends(sheet, role) and not is_square(sheet):
+    listed = listed_ends(sheet, role) and not is_square(sheet)
+    if sheet.reading.weight or (sheet.reading.frequency and not (listed and role == "count")):
+        raise sheet.error("this is a table from state to state, with no people to weight. Leave out the weights.")
+    if sheet.flaws and (not listed or pl.concat(sheet.cells.get_columns()).str.starts_with("#").any()):
+        raise SymchainError(f"{sheet.name}: {flaw_in(sheet.flaws[0])}")
+    if listed:
         labels, rows, cols, cells = _listed_cells(sheet, role)
     else:
         labels, rows, cols, cells = _square_cells(_entries_only(sheet, role))
@@ -91,7 +102,7 @@ def _entries_only(sheet: DataSheet, role: str) -> DataSheet:
     """Without remarks, and without margins, which are known by their sums and by their names."""
     sheet, remarks = square_part(sheet)
     if remarks:
-        sheet.caution(f"The column {listing(remarks)} holds text and is no state, so it is left out.")
+        sheet.caution(f"The column {listing(remarks)} holds text, sizes or checks, and is no state, so it is left out.")
     cells = pl.concat([pl.Series([], dtype=pl.String), *sheet.cells.get_columns()[1:]]).str.strip_suffix("%")
     if len(sheet.header) < 4 or not cells.str.contains(r"^[\d.,' \u00a0\u202f]+$").all():
         return sheet

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
 from typing import Unpack
@@ -13,12 +14,13 @@ from symchain.aliases import Number, TableSource, Time
 from symchain.errors import SymchainError, listing
 from symchain.inner import around
 from symchain.models.model import Model
-from symchain.readers.columns.labels import fold
+from symchain.readers.columns.labels import check_ends, fold
+from symchain.readers.columns.people import row_numbers
 from symchain.readers.data_sheet import DataSheet, data_pieces
-from symchain.readers.layouts import layout_of, wrong_layout
 from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
 from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.paths.streaming import stream_counts
+from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.readers.square.cells import transition_cells
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
@@ -36,6 +38,7 @@ def sheet_counts(sheet: DataSheet) -> Counts:
         raise sheet.error(problem, wrong.argmax() % len(sheet.lines))
     table = np.zeros((len(labels),) * 2)
     table[rows, cols] = numbers
+    check_ends(sheet, labels, *np.nonzero(table))
     note = f"Read {sheet.name} as {table.sum():,.0f} transition counts, from row to column; states {listing(labels)}."
     return Counts(table, labels, notes=[*sheet.notes, note])
 
@@ -49,10 +52,21 @@ def _source_counts(source: TableSource, reading: Reading) -> Counts:
     layout = layout_of(sheet, square="counts")
     if layout == "counts":
         return sheet_counts(sheet)
-    if layout not in ("long", "wide"):
+    if layout not in ("long", "wide", "joined", "spells"):
         raise wrong_layout(sheet, layout, "counts")
-    paths = sheet_paths(sheet, layout)
-    return around(Counts, paths.inner.tally, notes=paths.notes)
+    if not reading.frequency or reading.weight:
+        paths = sheet_paths(sheet, layout)
+        return around(Counts, paths.inner.tally, notes=paths.notes)
+    # Counting needs no copies of people, however many they are.
+    row_numbers(sheet, "frequency")
+    as_weights = dataclasses.replace(reading, weight=reading.frequency, frequency=None)
+    paths = sheet_paths(dataclasses.replace(sheet, reading=as_weights), layout)
+    tally, notes = paths.inner.tally, [note for note in paths.notes if "sampling weights" not in note]
+    return around(
+        Counts,
+        dataclasses.replace(Counts(tally.table, paths.states, tally.starts).inner, step=tally.step),
+        notes=tuple(notes),
+    )
 
 
 def require_one_step(parts: Iterable[Paths | Counts | Model]) -> None:
@@ -91,6 +105,8 @@ def read_counts(
     step: Time | None = None,
     snap: bool = False,
     duplicates: Duplicates | None = None,
+    weight: str | None = None,
+    frequency: str | None = None,
     dates: DateOrder | None = None,
     from_: str | None = None,
     to: str | None = None,

@@ -1,23 +1,37 @@
-"""Telling what kind of table a sheet is. Where two readings are plausible, the user is asked."""
+"""Whether a sheet is a table from state to state, and which of its columns are no states."""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 
 import polars as pl
 
-from symchain.errors import SymchainError, listing
 from symchain.readers.columns.labels import canonical, fold
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import usual
-from symchain.tables.dates import MONTH_NAME
 from symchain.tables.storage import flag, plain_name
 
-TOTALS = ("total", "sum", "all", "totals", "grandtotal", "rowtotal", "columntotal", "rowsum")
+TOTALS = ("total", "sum", "all", "totals", "grandtotal", "rowtotal", "columntotal", "rowsum", "rowsums")
+_SIZES = re.compile(r"(number|no|n)?(of)?(issuers|obligors|issuercount|ratings|atrisk|samplesize)")
+_REMARKS = re.compile(rf"(sum|row|total)?check(sum)?s?|{_SIZES.pattern}")
 _LARGEST_STATE_CODE = 20
 _MOST_LABELS = 10_000
+_MOST_STRAYS = 20
 _COUNTS_OR_PATHS = "transition counts, or paths with one row a person"
+
+
+def _is_beside(sheet: DataSheet, column: int, columns: list[int]) -> bool:
+    """Whether a column without a row counts issuers or checks sums: by its name, or as the rest are whole rows."""
+    name = plain_name(sheet.header[column])
+    if _REMARKS.fullmatch(name) or name in TOTALS or len(sheet.lines) < 2:
+        return bool(_REMARKS.fullmatch(name))
+    cells = sheet.cells[:, columns].select(
+        pl.all().str.strip_suffix("%").str.replace(",", ".").cast(pl.Float64, strict=False)
+    )
+    table = cells.fill_null(0).to_numpy()
+    own = table[:, columns.index(column)]
+    rest = table.sum(axis=1) - own
+    return any((abs(rest - whole) <= whole / 500).all() and (own >= 0.9 * whole).any() for whole in (1, 100))
 
 
 def square_part(sheet: DataSheet) -> tuple[DataSheet, list[str]]:
@@ -35,19 +49,9 @@ def square_part(sheet: DataSheet) -> tuple[DataSheet, list[str]]:
     remarks = [
         i for i in strays if (sheet[i].str.contains(r"^\p{L}[\p{L} ,.]{3,}$")).sum() == len(sheet[i].drop_nulls()) > 0
     ]
-
+    entries = [i for i in order[1:] if i not in remarks and plain_name(sheet.header[i]) not in TOTALS]
+    remarks += [i for i in strays if i in entries and len(strays) < _MOST_STRAYS and _is_beside(sheet, i, entries)]
     return sheet.columns([i for i in order if i not in remarks]), [sheet.header[i] for i in remarks]
-
-
-def step_families(sheet: DataSheet) -> list[list[int]]:
-    """Groups of two or more columns whose names differ only in a number or are dates, such as t0, t1, t2."""
-    groups = defaultdict(list)
-    for i, name in enumerate(sheet.header):
-        if re.search(r"\d", name):
-            groups[
-                re.sub(rf"((?<![^ _])-)?(\b{MONTH_NAME}\W*)?\d[\d.,/: -]*(\b{MONTH_NAME}\W*\d+)?", "#", name.casefold())
-            ].append(i)
-    return [group for group in groups.values() if len(group) > 1]
 
 
 def _numeric_square(sheet: DataSheet, cells: pl.Series, expected: str | None) -> str:
@@ -56,6 +60,8 @@ def _numeric_square(sheet: DataSheet, cells: pl.Series, expected: str | None) ->
     if not cells.str.contains(r"^(\d+([.,]0{1,2}|[.,]0{4,})?|[1-9]\d{0,2}([., '\u00a0\u202f]\d{3})+)$").all():
         return "matrix"
     sums = set(numbers.fill_null(0).to_numpy().reshape(-1, len(sheet.lines)).sum(axis=0).tolist())
+    if sums == {100} and cells.str.contains(r"[.,]\d$").all() and expected is None:
+        return "matrix"
     if sums == {100}:
         return _ambiguous(sheet, expected, "counts or percentages, as every row sums to 100", "matrix")
     return "matrix" if sums == {1} else "counts"
@@ -69,11 +75,23 @@ def _ambiguous(sheet: DataSheet, expected: str | None, readings: str, other: str
     )
 
 
-def _square_layout(sheet: DataSheet, expected: str | None) -> str | None:
+def _has_other_sizes(whole: DataSheet, square: DataSheet, remarks: list[str]) -> bool:
+    """Whether a column gives each row's size, and the row does not sum to it: its entries are then no counts."""
+    sums = square.cells[:, 1:].cast(pl.Float64, strict=False).sum_horizontal()
+    sizes = [name for name in remarks if plain_name(name) == "n" or _SIZES.fullmatch(plain_name(name))]
+    return any(
+        (whole[whole.header.index(name)].str.replace_all(r"\D", "").cast(pl.Float64, strict=False) != sums).any()
+        for name in sizes
+    )
+
+
+def square_layout(sheet: DataSheet, expected: str | None) -> str | None:
     height = len(sheet.lines)
+    if sheet.find("time") is not None and not set(usual("status")).isdisjoint(map(plain_name, sheet.header)):
+        return None
     if len(sheet.header) < 2 or height > 2 * len(sheet.header) + 2:
         return None
-    sheet = square_part(sheet)[0]
+    whole, (sheet, remarks) = sheet, square_part(sheet)
     width = len(sheet.header)
     corner = plain_name(sheet.header[0])
     rows = {fold(canonical(cell)) for cell in sheet[0].drop_nulls()} - set(TOTALS)
@@ -105,62 +123,21 @@ def _square_layout(sheet: DataSheet, expected: str | None) -> str | None:
             corner in usual("id") or largest <= _LARGEST_STATE_CODE
         ):
             return _ambiguous(sheet, expected, _COUNTS_OR_PATHS, "wide")
-    return _numeric_square(sheet, cells, expected)
+    return "matrix" if _has_other_sizes(whole, sheet, remarks) else _numeric_square(sheet, cells, expected)
 
 
 def is_square(sheet: DataSheet) -> bool:
-    return _square_layout(sheet, "counts") in ("counts", "matrix")
+    return square_layout(sheet, "counts") in ("counts", "matrix")
+
+
+def value_column(sheet: DataSheet, role: str) -> int | None:
+    return sheet.find("frequency" if role == "count" and sheet.reading.frequency else role)
 
 
 def listed_ends(sheet: DataSheet, role: str) -> list[int]:
     """In a list of transitions, the columns of the two ends: by name, or as the only two beside a count."""
-    ends, value = [sheet.find("from_"), sheet.find("to")], sheet.find(role)
+    ends, value = [sheet.find("from_"), sheet.find("to")], value_column(sheet, role)
     if None not in ends:
         return [end for end in ends if end is not None]
     others = sheet.others([value])
     return others if value is not None and role == "count" and len(others) == 2 and value > others[1] else []
-
-
-def layout_of(sheet: DataSheet, square: str | None = None) -> str:
-    """`square` is how to take an ambiguous square table, where the choice of reader has said so."""
-    reading = sheet.reading
-    if reading.layout:
-        return reading.layout
-    if not (reading.columns or reading.state or reading.time or reading.from_) and (
-        found := _square_layout(sheet, square)
-    ):
-        return found
-    families, person = step_families(sheet), sheet.find("id")
-    repeats = person is None or sheet[person].n_unique() < len(sheet.lines)
-    visits = sheet.find("state") is not None and (not families or (repeats and sheet.find("time") is not None))
-    if sheet.find("from_") is not None and (
-        sheet.find("to") is not None or (sheet.find("stop") is not None and not visits)
-    ):
-        if sheet.find("stop") is not None:
-            return "histories"
-        return "matrix" if sheet.find("probability") is not None and sheet.find("count") is None else "counts"
-    if reading.state or reading.time or (visits and not reading.columns):
-        return "long"
-    if person is None and not reading.columns and listed_ends(sheet, "count"):
-        return "counts"
-    if all(sheet.find(role) is not None for role in ("age", "outcome")) and not families:
-        return "sequences"
-    if sheet.find("until") is not None and not families:
-        return "events"
-    if person is not None and repeats and not families:
-        return "long"
-    if reading.columns or families or person is not None or not sheet.header[0] or not reading.header:
-        return "wide"
-    raise sheet.error(
-        f"the columns {listing(sheet.header)} are not recognised. For one row a visit, name the columns with --id, "
-        f"--time and --state; for one row a person give {flag('layout', 'wide')}; if the first row is data, add "
-        "--no-header."
-    )
-
-
-def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
-    readers = {"counts": "read_counts", "matrix": "read_chain", "long": "read_paths", "wide": "read_paths"}
-    return sheet.error(
-        f"this looks like a table of the kind {layout!r}, not {wanted}. Use {readers.get(layout, f'read_{layout}')}, "
-        f"or say what it is with {flag('layout', 'KIND')}."
-    )

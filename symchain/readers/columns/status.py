@@ -1,0 +1,152 @@
+"""Cells that say how follow-up ended, and the columns that hold them and their times."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from symchain.errors import listing, unknown
+from symchain.readers.columns.labels import canonical, encode_cells, fold, is_placeholder
+from symchain.readers.columns.times import is_indicator
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import usual
+from symchain.tables.storage import flag, plain_name
+
+_CENSORING = re.compile(r"0|false|f|no|n|none|no ?event|event.?free|alive|living|\W*(right.?)?cens(or|ored|oring)?\W*")
+_NAMED_FOR_CENSORING = ("cens", "censor", "censored", "cnsr")
+_TIME_NAMES = (
+    *(name for name in (*usual("stop"), *usual("until")) if not name.startswith("censor")),
+    *"survtime survival duration days weeks months years day week month t fu".split(),  # noqa: SIM905
+)
+_TIME_WORD = re.compile(r"^time(to)?|(time|days|months|years|date)$")
+_STATUS_WORD = re.compile(r"^(status|event)|(status|stat|event|ind|flag|s)$")
+_MOST_CODES = 12
+
+
+def status_columns(sheet: DataSheet) -> list[int]:
+    """The columns that look like a status, the likeliest first."""
+    names = [plain_name(name) for name in sheet.header]
+    exact = [i for name in usual("status") for i, own in enumerate(names) if own == name]
+    loose = [i for i, name in enumerate(names) if re.search(r".(status|stat|event)$", name) and is_indicator(sheet[i])]
+    found = [i for i in dict.fromkeys([*exact, *loose]) if _holds_codes(sheet, i)]
+    # A column that spells out censoring names the causes too.
+    return sorted(found, key=lambda i: not sheet[i].str.contains("(?i)^censor").any())
+
+
+def _holds_codes(sheet: DataSheet, column: int) -> bool:
+    cells = sheet[column].drop_nulls().unique()
+    small = cells.str.contains(r"^\d([.,]0+)?$|^\D").all() or plain_name(sheet.header[column]) in ("status", "cause")
+    return 0 < len(cells) <= _MOST_CODES and small
+
+
+def means_censoring(label: str) -> bool:
+    return bool(_CENSORING.fullmatch(label.casefold()))
+
+
+def time_column(sheet: DataSheet) -> int | None:
+    """The end of follow-up."""
+    for role in ("stop", "time", "until"):
+        if given := sheet.given(role):
+            return given[0]
+    names, start = [plain_name(name) for name in sheet.header], sheet.find("start")
+    found = [i for name in _TIME_NAMES for i, own in enumerate(names) if own == name]
+    loose = [i for i, name in enumerate(names) if re.search(r"^time|time$", name) and not re.search(r"\d", name)]
+    loose = [i for i in loose if i != start and not sheet[i].has_nulls()]
+    return next(iter(found or loose * (len(loose) == 1)), None)
+
+
+def event_pairs(sheet: DataSheet) -> dict[str, tuple[int, int]]:
+    """For each event, the columns of its time and its status: as named, by a common stem, or side by side."""
+    names, times, marks = [plain_name(name) for name in sheet.header], sheet.given("time"), sheet.given("status")
+    if times and max(len(times), len(marks)) > 1:
+        if len(times) != len(marks):
+            raise sheet.error("--time and --status must list equally many columns, in one order.")
+        pairs = list(zip(times, marks))
+    elif times or marks or sheet.reading.stop:
+        return {}
+    else:
+        pairs = []
+        stems = [_STATUS_WORD.sub("", name) for name in names]
+        for time, name in enumerate(names):
+            stem, timed = _TIME_WORD.sub("", name), bool(_TIME_WORD.search(name))
+            alike = [i for i in range(len(names)) if i != time and stem and stem in (stems[i], names[i] * timed)]
+            beside = [
+                i
+                for i in range(time + 1, len(names))[:1]
+                if timed and (names[i] in usual("status") or names[i][:1] == stem)
+            ]
+            marks = [i for i in (*alike, *beside) if is_indicator(sheet[i])]
+            if marks and not is_indicator(sheet[time]) and sheet[time].str.contains(r"\d").all():
+                pairs.append((time, marks[0]))
+
+    def event(time: int, mark: int) -> str:
+        own = re.sub(r"(?i)^(status|event)[\W_]*|[\W_]*(status|stat|event|ind|flag)$|[\W_]s$", "", sheet.header[mark])
+        return own or sheet.header[time]
+
+    found = {event(*pair): pair for pair in pairs}
+    return found if len(found) == len(pairs) else {sheet.header[pair[1]]: pair for pair in pairs}
+
+
+def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
+    name = sheet.header[column]
+    if sheet.reading.censored:
+        by_fold = {fold(label): label for label in labels}
+        given = [fold(canonical(code)) for code in sheet.labelled(column, sheet.reading.censored)]
+        if strays := [code for code in given if code not in by_fold and code not in ("none", "0")]:
+            raise sheet.error(f"in {name!r}: {unknown('status code', strays[0], labels)}")
+        return [by_fold[code] for code in given if code in by_fold]
+    zero = sheet.labelled(column, "0")
+    found = [label for label in labels if means_censoring(label) or label in zero]
+    if plain_name(name) in _NAMED_FOR_CENSORING and len(labels) == 2 and is_indicator(sheet[column]):
+        raise sheet.error(
+            f"{name!r} could mark either censoring or events. If {labels[1]!r} means censored, give "
+            f"{flag('censored', labels[1])}; if it means an event, give --censored {labels[0]}."
+        )
+    if not found and len(labels) == 2 and not sheet[column].has_nulls():
+        raise sheet.error(
+            f"the codes {listing(labels)} in {name!r} could mean censored and dead, or two causes. If {labels[0]!r} is "
+            f"censoring, give {flag('censored', labels[0])}; if both are causes, give --censored none."
+        )
+    if not found and not sheet[column].has_nulls() and labels != ["1"]:
+        sheet.caution(
+            f"No code in {name!r} means censoring, so everyone has an event: {listing(labels)}. If one does, give "
+            f"{flag('censored', 'CODE')}."
+        )
+    return found
+
+
+def read_status(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
+    """Each row's event, -1 for censoring, and the events' labels."""
+    codes, labels = encode_cells(sheet, sheet[column], "status")
+    censoring = _censoring(sheet, column, labels)
+    if censoring or (labels == ["1"] and plain_name(sheet.header[column]) == "status"):
+        sheet.filled(column)
+    elif (empty := int((codes < 0).sum())) > 0:
+        sheet.caution(f"{empty:,} empty cells in {sheet.header[column]!r} are read as censoring.")
+    events = [label for label in labels if label not in censoring]
+    for label in events:
+        if is_placeholder(label, labels) or re.search(r"(?i)lost|ltfu|withdr|drop.?out", label):
+            kept = "".join(f" --censored {code}" for code in censoring)
+            sheet.caution(
+                f"The status {label!r} is read as an event. If it is censoring, give --censored {label}{kept}."
+            )
+    if censoring:
+        sheet.notes.append(f"In {sheet.header[column]!r}, {listing(censoring)} is censoring.")
+    return np.array([*(events.index(x) if x in events else -1 for x in labels), -1])[codes], events
+
+
+def suggested(sheet: DataSheet, column: int) -> str:
+    """The flags that read a column as a status."""
+    codes = {canonical(cell) for cell in sheet[column].drop_nulls().unique()}
+    return f"--status {sheet.header[column]}" + " --censored 1" * (codes == {"1", "2"})
+
+
+def caution_status(sheet: DataSheet, used: list[int | None], consequence: str) -> None:
+    """A status beside a time is never passed over in silence."""
+    for column in status_columns(sheet):
+        if column not in used and sheet[column].n_unique() > 1:
+            sheet.caution(
+                f"The column {sheet.header[column]!r} is not used, so {consequence}. If it tells events from "
+                f"censoring, give {suggested(sheet, column)} (read_histories in Python)."
+            )

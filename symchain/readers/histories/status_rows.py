@@ -1,0 +1,113 @@
+"""Event histories from a time and a status. People start in state 0, and each event's code is the state entered."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from symchain.errors import listing
+from symchain.readers.columns.labels import END_STATE, people_of
+from symchain.readers.columns.people import roster_of
+from symchain.readers.columns.status import read_status, status_columns, time_column
+from symchain.readers.columns.times import in_order, own_times
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.histories.assembly import histories_of
+from symchain.readers.options import column_flag
+from symchain.samples.histories import Histories
+from symchain.samples.stays import LAST_STAGE, Stays
+from symchain.tables.storage import flag, plain_name
+
+_WHAT = "a time and a status"
+_OTHERWISE = (
+    "Name other columns with --time and --status. For states at visits, give --state; for spells, --layout spells."
+)
+
+
+def _columns(sheet: DataSheet, events: Sequence[str]) -> tuple[int, int]:
+    stop = sheet.named(events[0]) if events and not sheet.reading.time else time_column(sheet)
+    marks = sheet.given("status") or [i for i in status_columns(sheet) if i != stop]
+    for role, absent in (("time", stop is None), ("status", not marks)):
+        if absent:
+            raise sheet.error(
+                f"there is no {role} column among {listing(filter(None, sheet.header))}. Name it with "
+                f"{flag(role, 'COLUMN')}."
+            )
+    if len(marks) > 1:
+        others = listing(sheet.header[i] for i in marks[1:])
+        sheet.caution(f"The status is read from {sheet.header[marks[0]]!r}, not from {others}. Choose with --status.")
+    return stop or 0, marks[0]
+
+
+def _from_time_zero(sheet: DataSheet, stays: Stays, ids: list[str]) -> tuple[Stays, np.ndarray]:
+    """One row a person. An outcome that is only repeated on each of a person's rows counts once."""
+    rows = np.unique(stays.person, return_index=True)[1]
+    if (differs := (stays.stop != stays.stop[rows][stays.person]) | (stays.end != stays.end[rows][stays.person])).any():
+        raise sheet.error(
+            f"person {ids[stays.person[differs.argmax()]]!r} has several times. If each row runs from time 0, as for "
+            f"two eyes, give {flag('id', 'row')}, and the errors take them as independent; if they are different "
+            "events, add --by with the column that names them. If each starts where another stops, name a column of "
+            f"starts with {column_flag('start')}.",
+            differs.argmax(),
+        )
+    if len(rows) < len(stays.person):
+        sheet.notes.append("Each person's rows repeat one time and status, which count once.")
+    stays = stays.take(rows)
+    if (negative := stays.stop < 0).any():
+        raise sheet.error("the time is negative. Correct it.", rows[negative.argmax()])
+    # Everyone is at risk at time 0 itself.
+    stages = np.column_stack([np.zeros(len(rows), dtype=int), np.where(stays.end < 0, LAST_STAGE, 1)])
+    return (dataclasses.replace(stays, stages=stages) if (stays.stop == 0).any() else stays), rows
+
+
+def _in_sequence(sheet: DataSheet, stays: Stays, final: list[bool]) -> tuple[Stays, np.ndarray]:
+    """Each row is spent in the state that the person's last event entered."""
+    rows = in_order(stays.person, stays.start)
+    if (empty := (stays.start == stays.stop) & (stays.end < 0)).any():
+        sheet.notes.append(f"{empty.sum():,} censored rows have no length, and are left out.")
+        rows = rows[~empty[rows]]
+    stays, places = stays.take(rows), np.arange(len(rows))
+    first = np.maximum.accumulate(places * (np.diff(stays.person, prepend=-1) != 0))
+    last_event = np.append(-1, np.maximum.accumulate(np.where(stays.end >= 0, places, -1)))[:-1]
+    origin = np.where(last_event >= first, stays.end[last_event], 0)
+    if later := int((origin > 0).sum()):
+        remark = (
+            f"{later:,} rows follow an event, and are time in the state that it entered. A repeated code is a "
+            f"recurrence."
+        )
+        if np.array(final)[origin].any():
+            sheet.caution(f"{remark} Some follow an event that is named as an end; if they are mistakes, remove them.")
+        else:
+            sheet.notes.append(remark)
+    return dataclasses.replace(stays, origin=origin), rows
+
+
+def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
+    stop, status = _columns(sheet.taken_as(_WHAT, {}, _OTHERWISE), events)
+    who, start = sheet.find("id"), sheet.find("start")
+    roles = {"id": who, "start": start, "time": stop, "status": status}
+    sheet = sheet.taken_as(_WHAT, roles, _OTHERWISE)
+    (person, ids), clocks = people_of(sheet, who), [stop] if start is None else [start, stop]
+    for column in clocks:
+        sheet.filled(column)
+    times, dated = own_times(sheet, clocks, person)
+    if dated:
+        sheet.require("start")
+    codes, entered = read_status(sheet, status)
+    labels = ["0", *("event" if label == "0" else label for label in entered)]
+    begins = np.zeros_like(times[0]) if start is None else times[0]
+    stays = Stays(person, begins, times[-1], np.zeros_like(codes), np.where(codes < 0, -1, codes + 1))
+    final = [False, *(bool(END_STATE.search(f"{sheet.header[status]} {label}")) for label in entered)]
+    stays, rows = _from_time_zero(sheet, stays, ids) if start is None else _in_sequence(sheet, stays, final)
+    others = [
+        i
+        for i in sheet.others(clocks)
+        if plain_name(sheet.header[i]).endswith("time") and sheet[i].null_count() > len(person) / 20
+    ]
+    if others:
+        names = listing(sheet.header[i] for i in others)
+        sheet.notes.append(f"If {names} hold the times of other events, name each event's column with --event.")
+    roster = roster_of(sheet, list(roles.values()), person, ids, begins)
+    clock = "days" if dated else sheet.header[stop] if start is None else "time"
+    return histories_of(sheet, stays, rows, labels, roster, sheet.described(_WHAT, roles), clock)

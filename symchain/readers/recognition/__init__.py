@@ -1,0 +1,1 @@
+"""Telling what kind of table a sheet is."""

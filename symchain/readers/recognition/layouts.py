@@ -1,0 +1,109 @@
+"""Telling what kind of table a sheet is. Where two readings are plausible, the user is asked."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+from symchain.errors import SymchainError, listing
+from symchain.readers.columns.observations import series_column
+from symchain.readers.columns.times import is_indicator
+from symchain.readers.data_sheet import DataSheet
+from symchain.readers.recognition.follow_up import follow_up_layout
+from symchain.readers.recognition.square import listed_ends, square_layout
+from symchain.readers.recognition.strings import joined_column
+from symchain.tables.dates import MONTH_NAME
+from symchain.tables.storage import flag, plain_name
+
+
+class MatchedSets(SymchainError):
+    """The table holds no follow-up, but sets of cases and controls."""
+
+
+def step_families(sheet: DataSheet) -> list[list[int]]:
+    """Groups of two or more columns whose names differ only in a number or are dates, such as t0, t1, t2."""
+    groups = defaultdict(list)
+    for i, name in enumerate(sheet.header):
+        if re.search(r"\d", name):
+            groups[
+                re.sub(rf"((?<![^ _])-)?(\b{MONTH_NAME}\W*)?\d[\d.,/: -]*(\b{MONTH_NAME}\W*\d+)?", "#", name.casefold())
+            ].append(i)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = False) -> str:
+    """The choice of reader may have said how to take an ambiguous `square` table, or that this is `follow_up`."""
+    reading = sheet.reading
+    if reading.status or reading.censored:
+        if reading.layout not in (None, "status", "histories", "events"):
+            raise sheet.error(f"--status and --censored do not apply to the layout {reading.layout}. Leave one out.")
+        return reading.layout or ("status" if None in (sheet.find("from_"), sheet.find("to")) else "histories")
+    if reading.layout:
+        return reading.layout
+    if not (reading.columns or reading.state or reading.time or reading.from_) and (
+        found := square_layout(sheet, square)
+    ):
+        return found
+    families, person = step_families(sheet), sheet.find("id")
+    repeats = person is None or sheet[person].n_unique() < len(sheet.lines)
+    visits = sheet.find("state") is not None and (not families or (repeats and sheet.find("time") is not None))
+    if sheet.find("from_") is not None and (
+        sheet.find("to") is not None or (sheet.find("stop") is not None and not visits)
+    ):
+        if sheet.find("stop") is not None:
+            return "histories"
+        return "matrix" if sheet.find("probability") is not None and sheet.find("count") is None else "counts"
+    if found := follow_up_layout(sheet, families, follow_up):
+        return found
+    timeless = sheet.find("time") is None and not (reading.time or reading.columns or families)
+    if (
+        timeless
+        and (person is None or not repeats or plain_name(sheet.header[person]) == "path")
+        and joined_column(sheet) is not None
+    ):
+        return "joined"
+    if reading.state or reading.time or (visits and not reading.columns):
+        return "long"
+    if (
+        person is None
+        and sheet.find("time") is None
+        and not reading.columns
+        and len(families) == 0
+        and series_column(sheet) is not None
+    ):
+        return "long"
+    if person is None and not reading.columns and listed_ends(sheet, "count"):
+        return "counts"
+    if all(sheet.find(role) is not None for role in ("age", "outcome")) and not families:
+        return "sequences"
+    if sheet.find("until") is not None and not families:
+        return "events"
+    if (
+        person is not None
+        and repeats
+        and timeless
+        and (outcome := sheet.find("outcome")) is not None
+        and is_indicator(sheet[outcome])
+    ):
+        raise MatchedSets(
+            f"{sheet.name} looks like matched sets, with no times. Use symchain matched (conditional_logit in Python)."
+        )
+    if person is not None and repeats and not families:
+        return "long"
+    if reading.columns or families or person is not None or not sheet.header[0] or not reading.header:
+        return "wide"
+    raise sheet.error(
+        f"the columns {listing(sheet.header)} are not recognised. For one row a visit, name the columns with --id, "
+        f"--time and --state; for a time and a status, with --time and --status; for one row a person give "
+        f"{flag('layout', 'wide')}; if the first row is data, add --no-header."
+    )
+
+
+def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
+    readers = {"matrix": "chain", "intensities": "chain"} | dict.fromkeys(("long", "wide", "joined"), "paths")
+    readers |= dict.fromkeys(("status", "changes", "spells"), "histories")
+    return sheet.error(
+        f"this looks like a table of the kind {layout!r}, not {wanted}. Use read_{readers.get(layout, layout)}"
+        + " or read_visits" * (layout == "long")
+        + f", or say what it is with {flag('layout', 'KIND')}."
+    )
