@@ -40,3 +40,11 @@ factors = (
     measure("mu", late) / measure("mu", early) * measure("nu", late) / measure("nu", early) * effects[1] / effects[0]
 )
 sc.prove(likelihood(late) / likelihood(early), factors, name="The ratio for g = 2 is fertility × spacing × growth")
+
+sets = {"id": [1, 1, 1], "outcome": [1, 1, 0], "x": [0.5, 2.0, 1.0]}
+values = {e: sympy.exp(x) for e, x in zip(effects, sets["x"])}
+pairs = [x for x in product((0, 1), repeat=3) if sum(x) == 2]
+share = weight((1, 1, 0)) / sum(map(weight, pairs))
+share = share.subs(values).subs({measure(letter, x): 1 for letter in ("mu", "nu") for x in pairs})
+found = sc.conditional_logit(sets).likelihood({"x": 1})[0]
+sc.check("conditional_logit evaluates this likelihood", bool(abs(found - sympy.log(share)) < 1e-12))

@@ -1,5 +1,6 @@
 """The estimator, its variance and the likelihood-ratio statistic, from the likelihood (1977, section 3a)."""
 
+import numpy as np
 import sympy
 
 import symchain as sc
@@ -25,3 +26,12 @@ sc.prove(-1 / first.diff(rate, 2).subs(rate, estimate), n1 / t1**2, name="Its va
 ratio = 2 * (maximum(first)[1] + maximum(second)[1] - maximum(first + second)[1])
 printed = 2 * (n1 * sympy.log(n1 / t1) + n2 * sympy.log(n2 / t2) - (n1 + n2) * sympy.log((n1 + n2) / (t1 + t2)))
 sc.prove(ratio, printed, name="The likelihood-ratio statistic")
+
+stays = sc.Histories([(1, 0, 2, "a", "c"), (2, 0, 3, "a", "c"), (3, 0, 1, "b", "c"), (4, 0, 8, "b", None)])
+counted, found = {n1: 2, t1: 5, n2: 1, t2: 9}, sc.constant_intensity(stays, ("a", "c"))
+test = sc.intensity_test(stays, ("a", "c"), ("b", "c"), "likelihood-ratio")
+expected = [float(formula.subs(counted)) for formula in (n1 / t1, n1 / t1**2, printed)]
+sc.check(
+    "The estimator and the test give these on a small sample",
+    np.allclose([found.value, found.se**2, test.statistic], expected),
+)

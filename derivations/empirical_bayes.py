@@ -6,6 +6,7 @@ The prior puts probability h_k on the odds o_k, for three values; all are symbol
 from itertools import product
 from math import comb
 
+import numpy as np
 import sympy
 
 import symchain as sc
@@ -48,3 +49,23 @@ for s in range(g):
     sc.prove(
         posterior_mean_odds(s, *plain), robbins, name=f"With no growth or selection it is Robbins' estimator, S = {s}"
     )
+
+# Simulated: 20,000 people with three occasions each at the same ages, and no growth or selection.
+survey = sc.simulate_survey(
+    20_000,
+    risk={-2.0: 0.7, 0.0: 0.3},
+    continuation=lambda order, age, outcome: order < g,
+    spacing=lambda random, age, outcome: np.ones(len(age)),
+    first_age=lambda random, count: np.full(count, 20.0),
+    interview_age=lambda random, count: np.full(count, 50.0),
+    seed=1,
+)
+risk = sc.growth_model(survey, lambda order, age: {"order": order - 1}, measure=None).future_risk(
+    g, replicates=2, seed=1
+)
+known = {h1: 0.7, h2: 0.3, odds[0]: np.exp(-2), odds[1]: 1, odds[2]: 1}
+truths = [float(posterior_mean_odds(s, *plain).subs(known)) for s in range(g)]
+sc.check(
+    "future_risk finds the posterior odds of a known prior",
+    np.allclose([risk.posterior_odds(s).value for s in range(g)], truths, rtol=0.1),
+)

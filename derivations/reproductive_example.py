@@ -43,7 +43,7 @@ print(f"Women needed for 100 observed deliveries by month 48: {sc.sample_size(se
 # 1980b, table 1: post-conditioned on avoiding each kind of contraception.
 avoiding = {f"avoiding {h}": aborters.time_to_absorption("ia", DELIVERY, h) for h in ("rsv1", "rsv2", "rsv3")}
 table = show("Post-conditioned time to delivery", {"unconditioned": true["aborters"]} | avoiding)
-sc.check("A taboo lowers the time-to-delivery curve", bool((table[1:] <= table[0]).all()))
+sc.check("A taboo lowers the time-to-delivery curve", bool((table[1:] < table[0] - 1e-6).all()))
 
 # 1980b, table 2, with the taboo kept as the corollary has it, and lifted as the prose has it.
 kept, lifted = (

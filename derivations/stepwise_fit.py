@@ -31,4 +31,8 @@ sc.prove(
 chain = sc.Chain([["1/2", "1/4", "1/4"], ["1/3", "1/2", "1/6"], [0, 0, 1]])
 paths = chain.simulate(paths=40, steps=8, start={0: "1/2", 1: "1/2"}, seed=1)
 stepwise, table = sc.stepwise_absorption(paths, 2, exact=True), sc.life_table(paths, 2, exact=True)
-sc.check("On simulated paths the two estimates are the same fractions", list(stepwise.value) == list(table.value))
+arrived = [sympy.Rational(sum(path[n] == 2 for path in paths), 40) for n in range(9)]
+sc.check(
+    "On simulated paths both estimates are the shares that arrived",
+    list(stepwise.value) == list(table.value) == arrived,
+)

@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "budget": ["limits"],
+    "cohorts.agreement": ["life_table_test"],
+    "histories.markov": ["markov_test"],
     "cohorts.fitting": ["Fit", "fit"],
     "cohorts.life_table": ["fit_by_step", "life_table", "stepwise_absorption"],
     "cohorts.model_checks": ["homogeneity_test", "order_test", "stationarity_test"],
@@ -60,6 +62,7 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from symchain.budget import limits
+    from symchain.cohorts.agreement import life_table_test
     from symchain.cohorts.fitting import Fit, fit
     from symchain.cohorts.life_table import fit_by_step, life_table, stepwise_absorption
     from symchain.cohorts.model_checks import homogeneity_test, order_test, stationarity_test
@@ -73,6 +76,7 @@ if TYPE_CHECKING:
     from symchain.histories.comparison import intensity_test
     from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
     from symchain.histories.interaction import interaction
+    from symchain.histories.markov import markov_test
     from symchain.inference.estimate import Estimate, difference
     from symchain.inference.significance import TestResult
     from symchain.matched.conditional_logit import conditional_logit

@@ -56,6 +56,10 @@ class SymchainWarning(UserWarning):
     """
 
 
+class Caution(str):
+    """A note that was a warning too, and so belongs at the top of a report."""
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the user's line rather than at ours."""
     package, frame, level = os.path.dirname(__file__), sys._getframe(), 1

@@ -1,5 +1,6 @@
 """Commands for paths, counts and chains."""
 
+import contextlib
 from collections.abc import Hashable
 from enum import StrEnum
 from pathlib import Path
@@ -13,10 +14,11 @@ from symchain.cli.application import Form, command
 from symchain.cli.inputs import Contents, Inputs, kind, label, labels, pairs
 from symchain.cli.printing import emit, note
 from symchain.display.table import Table
-from symchain.errors import SymchainError
+from symchain.errors import NoValueError, SymchainError
 
 if TYPE_CHECKING:
-    from symchain.reports.verdicts import Verdict
+    from symchain.inference.estimate import Estimate
+    from symchain.reports.verdicts import Aim, Verdict
 
 
 class Method(StrEnum):
@@ -25,6 +27,7 @@ class Method(StrEnum):
     stepwise = "stepwise"
 
 
+Basis = Annotated[Method, Option(help="The life table assumes no chain, and stepwise no constancy.")]
 _DATA_OR_MODEL = ("paths", "counts", "model", "matrix", "stepped histories", "dated")
 
 
@@ -46,34 +49,62 @@ def _load(inputs: Inputs, file: str, ends: list[str], start: str | None = None, 
     return data.to_float().stopped(labels(data, ends)).at_interval(inputs.options.get("step", 1))
 
 
-def _caution(data: Contents, order: int = 1) -> None:
+def _caution(data: Contents, order: int = 1, aim: "Aim | None" = None) -> bool:
     """Say so when the data contradict the model."""
-    if kind(data) == "Paths":
-        from symchain.reports.verdicts import chain_verdicts
+    if kind(data) != "Paths":
+        return False
+    from symchain.reports.verdicts import chain_verdicts
 
-        for verdict in chain_verdicts(data):
-            if verdict.rejected and (verdict.name, order) != ("order", 2):
-                note(f"The data contradict the model. {verdict.finding} {verdict.advice}")
+    if data.inner.roster.weights is not None:
+        note("With sampling weights the chain cannot be checked. Compare it with --method life-table.")
+        return len(data) > 1
+    rejected = [verdict for verdict in chain_verdicts(data, aim=aim, order=order) if verdict.rejected]
+    if rejected:
+        note(" ".join(["The data contradict the model.", *(v.finding for v in rejected), rejected[-1].advice]).strip())
+    return bool(rejected) and len(data) > 1
+
+
+def _aim(data: Contents, target: list[str], start: str | None, taboo: list[str] | None) -> "Aim":
+    from symchain.reports.verdicts import Aim
+
+    return Aim(labels(data, target), label(data, start), labels(data, taboo))
+
+
+def _without_chain(data: Contents, aim: "Aim", method: Method = Method.life_table) -> "Estimate":
+    estimator = sc.life_table if method is Method.life_table else sc.stepwise_absorption
+    return estimator(data, list(aim.target), start=aim.start, taboo=list(aim.taboo))
+
+
+def _second_opinion(data: Contents, aim: "Aim", order: int, horizon: int | None, who: str = "") -> "Estimate | None":
+    """Where the chain is rejected, the life table, whose figure is printed beside the warning."""
+    from symchain.reports.sections import interval_text
+
+    if not _caution(data, order, aim):
+        return None
+    try:
+        table = _without_chain(data, aim)
+    except NoValueError:  # nobody starts there
+        return None
+    if horizon is not None:
+        step = min(horizon, int(table.points.max()))
+        note(f"By the life table{who}, {interval_text(table.at(step))} have reached the target by step {step}.")
+    return table
 
 
 def _absorption(
-    data: Contents,
-    target: list[str],
-    start: str | None,
-    taboo: list[str] | None,
-    absorbing: list[str] | None = None,
-    order: int = 1,
+    data: Contents, aim: "Aim", absorbing: list[str] | None = None, order: int = 1, method: Method = Method.chain
 ) -> Contents:
     """A Curve for a model, an Estimate for data."""
-    question = labels(data, target), label(data, start), labels(data, taboo)
-    if kind(data) in ("Paths", "Counts"):
-        estimate = _fit(data, question[0], absorbing, order).time_to_absorption(*question)
-        note(*estimate.notes)
-        _caution(data, order)
-        return estimate
-    if start is None:
+    if method is not Method.chain:
+        estimate = _without_chain(data, aim, method)
+    elif kind(data) in ("Paths", "Counts"):
+        estimate = _fit(data, list(aim.target), absorbing, order).time_to_absorption(aim.target, aim.start, aim.taboo)
+    elif aim.start is None:
         raise SymchainError("A model does not say where people start. Give --start.")
-    return data.time_to_absorption(question[1], question[0], question[2])
+    else:
+        return data.time_to_absorption(aim.start, aim.target, aim.taboo)
+    note(*estimate.notes)
+    return estimate
 
 
 def _only_for_data(data: Contents, **options: object) -> None:
@@ -94,9 +125,7 @@ def absorption(
     ] = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
-    method: Annotated[
-        Method, Option(help="The life table assumes no chain, and stepwise no constancy.")
-    ] = Method.chain,
+    method: Basis = Method.chain,
     order: shared.Order = 1,
     absorbing: shared.Absorbing = None,
     level: Annotated[float, Option(metavar="P", help="The confidence level.")] = 0.95,
@@ -110,31 +139,34 @@ def absorption(
     seed: shared.Seed = 0,
 ) -> None:
     """The share who have reached a state by each step, with limits."""
+    from symchain.reports.sections import median_text
+
     ends = [*target, *(taboo or ())]
     data = _load(inputs, file, ends, start, streamed=True) if method is Method.chain else inputs.load(file, "Paths")
     _only_for_data(data, replicates=bootstrap, band=band, order=order != 1)
     if absorbing and kind(data) == "Chain":
         ends = [(a, b) for a in labels(data, absorbing) for b in data.states]
         data = data.with_entries({(a, b): int(a == b) for a, b in ends})
-    question = (labels(data, target), label(data, start), labels(data, taboo))
-    last = 30 if horizon is None else horizon
-    if method is not Method.chain:
-        if bootstrap or absorbing or order != 1:
-            raise SymchainError("--replicates, --absorbing and --order apply to --method chain only.")
-        estimator = sc.life_table if method is Method.life_table else sc.stepwise_absorption
-        result = estimator(data, question[0], start=question[1], taboo=question[2])
-        last = min(last, int(result.points.max())) if horizon is None else horizon
-    elif bootstrap:
-        result = _fit(data, question[0], absorbing, order).bootstrap(bootstrap, seed).time_to_absorption(*question)
-        _caution(data, order)
+    aim, last = _aim(data, target, start, taboo), 30 if horizon is None else horizon
+    if method is not Method.chain and (bootstrap or absorbing or order != 1):
+        raise SymchainError("--replicates, --absorbing and --order apply to --method chain only.")
+    if bootstrap:
+        resampled = _fit(data, list(aim.target), absorbing, order).bootstrap(bootstrap, seed)
+        result = resampled.time_to_absorption(aim.target, aim.start, aim.taboo)
     else:
-        result = _absorption(data, target, start, taboo, absorbing, order)
+        result = _absorption(data, aim, absorbing, order, method)
+    if method is Method.chain:
+        _second_opinion(data, aim, order, last)
+    else:
+        last = min(last, int(result.points.max())) if horizon is None else horizon
+        note(*filter(None, [median_text(result, "step").strip()]))
     if kind(result) == "Curve":
         table = Table(result.name, ["step", "value"], enumerate(result.to_numpy(last).tolist()))
     else:
         result = result.with_level(level).band(last, seed) if band else result.with_level(level)
-        table = result.table(last)
-    emit(form, table, plot=plot, draw=lambda ax: result.plot(ax, last))
+        table = result.table(last, at_risk=True)
+    more = {} if method is Method.chain else {"at_risk": True}
+    emit(form, table, plot=plot, draw=lambda ax: result.plot(ax, last, **more))
 
 
 @command("visits.csv --absorbing dead --save model.toml", ("paths", "counts", "stepped histories", "dated"))
@@ -168,27 +200,37 @@ def _verdict_table(title: str, verdicts: list["Verdict"]) -> Table:
     note(*(f"{verdict.finding} {verdict.advice}".strip() for verdict in verdicts))
     tables = [(verdict.name, verdict.test.table()) for verdict in verdicts if verdict.test is not None]
     if not tables:
-        raise SymchainError("The data are too few for any test. The notes above say why.")
-    rows = [(name, *row) for name, table in tables for row in table.rows]
-    return Table(title, ["test", *tables[0][1].columns], rows, [text for _, table in tables for text in table.notes])
+        raise SymchainError("No test could be made. The notes above say why.")
+    rows = [(name, *(row if len(row) > 3 else ("(all)", *row, None))) for name, table in tables for row in table.rows]
+    return Table(
+        title,
+        ["test", "state", "statistic", "df", "p_value", "holm_p_value"],
+        rows,
+        [text for _, table in tables for text in table.notes],
+    )
 
 
 @command("visits.csv --replicates 999", ("paths", "stepped histories", "dated"))
 def check(
     inputs: Inputs,
     file: shared.File,
-    target: Annotated[list[str] | None, Option(metavar="STATE", help="For --plot: chain against life table.")] = None,
+    target: Annotated[
+        list[str] | None, Option(metavar="STATE", help="Also test the chain against the life table.")
+    ] = None,
     replicates: shared.Replicates = 0,
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Pool the steps; by default, where they are sparse.")
+    ] = None,
 ) -> None:
     """Test whether a first-order, stationary chain fits the paths."""
     from symchain.reports.figures import side_by_side
     from symchain.reports.verdicts import chain_verdicts
 
-    if (plot is None) != (not target):
-        raise SymchainError("--plot draws the chain against the life table for a --target. Give both, or neither.")
+    if plot is not None and not target:
+        raise SymchainError("--plot draws the chain against the life table for a --target. Give both.")
     paths, draw = inputs.load(file, "Paths"), None
     if target:
         ends = labels(paths, target)
@@ -196,7 +238,10 @@ def check(
         draw = side_by_side(
             curves, f"Share who have reached {' or '.join(target)}", int(curves["life table"].points.max())
         )
-    emit(form, _verdict_table("Model checks", chain_verdicts(paths, replicates, seed)), plot=plot, draw=draw)
+    verdicts = chain_verdicts(
+        paths, replicates, seed, aim=_aim(paths, target, None, None) if target else None, periods=periods
+    )
+    emit(form, _verdict_table("Model checks", verdicts), plot=plot, draw=draw)
 
 
 @command("visits.csv --by sex --target dead", _DATA_OR_MODEL)
@@ -212,12 +257,13 @@ def compare(
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    method: Basis = Method.chain,
 ) -> None:
     """Compare cohorts: several files, or one split --by a column."""
     from symchain.readers.square.counts import require_one_step
     from symchain.reports.figures import side_by_side
-    from symchain.reports.sections import cohorts
-    from symchain.reports.verdicts import verdict
+    from symchain.reports.sections import cohorts, interval_text
+    from symchain.reports.verdicts import homogeneity_verdict
 
     if len(set(files)) < len(files) or (len(files) == 1) != (by is not None):
         raise SymchainError("Give two or more different files, or one file and --by COLUMN.")
@@ -233,8 +279,18 @@ def compare(
     tables = []
     draw = None
     if target:
-        curves = {name: _absorption(group, target, start, taboo) for name, group in groups.items()}
+        aims = {name: _aim(group, target, start, taboo) for name, group in groups.items()}
+        curves = {name: _absorption(group, aims[name], method=method) for name, group in groups.items()}
         (first, base), *others = curves.items()
+        if method is not Method.chain:
+            horizon = min(horizon, *(int(curve.points.max()) for curve in curves.values()))
+        elif any([_second_opinion(group, aims[name], 1, horizon, f" of {name}") for name, group in groups.items()]):  # noqa: C419 (each one speaks)
+            with contextlib.suppress(SymchainError):  # a cohort has no life table
+                for name, _ in others:
+                    gap = sc.difference(*(_without_chain(groups[x], aims[x]) for x in (name, first)))
+                    step = min(horizon, int(gap.points.max()))
+                    size = interval_text(gap.at(step), " percentage points")
+                    note(f"By the life tables, {name} - {first} is {size} at step {step}.")
         if observed:
             found = [(name, sc.difference(curve, base).table(horizon)) for name, curve in others]
         else:
@@ -249,9 +305,9 @@ def compare(
             Table(f"{title}: differences" + ", with 95% limits" * observed, [*found[0][1].columns, "cohorts"], rows)
         )
         draw = side_by_side(curves, title, horizon)
-    if observed:
+    if observed and not (tables and (method is not Method.chain or "weight" in inputs.options)):
         tables.append(
-            _verdict_table("Do the cohorts follow one chain?", [verdict("homogeneity", groups, replicates, seed)])
+            _verdict_table("Do the cohorts follow one chain?", [homogeneity_verdict(groups, replicates, seed)])
         )
     if not tables:
         raise SymchainError("Models are compared by their curves. Give --target and --start.")
@@ -283,6 +339,7 @@ def plan(
     taboo: shared.Taboo = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    method: Basis = Method.chain,
 ) -> None:
     """The sample size for a number of events, or the follow-up for a sample."""
     from symchain.reports.figures import side_by_side
@@ -293,14 +350,32 @@ def plan(
     if not all(step.isdecimal() for step in shares) or (shares and observed_withdrawals):
         raise SymchainError("Give withdrawals either as in --withdraw 12=0.1, or with --observed-withdrawals.")
     ends = [*target, *(taboo or ())]
-    data = inputs.load(file, "Paths") if observed_withdrawals else _load(inputs, file, ends, start, streamed=True)
+    data = (
+        inputs.load(file, "Paths")
+        if observed_withdrawals or method is not Method.chain
+        else _load(inputs, file, ends, start, streamed=True)
+    )
     withdrawal: Any = {int(step): share for step, share in shares.items()}
     if observed_withdrawals:
         withdrawal = sc.withdrawal_distribution(data, labels(data, target), labels(data, taboo))
-    true = _absorption(data, target, start, taboo)
-    seen = sc.observed_absorption(true, withdrawal)
-    designs = [(steps, sc.sample_size(seen, events, steps, probability)) for steps in horizon or []]
-    designs += [(sc.follow_up(seen, events, people, probability), people) for people in sample or []]
+
+    def planned(true: Contents) -> tuple[Contents, list[tuple[int, int]]]:
+        seen = sc.observed_absorption(true, withdrawal)
+        designs = [(steps, sc.sample_size(seen, events, steps, probability)) for steps in horizon or []]
+        return seen, designs + [(sc.follow_up(seen, events, people, probability), people) for people in sample or []]
+
+    true = _absorption(data, aim := _aim(data, target, start, taboo), method=method)
+    seen, designs = planned(true)
+    if method is Method.chain and (table := _second_opinion(data, aim, 1, None)) is not None:
+        try:
+            note(
+                *(
+                    f"By the life table, it takes {people:,} people for {steps:,} steps."
+                    for steps, people in planned(table)[1]
+                )
+            )
+        except NoValueError as error:
+            note(f"The life table gives no such plan. {error}")
     values = seen.to_numpy(last := max(steps for steps, _ in designs)).tolist()
     rows = [(steps, people, values[steps], people * values[steps]) for steps, people in designs]
     title = f"For {events:,} events " + ("on average" if probability is None else f"with probability {probability:g}")
@@ -320,6 +395,8 @@ def sensitivity(
     plot: shared.Plot = None,
 ) -> None:
     """Rank the transitions that the share at the horizon depends on most."""
-    result = _absorption(inputs.load(file, "Paths", "Counts", "Chain", streamed=True), target, start, taboo)
+    data = inputs.load(file, "Paths", "Counts", "Chain", streamed=True)
+    result = _absorption(data, aim := _aim(data, target, start, taboo))
+    _second_opinion(data, aim, 1, horizon)
     ranking = (result if kind(result) == "Curve" else result.details["curve"]).sensitivities(horizon)
     emit(form, ranking.table(), plot=plot, draw=ranking.plot)

@@ -52,18 +52,20 @@ def report(
     horizon: Annotated[float | None, Option(metavar="N", help="How far the curves go.")] = None,
     events: shared.Events = None,
     order: shared.FirstEvent = None,
+    states: Annotated[str | None, Option(metavar="A,B,C", help="The order in which to show the states.")] = None,
 ) -> None:
     """Write the whole analysis as one HTML page."""
     from symchain.readers.recognition.layouts import MatchedSets
     from symchain.reports.cohort_report import chain_report, data_report
     from symchain.reports.history_report import generator_report, history_report
     from symchain.reports.matched_report import regression_report
+    from symchain.reports.ordering import ordered
     from symchain.reports.page import Page
     from symchain.reports.sections import Request
 
     if output is not None and output.suffix.lower() not in ("", ".html", ".htm"):
         raise SymchainError(f"The report is an HTML page, so {output} should end in .html. Print it for a PDF.")
-    page = Page(f"Report on {'standard input' if file == '-' else Path(file).name}")
+    page = Page(file)
     output = output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html")
     try:
         data = inputs.load(file, *_ANYTHING, events=events, order=order)
@@ -79,6 +81,10 @@ def report(
     if by and kind(data) in ("Chain", "Generator"):
         raise SymchainError("--by splits data into cohorts, and a model has none. Leave it out.")
     writers: dict[str, Any] = {"Histories": history_report, "Chain": chain_report, "Generator": generator_report}
+    if kind(data) in ("Paths", "Counts", "Histories"):
+        data = ordered(data, labels(data, states.split(",") if states else []))
+    elif states:
+        raise SymchainError("A model's states are shown in its own order. Leave out --states.")
     request = Request(labels(data, target), label(data, start), labels(data, taboo), by, horizon)
     writers.get(kind(data), data_report)(page, data, request)
     return _write(page.to_html(), output)

@@ -17,14 +17,15 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.cohorts.second_order import pair_paths
-from symchain.cohorts.uncertainty import Arrival, Bootstrap, DeltaMethod
+from symchain.cohorts.uncertainty import Arrival, Bootstrap, DeltaMethod, straying
 from symchain.curves.curve import Curve
 from symchain.curves.sensitivity import walks
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, listing, one_of, warn
 from symchain.inference.estimate import Estimate, single
-from symchain.inference.intervals import Spread
+from symchain.inference.intervals import Spread, with_room
 from symchain.inner import around
+from symchain.long_run.passage import Passage
 from symchain.models.chain import Chain
 from symchain.models.distribution import Distribution
 from symchain.models.transitions import Transitions
@@ -186,7 +187,14 @@ class Fit(Printable):
         """
         return self._estimate(curve, "linear", list(self.notes), {})
 
-    def _estimate(self, curve: Curve, scale: str, notes: list[str], details: dict[str, Any]) -> Estimate:
+    def _estimate(
+        self,
+        curve: Curve,
+        scale: str,
+        notes: list[str],
+        details: dict[str, Any],
+        room: Callable[[float, np.ndarray], np.ndarray] | None = None,
+    ) -> Estimate:
         if not isinstance(curve, Curve) or {walk.matrix for walk in walks(curve.inner.node)} != {
             self.chain.inner.entries
         }:
@@ -199,9 +207,9 @@ class Fit(Printable):
 
         def compute(steps: np.ndarray) -> Spread:
             value = curve.to_numpy(int(steps.max()))[steps]
-            return errors.curve(
-                curve.inner.node, steps, observed, np.minimum(value, 1) if scale == "probability" else value
-            )
+            value = np.minimum(value, 1) if scale == "probability" else value
+            spread = errors.curve(curve.inner.node, steps, observed, value)
+            return spread if room is None else with_room(spread, lambda level: room(level, steps))
 
         longest = _USUAL_HORIZON if self._paths is None else int(self._paths.lengths.max()) - 1
         return Estimate(
@@ -213,13 +221,36 @@ class Fit(Printable):
             notes,
             {**details, "curve": curve},
             self._data.inner,
+            endless=True,
         )
 
     def _curve(
         self, method: Callable[..., Curve], target: StateSet, start: Start | None, taboo: StateSet, *more: object
     ) -> Estimate:
         question = self._question(target, start, taboo, arrival=method is not Chain.transition)
-        return self._estimate(method(self.chain, *question, *more), "probability", *self._remarks(*question))
+        stops = [*question[2], *([] if method is Chain.transition else question[1])]
+        before = more[0] if more and isinstance(more[0], int) else 0
+
+        curve = method(self.chain, *question, *more)
+
+        def room(level: float, steps: np.ndarray) -> np.ndarray:
+            # A curve that only tends to 0 or 1 has lost its error to rounding, not for want of events.
+            early = curve.to_numpy(last := before + len(self.counts.states))[np.minimum(steps, last)]
+            exactly = (steps > before) & ((steps <= last) | (early == 0) | (early > 1 - 1e-15))
+            matrix, vector, strayed = self._straying(question[0], stops, level)
+            return FLOAT.walk(matrix, vector, 1.0 * strayed, int(steps.max()) + 1)[steps] * exactly
+
+        return self._estimate(curve, "probability", *self._remarks(*question), room)
+
+    def _straying(self, start: Start, stops: StateSet, level: float) -> tuple[Matrix, np.ndarray, np.ndarray]:
+        """For the chance of a move that was never seen, which bounds an estimate that has no error."""
+        states = self.counts.inner.states
+        totals = self.counts.inner.table.sum(axis=1) * ~states.mask(self._expand(self._absorbing, "state"))
+        if self._paths is not None and (weights := self._paths.roster.weights) is not None:
+            totals = totals / weights.mean() * self._paths.roster.efficiency
+        initial = self.chain.inner.float_start(start)
+        matrix, vector = straying(self.chain.inner.entries, totals, initial, ~states.mask(stops), level)
+        return matrix, vector, np.arange(matrix.size) == len(states)
 
     def time_to_absorption(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
         """The probability of reaching the target by step n, with no taboo state before.
@@ -314,6 +345,13 @@ class Fit(Printable):
         initial = self.chain.inner.start(start)
         question = Arrival(states.target(target), states.taboo(taboo), mean, given_arrival)
         spread = self._errors.arrival(question, initial.inner.entries, self._observed({initial.inner.entries}))
+
+        def room(level: float) -> np.ndarray:
+            matrix, vector, strayed = self._straying(initial, [*target, *taboo], level)
+            chance = Passage(matrix, vector, strayed, np.zeros_like(strayed)).probability
+            return spread.value * chance / max(1 - chance, 1e-300) if mean else np.array([chance])
+
+        spread = with_room(spread, room, np.inf if mean else 1)
         if np.isinf(spread.value[0]):
             notes.append(
                 "Arrival is not certain, so the mean is infinite. Pass given_arrival=True for those who arrive."

@@ -12,7 +12,7 @@ from symchain.aliases import StateSet
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, listing, warn
 from symchain.inference.estimate import Estimate
-from symchain.inference.intervals import Spread
+from symchain.inference.intervals import Spread, unseen_share, with_room
 from symchain.inference.jackknife import Risks, WeightedLimit
 from symchain.inference.product_limit import ProductLimit, product_limit
 from symchain.inner import around
@@ -101,7 +101,7 @@ def _step_estimate(
     variance = found.variance[:, state]
     exact = found.value.dtype == object
     settled = not found.value[last, :state].any()
-    influence = more.pop("influence", None)
+    influence, at_risk = more.pop("influence", None), follow.tally()[0]
 
     def compute(steps: np.ndarray) -> Spread:
         if steps.max() > last and not settled:
@@ -110,6 +110,12 @@ def _step_estimate(
                 "estimable. A fitted chain can extrapolate, under its assumptions."
             )
         steps = np.minimum(steps, last)
+        # Peto's effective size: those at risk, over the share who had not had an event by then.
+        waiting = found.value[np.maximum(steps - 1, 0), :state].astype(float).sum(axis=1)
+        people = np.minimum(at_risk[steps] / np.maximum(waiting, 1e-300), at_risk[0]) * paths.roster.efficiency
+        return with_room(spread_at(steps), lambda level: unseen_share(people, level) * (steps > 0))
+
+    def spread_at(steps: np.ndarray) -> Spread:
         if isinstance(limit, WeightedLimit):
             return limit.spread(_as_sympy(value[steps]) if exact else value[steps], state, steps)
         spread = Spread(value[steps], np.sqrt(variance[steps].astype(float)), influence and (lambda: influence(steps)))
@@ -130,7 +136,12 @@ def _step_estimate(
         )
         warn(notes[-1])
     details = {"left_out": len(paths) - len(follow.people), **more}
-    return Estimate(name, compute, "probability", "step", np.arange(last + 1), notes, details, paths)
+
+    def numbers(steps: np.ndarray) -> np.ndarray:
+        return np.append(at_risk, 0)[np.minimum(steps, len(at_risk))]
+
+    details["settled"] = settled
+    return Estimate(name, compute, "probability", "step", np.arange(last + 1), notes, details, paths, numbers)
 
 
 def _influence(value: np.ndarray, at_risk: np.ndarray, ends: np.ndarray, steps: np.ndarray) -> np.ndarray:

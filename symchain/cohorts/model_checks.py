@@ -86,6 +86,8 @@ def _test(
         notes.append(
             f"{name}: the tables are sparse ({(expected_cells < 5).mean():.0%} of expected counts are below 5), so the "
             "chi-square p-value may be off. Pass replicates=9999 and a seed (--replicates) for one that is not."
+            + " To gain power, pool the steps with periods=5."
+            * (name == "Stationarity test")
         )
         warn(notes[-1])
     if printed_df:
@@ -147,8 +149,22 @@ def order_test(
     return _test("Order test", tables, _likelihood_ratio, resamples, replicates, seed, df == "printed")
 
 
+def pooled(counts: np.ndarray, periods: int) -> np.ndarray:
+    """Each step's period, so that the periods have about equal shares of the counts. Each cut is the nearest one."""
+    period, total = np.zeros(len(counts), dtype=int), np.cumsum(counts)
+    if np.count_nonzero(counts) <= periods:
+        return np.maximum(np.cumsum(counts > 0) - 1, 0)
+    last = -1
+    for left in range(periods, 1, -1):
+        last += 1 + int(abs(total[last + 1 :] - total[-1] * (periods - left + 1) / periods).argmin())
+        if total[last] == total[-1]:
+            break
+        period[last + 1 :] += 1
+    return period
+
+
 def stationarity_test(
-    paths: Paths, resamples: int = 0, seed: Seed = None, *, replicates: int | None = None
+    paths: Paths, resamples: int = 0, seed: Seed = None, *, replicates: int | None = None, periods: int | None = None
 ) -> TestResult:
     """Do the transition probabilities change with time? Pearson's χ² on time × destination, for each state.
 
@@ -158,6 +174,8 @@ def stationarity_test(
         seed: Makes the random draws repeatable.
         replicates: If given, the p-value comes from this many random tables with the observed margins, as sparse data
             need.
+        periods: If given, the steps are pooled into this many periods with about equally many transitions. With many
+            sparse steps the test has little power otherwise.
 
     Returns:
         The test, overall and by state.
@@ -176,8 +194,12 @@ def stationarity_test(
         raise NoValueError("The stationarity test needs paths with two consecutive observed steps, and there are none.")
     person = coded.path_at(places)
     time = places - coded.offsets[person] + coded.origins[person]
-    tables = _tables(paths, codes[places], time - time.min(), codes[places + 1])
-    return _test("Stationarity test", tables, _pearson, resamples, replicates, seed)
+    group, name = time - time.min(), "Stationarity test"
+    if periods is not None:
+        group = pooled(np.bincount(group), whole_number(periods, "periods", 2))[group]
+        name += f", {group.max() + 1} periods"
+    tables = _tables(paths, codes[places], group, codes[places + 1])
+    return _test(name, tables, _pearson, resamples, replicates, seed)
 
 
 def homogeneity_test(

@@ -6,6 +6,7 @@ import bisect
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import TypeGuard
 
 from symchain import budget
 from symchain.aliases import ByLabel, Entry, Share, StateSet
@@ -19,17 +20,39 @@ from symchain.curves.curve import Curve
 from symchain.curves.recurrences import Constant
 from symchain.errors import NoValueError, SymchainError, open_fraction, whole_number
 from symchain.inference.estimate import Estimate
+from symchain.inner import around
 from symchain.models.distribution import Distribution
 from symchain.samples.coded_paths import coded_paths
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
 
 
+class _Tabulated(Curve):
+    """A curve that comes from an estimate's values, which end at step `last`."""
+
+    last: int
+
+
 def _curve(absorption: Curve | Estimate) -> Curve:
     curve = absorption.details.get("curve") if isinstance(absorption, Estimate) else absorption
     if not isinstance(curve, Curve):
-        raise SymchainError("Planning needs the time_to_absorption curve of a chain or of a fit.")
+        raise SymchainError("Planning needs a time to absorption: a chain's curve, or an estimate over steps or time.")
     return curve
+
+
+def _empirical(absorption: Curve | Estimate) -> TypeGuard[Estimate]:
+    """Whether it is an estimate with no chain behind it, such as a life table."""
+    return isinstance(absorption, Estimate) and absorption.axis is not None and "curve" not in absorption.details
+
+
+def _as_curve(estimate: Estimate) -> Curve:
+    """An estimate's values, with none beyond the data unless everyone has had an event by then."""
+    if estimate.axis != "step":
+        raise SymchainError("Withdrawals are given by step, so they need an estimate over steps.")
+    values, last = estimate.to_numpy().tolist(), int(estimate.points.max())
+    known = None if estimate.details.get("settled") else last
+    parts = [Curve.constant(x).between(n, n if n < last else None) for n, x in enumerate(values)]
+    return (sum(parts[1:], parts[0]) / Curve.constant(1).between(0, known)).named(estimate.name)
 
 
 def withdrawal_distribution(paths: Paths, target: StateSet, taboo: StateSet = ()) -> dict[int, Fraction]:
@@ -66,7 +89,7 @@ def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, E
     """The share whose event is seen by step n, when some people withdraw.
 
     Args:
-        absorption: A time-to-absorption curve, of a chain or of a fit.
+        absorption: A chain's time-to-absorption curve, or any estimate of one, such as a life table.
         withdrawal: For each step, the share who are last observed there, which may be symbolic. The rest never
             withdraw.
 
@@ -79,7 +102,7 @@ def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, E
         >>> sc.observed_absorption(reached, {1: "1/2"}).at(2)
         5/8
     """
-    curve = _curve(absorption)
+    curve = _as_curve(absorption) if _empirical(absorption) else _curve(absorption)
     if not isinstance(withdrawal, Mapping):
         raise SymchainError('Give withdrawals as a mapping from step to probability, such as {12: "0.1", 24: "0.2"}.')
     steps = [budget.step_number(step, "A withdrawal step") for step in withdrawal]
@@ -92,7 +115,10 @@ def observed_absorption(absorption: Curve | Estimate, withdrawal: Mapping[int, E
     seen = never * curve
     for step, weight in zip(steps, weights):
         seen = seen + weight * (curve.between(0, step) + curve.held_at(step).between(step + 1))
-    return seen.named(f"observed {curve.name}")
+    seen = seen.named(f"observed {curve.name}")
+    if _empirical(absorption):
+        return around(_Tabulated, seen.inner, name=seen.name, last=int(absorption.points.max()))
+    return seen
 
 
 def _chance_of_enough(events: int, sample: int, share: float) -> float:
@@ -101,13 +127,13 @@ def _chance_of_enough(events: int, sample: int, share: float) -> float:
     return float(betainc(events, sample - events + 1, share))
 
 
-def sample_size(absorption: Curve | Estimate, events: int, horizon: int, probability: float | None = None) -> int:
+def sample_size(absorption: Curve | Estimate, events: int, horizon: float, probability: float | None = None) -> int:
     """How many people give a number of events by a step.
 
     Args:
-        absorption: A time-to-absorption curve, of a chain or of a fit.
+        absorption: A chain's time-to-absorption curve, or any estimate of one, such as a life table.
         events: The number of events wanted.
-        horizon: The length of follow-up, in steps.
+        horizon: The length of follow-up, in steps or in the estimate's time.
         probability: The chance of seeing that many; by default they are seen on average.
 
     Returns:
@@ -119,10 +145,14 @@ def sample_size(absorption: Curve | Estimate, events: int, horizon: int, probabi
         >>> sc.sample_size(reached, events=30, horizon=2)
         40
     """
-    events, curve = whole_number(events, "events", 1), _curve(absorption)
-    value = read(curve[horizon])
-    share = nearest_float(value)
-    if not 0 < share <= 1 + 1e-12 or (curve.to_numpy(horizon)[:-1] > share * (1 + 1e-12)).any():
+    events, curve = whole_number(events, "events", 1), absorption if _empirical(absorption) else _curve(absorption)
+    horizon = horizon if isinstance(curve, Estimate) else budget.step_number(horizon, "The step")
+    value = read(curve.at(horizon).value if isinstance(curve, Estimate) else curve.at(int(horizon)))
+    share, earlier = (
+        nearest_float(value),
+        curve.to_numpy(horizon) if isinstance(curve, Estimate) else curve.to_numpy(int(horizon)),
+    )
+    if not 0 < share <= 1 + 1e-12 or (earlier > share * (1 + 1e-12)).any():
         raise NoValueError(
             f"No sample gives events: {curve.name} is {share:g} at step {horizon}. It must be a time-to-absorption "
             "curve, and positive there. Take a longer horizon."
@@ -149,7 +179,7 @@ def follow_up(absorption: Curve | Estimate, events: int, sample: int, probabilit
     """How long a sample must be followed for a number of events.
 
     Args:
-        absorption: A time-to-absorption curve, of a chain or of a fit.
+        absorption: A chain's time-to-absorption curve, or any estimate of one, such as a life table.
         events: The number of events wanted.
         sample: The number of people.
         probability: The chance of seeing that many; by default they are seen on average.
@@ -163,13 +193,22 @@ def follow_up(absorption: Curve | Estimate, events: int, sample: int, probabilit
         >>> sc.follow_up(reached, events=35, sample=40)
         3
     """
-    events, curve = whole_number(events, "events", 1), _curve(absorption)
+    events = whole_number(events, "events", 1)
     sample = whole_number(sample, f"The sample for {events} events", events)
     needed: Fraction | float = Fraction(events, sample)
     if probability is not None:
         from scipy.special import betaincinv
 
         needed = float(betaincinv(events, sample - events + 1, open_fraction(probability, "The probability")))
+    if _empirical(absorption):
+        if math.isinf(time := absorption.quantile(float(needed)).value):
+            raise NoValueError(f"{absorption.name} is not seen to reach {float(needed):.3g}. Take a larger sample.")
+        return time
+    curve = _curve(absorption)
+    if isinstance(curve, _Tabulated):
+        if not (reached := curve.to_numpy(curve.last) >= float(needed) * (1 - 1e-12)).any():
+            raise NoValueError(f"{curve.name} is not seen to reach {float(needed):.3g}. Take a larger sample.")
+        return int(reached.argmax())
     steps = curve.quantile(needed)
     if steps == math.inf:
         raise NoValueError(

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import numpy.typing as npt
 
-from symchain.errors import NoValueError, SymchainError
+from symchain.errors import NoValueError, SymchainError, warn
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.inference.replication import replicate
@@ -75,6 +75,9 @@ def bootstrap(
         return Spread.from_replicates(values[steps], samples[:, steps])
 
     notes = [f"Errors and percentile limits are from {replicates:,} bootstrap samples of whole paths."]
+    if (samples[:, -1] == values[-1]).all():
+        notes.append("Every sample gives the same last value, so its limits have no width and show nothing.")
+        warn(notes[-1])
     return Estimate(
         "Bootstrap", compute, "linear", "step" if value.ndim else None, range(len(values)), notes, data=coded
     )

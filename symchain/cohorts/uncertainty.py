@@ -17,7 +17,7 @@ from symchain.curves.evaluation import float_values
 from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import gradient
 from symchain.errors import NoValueError
-from symchain.inference.intervals import Spread
+from symchain.inference.intervals import Spread, unseen_share
 from symchain.inference.replication import replicate
 from symchain.long_run.passage import Passage
 from symchain.samples.coded_paths import CodedPaths
@@ -166,3 +166,20 @@ class Bootstrap:
         replicates = np.array([value(*pair) for pair in zip(self.entries, self._starts(start, observed))])
         estimate = question.of(self.matrix.to(FLOAT), start.to(FLOAT).data)[0]
         return Spread.from_replicates(np.array([estimate]), replicates[:, None])
+
+
+def straying(
+    matrix: Matrix, totals: np.ndarray, start: np.ndarray, going: np.ndarray, level: float
+) -> tuple[Matrix, np.ndarray]:
+    """The chain with one more state, for the moves that were never seen, and its start.
+
+    Each row that is `going` loses the binomial limit for none of its count. The others stop, except at step 0.
+    """
+    size, matrix = matrix.size, matrix.to(FLOAT)
+    leak = np.where(totals > 0, unseen_share(np.maximum(totals, 1e-9), level), 0)
+    copies = np.arange(size) + size + 1
+    first, later = matrix.data * (1 - leak[matrix.rows]), matrix.data * ((1 - leak) * going)[matrix.rows]
+    rows = np.concatenate([matrix.rows, copies[matrix.rows], np.arange(size), copies, np.flatnonzero(~going), [size]])
+    cols = np.concatenate([matrix.cols, matrix.cols, np.full(2 * size, size), np.flatnonzero(~going), [size]])
+    data = np.concatenate([later, first, leak * going, leak, np.ones((~going).sum() + 1)])
+    return Matrix.of(FLOAT, 2 * size + 1, rows, cols, data), np.concatenate([np.zeros(size + 1), start])

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -43,3 +45,35 @@ def draw_line(
     if label is not None:
         line.set_label("\u200b" * label.startswith("_") + plot_text(textwrap.fill(label, 28)))
         ax.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))  # beside, so it covers nothing
+
+
+def draw_at_risk(
+    ax: Axes, count: Callable[[np.ndarray], np.ndarray], span: tuple[float, float], whole: bool, label: str | None
+) -> None:
+    """A row of numbers under the axes, in the colour of the last line, below any that are there."""
+    from matplotlib.ticker import MaxNLocator
+
+    if not (rows := sum(text.get_gid() == "at-risk" for text in ax.texts)):
+        ticks = np.asarray(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]).tick_values(*span))
+        ax.set_xticks(ticks[(ticks >= span[0]) & (ticks <= span[1])])
+    ticks = np.asarray(ax.get_xticks()).astype(int if whole else float)
+    style: dict[str, Any] = {
+        "textcoords": "offset points",
+        "fontsize": 8,
+        "color": ax.lines[-1].get_color(),
+        "va": "top",
+    }
+    depth = -38 - 12 * rows
+    for tick, number in zip(ticks, count(ticks).tolist()):
+        ax.annotate(f"{number:,}", (tick, 0), (0, depth), ("data", "axes fraction"), ha="center", **style)
+    name = plot_text(textwrap.shorten(f"at risk{f', {label}' if label else ''}", 36, placeholder="..."))
+    ax.annotate(name, (1, 0), (14, depth), "axes fraction", gid="at-risk", **style)
+
+
+def draw_stack(ax: Axes, x: np.ndarray, shares: Mapping[str, np.ndarray], stairs: bool) -> None:
+    """Shares that sum to 1, the first on top."""
+    areas = ax.stackplot(x, *reversed(list(shares.values())), step="post" if stairs else None, alpha=0.85)
+    names = [plot_text(textwrap.fill(name, 28)) for name in shares]
+    ax.legend(areas[::-1], names, frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set_ylim(0, 1)
+    ax.margins(x=0)

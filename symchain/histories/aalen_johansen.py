@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,17 @@ from symchain.aliases import Axes, Label, Start, State, Time
 from symchain.arithmetic.floating import FLOAT
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
-from symchain.errors import NoValueError
-from symchain.histories.risk_sets import count_at_risk, describe_empty, empty_intervals, require_histories, window
+from symchain.errors import NoValueError, SymchainError
+from symchain.histories.risk_sets import (
+    count_at_risk,
+    describe_empty,
+    empty_intervals,
+    numbers_at_risk,
+    require_histories,
+    window,
+)
 from symchain.inference.estimate import Estimate, thinned
-from symchain.inference.intervals import Spread
+from symchain.inference.intervals import Spread, unseen_share, with_room
 from symchain.inference.jackknife import Risks, WeightedLimit
 from symchain.inference.product_limit import product_limit
 from symchain.models.distribution import Distribution
@@ -96,11 +104,44 @@ class StateProbabilities:
         shares = np.bincount(self._histories.stays.origin[present], minlength=len(self.states)) / present.sum()
         return shares, (np.diag(shares) - np.outer(shares, shares)) / present.sum(), "the observed states"
 
+    @cached_property
+    def _leavable(self) -> np.ndarray:
+        stays, size = self._histories.stays, len(self.states)
+        left = np.bincount(stays.origin[(stays.end >= 0) & (stays.end != stays.origin)], minlength=size) > 0
+        return left if left.any() else np.bincount(stays.origin, minlength=size) > 0
+
+    @cached_property
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        stays = self._histories.stays
+        rows = self._leavable[stays.origin]
+        return np.sort(stays.start[rows]), np.sort(stays.stop[rows])
+
+    def at_risk(self, times: np.ndarray) -> np.ndarray:
+        """Those under observation in a state that is seen to be left."""
+        return numbers_at_risk(*self._spans, times)
+
+    def shares(self, times: np.ndarray) -> np.ndarray:
+        """An array (time, state)."""
+        return self._found.value[np.maximum(np.searchsorted(self._times.astype(float), times, side="right") - 1, 0)]
+
+    def _size(self, times: np.ndarray) -> np.ndarray:
+        """Peto's effective size: those at risk, over the share who are in such states just before."""
+        times, roster = np.minimum(times, self._spans[1][-1]), self._histories.roster
+        waiting = self._found.value[np.maximum(np.searchsorted(self._times, times) - 1, 0)] @ self._leavable
+        return np.clip(self.at_risk(times) / np.maximum(waiting, 1e-300), 1, len(roster.ids)) * roster.efficiency
+
     def estimate(self, state: State, area: bool) -> Estimate:
         found, column = self._found, self.states.position(state)
 
         def compute(points: np.ndarray) -> Spread:
             points = np.maximum(self._checked(points), self._first)
+            elapsed = (points - self._first).astype(float)
+            scale = elapsed if area else 1.0 * (elapsed > 0)
+            return with_room(
+                spread_at(points), lambda level: scale * unseen_share(self._size(points), level), elapsed if area else 1
+            )
+
+        def spread_at(points: np.ndarray) -> Spread:
             at = np.searchsorted(self._times, points, side="right") - 1, column
             extra = (points - self._times[at[0]]).astype(float)
             value = found.area[at] + extra * found.value[at] if area else found.value[at]
@@ -112,9 +153,14 @@ class StateProbabilities:
             return Spread(value, np.sqrt(np.maximum(variance, 0)))
 
         name = f"{'Mean time in' if area else 'Probability of'} {state}, from {self.source}"
-        details = {"empty_risk_sets": self.empty_risk_sets, "continuous": area}
+        details = {
+            "empty_risk_sets": self.empty_risk_sets,
+            "continuous": area,
+            "clock": self._histories.clock,
+            "initial": 0 if area else found.value[0, column],
+        }
         scale = "positive" if area else "probability"
-        return Estimate(name, compute, scale, "time", self.points, self.notes, details, self._histories)
+        return Estimate(name, compute, scale, "time", self.points, self.notes, details, self._histories, self.at_risk)
 
 
 class Occupation(Printable, Mapping[Label, Estimate]):
@@ -153,22 +199,27 @@ class Occupation(Printable, Mapping[Label, Estimate]):
     def __len__(self) -> int:
         return len(self.inner.states)
 
-    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
+    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None, at_risk: bool = False) -> Table:
         """Each state's probability, with errors and limits.
 
         Args:
             horizon: The last time; by default, where the data end.
             at: The times to show instead.
+            at_risk: Whether to add the numbers at risk.
 
         Returns:
             A table with a row for each state and time.
         """
-        rows = [(row[0], str(state), *row[1:]) for state in self for row in self[state].table(horizon, at).rows]
+        rows = [
+            (row[0], str(state), *row[1:]) for state in self for row in self[state].table(horizon, at, at_risk).rows
+        ]
         title = f"State probabilities from {self.inner.source}, with 95% limits"
-        return Table(title, ["time", "state", "value", "se", "lower", "upper"], rows, self.notes)
+        return Table(
+            title, ["time", "state", "value", "se", "lower", "upper", *["at_risk"] * at_risk], rows, self.notes
+        )
 
     def _preview(self) -> Table:
-        return self.table(at=thinned(self.inner.points, 5).tolist())
+        return self.table(at=thinned(self.inner.points, 5).tolist(), at_risk=True)
 
     def plot(self, ax: Axes | None = None, horizon: float | None = None) -> Axes:
         """Draw each state's probability over time.
@@ -183,16 +234,30 @@ class Occupation(Printable, Mapping[Label, Estimate]):
         ax = axes(ax)
         for state, estimate in self.items():
             estimate.plot(ax, horizon, str(state))
-        return finish(ax, f"State probabilities from {self.inner.source}", "time")
+        return finish(ax, f"State probabilities from {self.inner.source}", ax.get_xlabel())
 
 
-def aalen_johansen(histories: Histories, start: Start | None = None, since: Time | None = None) -> Occupation:
+def _at_landmark(histories: CodedHistories, start: Start | None, since: Time | None) -> CodedHistories:
+    if since is None or start not in histories.states:
+        raise SymchainError("A landmark estimate is for one state at one time. Give start and since.")
+    stays, time = histories.stays, window(histories, since)[0]
+    here = (stays.origin == histories.states.position(start)) & (stays.start <= time) & (time < stays.stop)
+    if not here.any():
+        raise NoValueError(f"Nobody is under observation in {start!r} at time {since}. Choose another landmark.")
+    return histories.take(stays.person[here])
+
+
+def aalen_johansen(
+    histories: Histories, start: Start | None = None, since: Time | None = None, *, landmark: bool = False
+) -> Occupation:
     r"""Each state's probability over time, from the product :math:`\prod (I + dA)` over the event times.
 
     Args:
         histories: The event histories.
         start: A state, or a mapping from state to probability; by default the states observed when the clock starts.
         since: When the clock starts; by default, at the earliest entry.
+        landmark: Whether to use only the people who are in `start` at `since`. That needs no Markov property (Putter
+            and Spitoni, 2018).
 
     Returns:
         A mapping from each state to its estimate over time, with Greenwood-type errors; with weights, the jackknife's.
@@ -203,4 +268,5 @@ def aalen_johansen(histories: Histories, start: Start | None = None, since: Time
         >>> round(sc.aalen_johansen(stays)["dead"].at(2).value, 4)
         0.3333
     """
-    return Occupation(StateProbabilities(require_histories(histories).inner, start, since))
+    data = require_histories(histories).inner
+    return Occupation(StateProbabilities(_at_landmark(data, start, since) if landmark else data, start, since))

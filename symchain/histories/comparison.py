@@ -4,32 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from symchain.aliases import Transition
-from symchain.errors import NoValueError, SymchainError, one_of
+from symchain.errors import NoValueError, SymchainError, one_of, warn
 from symchain.histories.risk_sets import Exposure, require_histories
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.samples.histories import Histories
 
-Method = Literal["savage", "likelihood-ratio"]
+Method = Literal["savage", "log-rank", "likelihood-ratio"]
 
-_EVENTS_A_PERIOD = 5
+_EVENTS_A_PERIOD, _MATERIAL_TIES = 5, 0.9
 
 
-def _savage_scores(groups: Sequence[Exposure]) -> tuple[np.ndarray, np.ndarray]:
-    """Observed less expected events, and their covariance, with no correction for ties."""
+def _savage_scores(groups: Sequence[Exposure]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Observed less expected events; their covariance with no correction for ties; and the hypergeometric one."""
     times = np.sort(np.concatenate([group.event_times for group in groups]), kind="stable")  # a merge
     heads = np.flatnonzero(np.append(True, times[1:] != times[:-1])[: len(times)])
     times, events = times[heads], np.diff(heads, append=len(times))
     shares = np.array([group.at_risk(times) for group in groups], dtype=float)
-    shares /= shares.sum(axis=0)
-    weighted = shares * events
-    shared = np.einsum("it,jt->ij", weighted, shares)
-    np.fill_diagonal(shared, 0)
-    return np.array([group.events for group in groups]) - weighted.sum(axis=1), np.diag(shared.sum(axis=1)) - shared
+    shares /= (total := shares.sum(axis=0))
+    weighted, tied = shares * events, np.flatnonzero(events > 1)
+
+    def covariance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        shared = np.einsum("it,jt->ij", left, right)
+        np.fill_diagonal(shared, 0)
+        return np.diag(shared.sum(axis=1)) - shared
+
+    plain = covariance(weighted, shares)
+    excess = covariance(weighted[:, tied] * (events[tied] - 1) / (total[tied] - 1), shares[:, tied])
+    return np.array([group.events for group in groups]) - weighted.sum(axis=1), plain, plain - excess
 
 
 def _weighted_scores(groups: Sequence[Exposure]) -> np.ndarray:
@@ -49,18 +55,20 @@ def _weighted_scores(groups: Sequence[Exposure]) -> np.ndarray:
     )
 
 
-def _savage(strata: Sequence[Sequence[Exposure]]) -> tuple[float, int, float, dict[str, Any]]:
+def _savage(strata: Sequence[Sequence[Exposure]], log_rank: bool) -> tuple[float, int, float, dict[str, Any]]:
     if strata[0][0].weights is None:
-        score, covariance = (np.sum(part, axis=0) for part in zip(*map(_savage_scores, strata)))
+        score, plain, corrected = (np.sum(part, axis=0) for part in zip(*map(_savage_scores, strata)))
     else:
         by_person = np.hstack([_weighted_scores(groups) for groups in strata])
-        score, covariance = by_person.sum(axis=1), by_person @ by_person.T
-    df = int(np.linalg.matrix_rank(covariance, rtol=1e-10))
+        score, plain = by_person.sum(axis=1), by_person @ by_person.T
+        corrected = plain
+    covariance = corrected if log_rank else plain
+    df = int(np.linalg.matrix_rank(covariance, tol=1e-10 * plain.trace()))
     if not df:
         raise NoValueError(
             "No event happens while two of the groups are at risk, so the intensities cannot be compared."
         )
-    details = {"score": score, "covariance": covariance}
+    details = {"score": score, "covariance": covariance, "tie_factor": float(corrected.trace() / plain.trace())}
     if len(score) == 2:
         z = float(score[0] / math.sqrt(covariance[0, 0]))
         return z, 1, math.erfc(abs(z) / math.sqrt(2)), details
@@ -91,9 +99,8 @@ def constancy_test(histories: Histories, transition: Transition) -> TestResult:
     events = np.diff(np.searchsorted(times, edges, side="right"))
     spent = np.diff([exposure.time_until(edge) for edge in edges])
     statistic, df = _poisson_deviance(list(zip(events.tolist(), spent.tolist())))
-    return TestResult(
-        f"Test that {exposure.name} has a constant intensity", statistic, df, chi_square_tail(statistic, df)
-    )
+    name = f"Test that {exposure.name} has a constant intensity"
+    return TestResult(name, statistic, df, chi_square_tail(statistic, df), details={"events": exposure.events})
 
 
 def _likelihood_ratio(strata: Sequence[Sequence[Exposure]]) -> tuple[float, int, float, dict[str, Any]]:
@@ -121,7 +128,8 @@ def intensity_test(
         histories: The event histories.
         first: A transition.
         second: The transition to compare it with.
-        method: "savage" assumes nothing about time; "likelihood-ratio" assumes constant intensities.
+        method: "savage" assumes nothing about time, and "log-rank" also allows for ties; "likelihood-ratio" assumes
+            constant intensities.
         others: Further transitions to compare.
         by: A covariate that defines cohorts, to compare on the first transition.
         strata: A covariate within whose levels the comparison is made.
@@ -136,8 +144,22 @@ def intensity_test(
         >>> sc.intensity_test(stays, ("ill", "dead"), ("well", "dead")).statistic
         1.0
     """
-    one_of("method", method, ("savage", "likelihood-ratio"))
-    transitions = [first, *([] if second is None else [second]), *others]
+    test = compared_intensities(histories, [first, *([] if second is None else [second]), *others], method, by, strata)
+    for note in test.notes:
+        warn(note)
+    return test
+
+
+def compared_intensities(
+    histories: Histories,
+    transitions: Sequence[Transition],
+    method: Method,
+    by: str | None = None,
+    strata: str | None = None,
+) -> TestResult:
+    """`intensity_test` without its warnings, for callers that show the log-rank test anyway."""
+    one_of("method", method, get_args(Method))
+    first = transitions[0]
     if (by is None) == (len(transitions) == 1) or any(transitions.count(one) > 1 for one in transitions):
         raise SymchainError("Give two or more different transitions, or one transition and by=<covariate>.")
     roster = require_histories(histories).inner.roster
@@ -152,7 +174,16 @@ def intensity_test(
         return [Exposure(part, first, codes == (present.index(x) if x in present else -1)) for x in levels]
 
     parts = [groups(part) for part in (histories.split(strata).values() if strata else [histories])]
-    statistic, df, p_value, details = (_savage if method == "savage" else _likelihood_ratio)(parts)
+    statistic, df, p_value, details = (
+        _likelihood_ratio(parts) if method == "likelihood-ratio" else _savage(parts, method == "log-rank")
+    )
+    notes = []
+    if method == "savage" and details["tie_factor"] < _MATERIAL_TIES:
+        notes.append(
+            "Many events are tied, so Savage's variance is too large: the log-rank test's is "
+            f"{details['tie_factor']:.0%} "
+            'of it. Prefer method="log-rank".'
+        )
     compared = (
         f"{parts[0][0].name} by {by} ({', '.join(map(str, levels))})"
         if by
@@ -160,4 +191,4 @@ def intensity_test(
     )
     name = f"{method.capitalize()} test of {compared}" + (f", within {strata}" if strata else "")
     details["events"] = np.sum([[group.events for group in part] for part in parts], axis=0)
-    return TestResult(name, statistic, df, p_value, details=details)
+    return TestResult(name, statistic, df, p_value, notes=tuple(notes), details=details)

@@ -10,9 +10,10 @@ from symchain.aliases import State, Time, Transition
 from symchain.errors import NoValueError
 from symchain.histories.risk_sets import Exposure, describe_empty, require_histories, window
 from symchain.inference.estimate import Estimate, single
-from symchain.inference.intervals import Spread
+from symchain.inference.intervals import Spread, with_room
 from symchain.models.generator import Generator
 from symchain.samples.histories import Histories
+from symchain.samples.times import like
 
 
 def constant_intensity(histories: Histories, transition: Transition) -> Estimate:
@@ -96,6 +97,13 @@ def nelson_aalen(histories: Histories, transition: Transition, since: Time | Non
     weighted = None if exposure.weights is None else exposure.on_ticks(times)
 
     def compute(points: np.ndarray) -> Spread:
+        def room(level: float) -> np.ndarray:
+            people = exposure.shown_at_risk(np.minimum(like(times, points), last)) * histories.inner.roster.efficiency
+            return -math.log((1 - level) / 2) / np.maximum(people, 1) * (like(times, points) > first)
+
+        return with_room(spread_at(points), room, np.inf)
+
+    def spread_at(points: np.ndarray) -> Spread:
         passed = np.searchsorted(times, checked(points), side="right")
         if weighted is None:
             return Spread(value[passed], np.sqrt(variance[passed]))
@@ -104,9 +112,23 @@ def nelson_aalen(histories: Histories, transition: Transition, since: Time | Non
         se = [np.linalg.norm(exposure.by_person(influence)) for influence in influences]
         return Spread(np.append(0, np.cumsum(hazard))[passed], np.array(se))
 
-    details = {"times": times, "events": events, "at_risk": at_risk, "empty_risk_sets": empty}
+    details = {
+        "times": times,
+        "events": events,
+        "at_risk": at_risk,
+        "empty_risk_sets": empty,
+        "clock": histories.inner.clock,
+    }
     name = f"Cumulative intensity of {exposure.name}"
     points = np.union1d(times, [first, max(first, last)])
     return Estimate(
-        name, compute, "positive", "time", points, describe_empty(transition[0], empty), details, histories.inner
+        name,
+        compute,
+        "positive",
+        "time",
+        points,
+        describe_empty(transition[0], empty),
+        details,
+        histories.inner,
+        exposure.shown_at_risk,
     )

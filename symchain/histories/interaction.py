@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from symchain.aliases import Axes, Label, State, Transition
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
-from symchain.errors import NoValueError, SymchainError, listing, open_fraction
-from symchain.histories.comparison import Method, intensity_test
+from symchain.errors import NoValueError, SymchainError, listing, open_fraction, warn
+from symchain.histories.comparison import Method, compared_intensities
 from symchain.histories.intensities import nelson_aalen
 from symchain.histories.risk_sets import require_histories
 from symchain.inference.significance import TestResult
@@ -30,52 +31,91 @@ class Effect:
         order: Which event was taken to come first where they coincide; None if they never do.
         savage: The Savage test; None where the data allow none.
         likelihood_ratio: The test for constant intensities, likewise.
-        conclusion: The outcome in words.
+        conclusion: The outcome in words, from `log_rank`. It is the same under either order.
+        log_rank: The log-rank test, in which the cause counts only if it came strictly earlier.
     """
 
     cause: State
     effect: State
-    order: tuple[str, str] | None
+    order: tuple[str, ...] | None
     savage: TestResult | None
     likelihood_ratio: TestResult | None
     conclusion: str
+    log_rank: TestResult | None = None
+
+
+def _parts(state: State) -> set[str]:
+    return set(str(state).split("+") if "+" in str(state) else str(state))
 
 
 def _questions(histories: Histories) -> Questions:
-    """Find the two-event diamond, or the illness-death triangle, in the observed transitions."""
+    """Find the diamonds, or the illness-death triangle, in the observed transitions."""
     edges = set(histories.transitions)
-    roots = [state for state in histories.states if all(b != state for _, b in edges)]
+    roots = [
+        state for state in histories.states if all(b != state for _, b in edges) and any(a == state for a, _ in edges)
+    ]
     exits = sorted((b for a, b in edges if [a] == roots), key=histories.states.index)
-    if len(exits) == 2:
-        later, (a, b) = {(a, b) for a, b in edges if a != roots[0]}, exits
-        joined = {end for _, end in later}
-        if later in ({(a, b)}, {(b, a)}):
-            cause, effect = next(iter(later))
-            return {(cause, effect): ((roots[0], effect), (cause, effect))}
-        if len(joined) == 1 and joined.isdisjoint(exits):
-            both = joined.pop()
-            return {(x, y): ((roots[0], y), (x, both)) for x, y in ((a, b), (b, a))}
+    later = {(a, b) for a, b in edges if a not in roots}
+    joined = sorted({end for _, end in later}, key=histories.states.index)
+    if len(exits) == 2 and later in ({tuple(exits)}, {tuple(exits[::-1])}):
+        cause, effect = next(iter(later))
+        return {(cause, effect): ((roots[0], effect), (cause, effect))}
+    diamonds = {}
+    for both in joined:
+        # A transition that nobody made is known by the name of the state that it would enter.
+        sides = [x for x in exits if len(exits) == 2 or (x, both) in later]
+        sides = sides if len(sides) == 2 else [x for x in exits if str(x) in _parts(both)]
+        if len(sides) == 2 and both not in exits and all(a in sides for a, b in later if b == both):
+            diamonds[sides[0], sides[1]] = both
+    if diamonds and len(diamonds) == len(joined):
+        return _in_diamonds(roots[0], diamonds)
     raise SymchainError(
         f"The transitions {listing(f'{a} → {b}' for a, b in histories.transitions)} do not form a two-event model "
-        "(0, A, B, AB) or an illness-death model. Compare chosen ones with intensity_test (symchain intensities "
-        "--test)."
+        "(0, A, B, AB), one with two kinds of A, or an illness-death model. Compare chosen ones with intensity_test "
+        "(symchain intensities --test)."
     )
 
 
-def _effects(histories: Histories, questions: Questions, order: tuple[str, str] | None, alpha: float) -> list[Effect]:
-    def test(pair: tuple[Transition, Transition], method: Method) -> TestResult | None:
-        try:
-            return intensity_test(histories, pair[0], pair[1], method)
-        except NoValueError:
-            return None
+def _in_diamonds(root: Label, diamonds: Mapping[tuple[Label, Label], Label]) -> Questions:
+    """Both directions of each diamond; and for two causes of one effect, the second against the first."""
+    found = {(x, y): ((root, y), (x, both)) for pair, both in diamonds.items() for x, y in (pair, pair[::-1])}
+    rivals = [(a, b) for a, b in itertools.combinations(found, 2) if a[1] == b[1]]
+    return found | {(f"{b[0]} rather than {a[0]}", a[1]): (found[a][1], found[b][1]) for a, b in rivals}
 
-    effects = []
-    for (cause, effect), pair in questions.items():
-        savage, verdict = test(pair, "savage"), "cannot be tested"
-        if savage is not None:
-            verdict = "no clear effect" if savage.p_value >= alpha else "raises" if savage.statistic < 0 else "lowers"
-        effects.append(Effect(cause, effect, order, savage, test(pair, "likelihood-ratio"), verdict))
-    return effects
+
+def _of_events(data: EventTimes) -> tuple[Questions, list[tuple[str, ...]]]:
+    """The questions, and the two orders of ties: with the event that is paired with every other last, and first."""
+    had = data.inner.when < data.inner.never
+    apart = [pair for pair in itertools.combinations(range(len(data.events)), 2) if not had[:, pair].all(axis=1).any()]
+    if len(data.events) != 2 and (len(data.events), len(apart)) != (3, 1):
+        raise SymchainError(
+            f"Interaction is between two events, or one and two that exclude each other; not {listing(data.events)}. "
+            "Choose two (--event)."
+        )
+    kinds = apart[0] if len(data.events) == 3 else (0,)
+    (shared,), label, names = set(range(len(data.events))) - set(kinds), data.inner.label, data.events
+    questions = _in_diamonds(
+        label(0), {(label(1 << i), label(1 << shared)): label(1 << i | 1 << shared) for i in kinds}
+    )
+    by_label = {label(1 << i): name for i, name in enumerate(names)}
+    others = [names[i] for i in kinds]
+    named = {(by_label.get(cause, cause), by_label[effect]): pair for (cause, effect), pair in questions.items()}
+    return named, [(*others, names[shared]), (names[shared], *others)]
+
+
+def _test(histories: Histories, pair: tuple[Transition, Transition], method: Method) -> TestResult | None:
+    if not all(state in histories.states for transition in pair for state in transition):
+        return None
+    try:
+        return compared_intensities(histories, pair, method)
+    except NoValueError:
+        return None
+
+
+def _verdict(test: TestResult | None, alpha: float) -> str:
+    if test is None:
+        return "cannot be tested"
+    return "no clear effect" if test.p_value >= alpha else "raises" if test.statistic < 0 else "lowers"
 
 
 class Interaction(Printable):
@@ -84,40 +124,47 @@ class Interaction(Printable):
     Attributes:
         effects: Each direction, under each ordering of simultaneous events.
         ties: The number of people who have both events at one time.
-        depends_on_order: Whether the ordering changes a conclusion.
+        depends_on_order: Whether the ordering changes the verdict of a Savage test.
         notes: How to read the tests.
     """
 
     def __init__(self, data: EventTimes | Histories, alpha: float) -> None:
-        versions: dict[tuple[str, str] | None, Histories]
+        versions: dict[tuple[str, ...] | None, Histories]
         self.ties = int(data.inner.tied().sum()) if isinstance(data, EventTimes) else 0
         if isinstance(data, EventTimes):
-            if len(data.events) != 2:
-                raise SymchainError(
-                    f"Interaction is between two events, not {listing(data.events)}. Choose two (--event)."
-                )
-            a, b = data.events
-            versions = {order: data.to_histories(order) for order in ([(a, b), (b, a)] if self.ties else [None])}
-            none, only_a, only_b, both = map(data.inner.label, range(4))
-            self._questions: Questions = {
-                (a, b): ((none, only_b), (only_a, both)),
-                (b, a): ((none, only_a), (only_b, both)),
-            }
+            self._questions, orders = _of_events(data)
+            versions = {order: data.to_histories(order) for order in (orders if self.ties else [None])}
         else:
             versions = {None: require_histories(data)}
             self._questions = _questions(data)
         self._histories = next(iter(versions.values()))
-        self.effects = [e for order, part in versions.items() for e in _effects(part, self._questions, order, alpha)]
-        self.depends_on_order = len({(e.cause, e.conclusion) for e in self.effects}) > len(self._questions)
+        self.effects = []
+        for order, part in versions.items():
+            for (cause, effect), pair in self._questions.items():
+                # With the effect first in a tie, its cause has to be strictly earlier, which holds the test's level.
+                strict = min(versions, key=lambda one: one.index(effect) if one else 0)
+                log_rank = _test(versions[strict], pair, "log-rank")
+                savage, ratio = _test(part, pair, "savage"), _test(part, pair, "likelihood-ratio")
+                self.effects.append(Effect(cause, effect, order, savage, ratio, _verdict(log_rank, alpha), log_rank))
+        by_savage = {(e.cause, e.effect, _verdict(e.savage, alpha)) for e in self.effects}
+        self.depends_on_order = len(by_savage) > len(self._questions)
         self.notes = [
-            f"Conclusions are from the Savage test at the {100 * alpha:g}% level; a negative z means that the "
+            f"Conclusions are from the log-rank test at the {100 * alpha:g}% level; a negative z means that the "
             "intensity is higher after the other event. The likelihood-ratio test also assumes constant intensities."
         ]
         if self.ties:
             verdict = "DEPENDS" if self.depends_on_order else "does not depend"
             self.notes.append(
-                f"{self.ties:,} people have both events at one time. The conclusion {verdict} on their order."
+                f"{self.ties:,} people have both events at one time. Savage's verdict {verdict} on their order. The "
+                "log-rank test counts a cause only if it came strictly earlier, so it cannot see an effect within one "
+                "time."
             )
+        elif (stages := self._histories.inner.stays.stages) is not None and (stages[:, 1] == 2).any():
+            self.notes.append(
+                "Some people have both events at one time, and the order that they were given biases the tests. Pass "
+                "the event times, not their histories."
+            )
+            warn(self.notes[-1])
 
     def table(self) -> Table:
         """The tests and their conclusions.
@@ -137,10 +184,22 @@ class Interaction(Printable):
                 *cells(e.savage),
                 *cells(e.likelihood_ratio),
                 e.conclusion,
+                *cells(e.log_rank),
             )
             for e in self.effects
         ]
-        columns = ["event", "on", *["ties"] * bool(self.ties), "savage_z", "savage_p", "lr", "lr_p", "conclusion"]
+        columns = [
+            "event",
+            "on",
+            *["ties"] * bool(self.ties),
+            "savage_z",
+            "savage_p",
+            "lr",
+            "lr_p",
+            "conclusion",
+            "log_rank_z",
+            "log_rank_p",
+        ]
         return Table("Effect of each event on the intensity of the other", columns, rows, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -154,7 +213,10 @@ class Interaction(Printable):
         """
         ax = axes(ax)
         for (cause, effect), pair in self._questions.items():
-            for word, transition in zip(("before", "after"), pair):
+            known = all(state in self._histories.states for transition in pair for state in transition)
+            for word, transition in zip(
+                ("before", "after"), pair if known and " rather than " not in str(cause) else ()
+            ):
                 nelson_aalen(self._histories, transition).plot(ax, label=f"{effect} {word} {cause}")
         order = self.effects[0].order
         return finish(ax, "Cumulative intensities" + (f", {order[0]} first in ties" if order else ""), "time")
@@ -164,7 +226,8 @@ def interaction(data: EventTimes | Histories, alpha: float = 0.05) -> Interactio
     """Test whether A changes the intensity of B, and B that of A, under both orderings of simultaneous events.
 
     Args:
-        data: The times of two events, or histories of a two-event or illness–death model.
+        data: The times of two events, or of a third that excludes one of them, as induced menopause does the natural
+            one; or histories of such a model, or of illness and death.
         alpha: The significance level for the conclusions.
 
     Returns:

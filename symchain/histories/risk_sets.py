@@ -32,6 +32,15 @@ def count_at_risk(starts: np.ndarray, stops: np.ndarray, times: np.ndarray) -> n
     )
 
 
+def numbers_at_risk(starts: np.ndarray, stops: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For users' times, in any order. At the earliest entry, those who enter count."""
+    times = like(stops, times)
+    entered = np.where(
+        times <= starts[:1].sum(), np.searchsorted(starts, times, side="right"), np.searchsorted(starts, times)
+    )
+    return entered - np.searchsorted(stops, times)
+
+
 @dataclass(frozen=True)
 class WeightedRisk:
     """Stays that are at risk at the ticks first ≤ t < beyond, and if `moved` have the event at the last."""
@@ -74,7 +83,7 @@ class Exposure:
         self.name = f"{transition[0]} → {states.describe(ends)}"
         here = stays.origin == origin
         rows = np.flatnonzero(here if people is None else here & people[stays.person])
-        self._rows, self._histories = rows, histories.inner
+        self.rows, self._histories = rows, histories.inner
         self._start = stays.start[rows]
         self._stop = stays.stop[rows]
         end = stays.end[rows]
@@ -100,11 +109,11 @@ class Exposure:
     def weights(self) -> np.ndarray | None:
         """For each stay."""
         weights = self._histories.roster.weights
-        return None if weights is None else weights[self._histories.stays.person[self._rows]]
+        return None if weights is None else weights[self._histories.stays.person[self.rows]]
 
     def by_person(self, values: np.ndarray) -> np.ndarray:
         """The sums of a value for each stay."""
-        person = self._histories.stays.person[self._rows]
+        person = self._histories.stays.person[self.rows]
         return np.bincount(person, values, len(self._histories.roster.ids)).astype(float)
 
     def weighted_totals(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,6 +137,9 @@ class Exposure:
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
         return np.sort(self._start), np.sort(self._stop)
+
+    def shown_at_risk(self, times: np.ndarray) -> np.ndarray:
+        return numbers_at_risk(*self._sorted, times)
 
     def at_risk(self, times: np.ndarray) -> np.ndarray:
         count = count_at_risk(*self._sorted, times)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,9 +15,10 @@ import numpy.typing as npt
 
 from symchain import budget
 from symchain.aliases import Axes, Seed, Time, Value
-from symchain.display.lines import axes, draw_line, finish
+from symchain.display.lines import axes, draw_at_risk, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, open_fraction
+from symchain.inference.crossing import crossing
 from symchain.inference.intervals import IntervalEnds, Spread, interval, normal_quantile, simultaneous_quantile
 from symchain.portable import Portable
 
@@ -57,14 +59,29 @@ class Estimator:
     scale: str
     notes: tuple[str, ...]
     data: object
+    at_risk: Callable[[np.ndarray], np.ndarray] | None = None
+    endless: bool = False  # whether a model carries it beyond the data
 
     def columns(self, points: np.ndarray, level: float, band: float | None = None) -> list[np.ndarray]:
         """The value, the error and the two limits. A `band` is their distance in standard errors."""
         spread = self.compute(points)
         if spread.limits is not None and band is None:
-            return [spread.value, spread.se, *spread.limits(level)]
-        width = normal_quantile(level) if band is None else band
-        return [spread.value, spread.se, *interval(spread.value, spread.se, width, self.scale)]
+            limits = list(spread.limits(level))
+        else:
+            limits = list(
+                interval(spread.value, spread.se, normal_quantile(level) if band is None else band, self.scale)
+            )
+        if spread.unseen is not None and (flat := spread.flat).any():
+            wider = spread.unseen(level if band is None else math.erf(band / math.sqrt(2)))
+            limits = [np.where(flat, *pair) for pair in zip(wider, limits)]
+        return [spread.value, spread.se, *limits]
+
+    def shares_people(self, other: Estimator) -> bool:
+        mine, theirs = (
+            [x for x in (e.data if isinstance(e.data, tuple) else [e.data]) if x is not None] for e in (self, other)
+        )
+        rosters = [[roster for x in side if (roster := getattr(x, "roster", None))] for side in (mine, theirs)]
+        return any(a is b for a in mine for b in theirs) or any(a.overlaps(b) for a in rosters[0] for b in rosters[1])
 
 
 class Estimate(Printable):
@@ -98,13 +115,15 @@ class Estimate(Printable):
         notes: Sequence[str] = (),
         details: Mapping[str, Any] | None = None,
         data: object = None,
+        at_risk: Callable[[np.ndarray], np.ndarray] | None = None,
+        endless: bool = False,
     ) -> None:
         self.name = name
         self.axis = axis
         self.points = np.asarray(points)
         self.level = 0.95
         self.notes, self.details = tuple(notes), dict(details or {})
-        self.inner = Estimator(Portable(compute), scale, self.notes, data)
+        self.inner = Estimator(Portable(compute), scale, self.notes, data, at_risk and Portable(at_risk), endless)
         self._band: float | None = None
 
     def _changed(self, **changes: object) -> Estimate:
@@ -212,12 +231,71 @@ class Estimate(Printable):
         note = f"The limits are simultaneous over steps 0 to {points.max()}: {width:.2f} standard errors wide."
         return self._changed(_band=width, points=points, notes=(*self.inner.notes, note))
 
-    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None) -> Table:
+    def quantile(self, level: float) -> Estimate:
+        """The first step or time at which the estimate reaches a level: from below, or from above if it starts there.
+
+        Args:
+            level: The level, such as 0.25.
+
+        Returns:
+            A single estimate, whose limits are where the curve's limits reach the level. Any of the three is infinite
+            if that is not seen to happen.
+        """
+        if self.axis is None:
+            raise SymchainError(f"{self.name} is a single number, so it has no quantiles.")
+        if not isinstance(level, numbers.Real) or not math.isfinite(level):
+            raise SymchainError(f"The level of a quantile must be a number, such as 0.5; got {level!r}.")
+        inner, smooth = self.inner, bool(self.details.get("continuous"))
+        first = inner.compute(self.points[:1]).value[0]
+        rising = not float(first) > level if self.details.get("initial") is None else self.details["initial"] <= level
+
+        def when(column: int, confidence: float) -> float:
+            def values(points: np.ndarray) -> np.ndarray:
+                return inner.columns(points, confidence, self._band)[column]
+
+            return crossing(values, self.points, float(level), rising, inner.endless and self._band is None, smooth)
+
+        @functools.cache
+        def ends(confidence: float) -> tuple[float, float]:
+            return when(3 if rising else 2, confidence), when(2 if rising else 3, confidence)
+
+        value, (lower, upper) = when(0, self.level), ends(self.level)
+        se = (upper - lower) / (2 * normal_quantile(self.level)) if math.isfinite(upper) else math.nan
+        notes = [*inner.notes, *[f"The estimate is not seen to reach {level:g}."] * math.isinf(value)]
+        name = f"{self.axis.capitalize()} at which {self.name} reaches {level:g}"
+        found = single(name, value, se, "linear", lambda c: np.array(ends(c))[:, None], notes=notes, data=inner.data)
+        return found.with_level(self.level)
+
+    def median(self) -> Estimate:
+        """The `quantile` at 1/2.
+
+        Returns:
+            A single estimate.
+        """
+        return self.quantile(0.5)
+
+    def at_risk(self, points: Time | Sequence[Time]) -> Value:
+        """How many people of the sample are still under observation, and could have the event.
+
+        Args:
+            points: A step or time, or several.
+
+        Returns:
+            A number, or a list of them.
+        """
+        if self.inner.at_risk is None:
+            raise NoValueError(f"{self.name} has no numbers at risk. Life tables and estimates from histories do.")
+        several = isinstance(points, Iterable)
+        found = self.inner.at_risk(self._where(at=list(points) if isinstance(points, Iterable) else [points])).tolist()
+        return found if several else found[0]
+
+    def table(self, horizon: float | None = None, at: Sequence[Time] | None = None, at_risk: bool = False) -> Table:
         """The values with their errors and limits.
 
         Args:
             horizon: The last step or time; by default, where the data end.
             at: The steps or times to show instead.
+            at_risk: Whether to add the numbers at risk, where there are any.
 
         Returns:
             A table with a row for each step or time.
@@ -227,18 +305,23 @@ class Estimate(Printable):
         title = f"{self.name}, with {100 * self.level:g}% limits"
         if self.axis is None:
             return Table(title, _COLUMNS, zip(*columns), self.notes)
-        return Table(title, [self.axis, *_COLUMNS], zip(points.tolist(), *columns), self.notes)
+        counts = [self.inner.at_risk(points).tolist()] if at_risk and self.inner.at_risk else []
+        names = [self.axis, *_COLUMNS, *["at_risk"] * len(counts)]
+        return Table(title, names, zip(points.tolist(), *columns, *counts), self.notes)
 
     def _preview(self) -> Table:
-        return self.table() if self.axis is None else self.table(at=thinned(self.points, 12).tolist())
+        return self.table() if self.axis is None else self.table(at=thinned(self.points, 12).tolist(), at_risk=True)
 
-    def plot(self, ax: Axes | None = None, horizon: float | None = None, label: str | None = None) -> Axes:
+    def plot(
+        self, ax: Axes | None = None, horizon: float | None = None, label: str | None = None, at_risk: bool = False
+    ) -> Axes:
         """Draw the curve with its limits.
 
         Args:
             ax: The matplotlib axes to draw on; by default, new ones.
             horizon: The last step or time; by default, where the data end.
             label: The curve's entry in the legend.
+            at_risk: Whether to print the numbers at risk under the plot, where there are any.
 
         Returns:
             The axes.
@@ -246,12 +329,16 @@ class Estimate(Printable):
         if self.axis is None:
             raise SymchainError(f"{self.name} is a single number, so there is no curve to plot.")
         points = thinned(self._where(horizon), _MOST_PLOTTED)
-        if self.axis == "time" and horizon is not None and horizon < self.points.max():
+        if self.axis == "time" and horizon is not None and self.inner.endless:
+            points = np.linspace(points[0], horizon, len(self.points))
+        elif self.axis == "time" and horizon is not None and horizon < self.points.max():
             points = np.append(points, horizon)
         value, _, lower, upper = (np.array(column, dtype=float) for column in self._columns(points))
         stairs = self.axis == "time" and not self.details.get("continuous")
         draw_line(ax := axes(ax), points.astype(float), value, (lower, upper), label, stairs)
-        return finish(ax, self.name, self.axis)
+        if at_risk and self.inner.at_risk is not None:
+            draw_at_risk(ax, self.inner.at_risk, (float(points[0]), float(points[-1])), self.axis == "step", label)
+        return finish(ax, self.name, self.details.get("clock") or self.axis)
 
 
 def thinned(points: np.ndarray, most: int) -> np.ndarray:
@@ -280,10 +367,10 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     """
     if not (isinstance(first, Estimate) and isinstance(second, Estimate)) or first.axis != second.axis:
         raise SymchainError("A difference needs two estimates of one kind, such as two cohorts' curves.")
-    if first.inner.data is not None and first.inner.data is second.inner.data:
+    if first.inner.shares_people(second.inner):
         raise SymchainError(
-            "Both estimates come from the same data, so they are not independent. For two curves of one fit, use "
-            "fit.estimate(curve_a - curve_b); otherwise use sc.bootstrap."
+            "Both estimates come from the same data, or share people, so they are not independent. For two curves of "
+            "one fit, use fit.estimate(curve_a - curve_b); otherwise use sc.bootstrap."
         )
 
     def compute(points: np.ndarray) -> Spread:
@@ -294,17 +381,36 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
         def limits(level: float) -> tuple[np.ndarray, np.ndarray]:
             """Limits that are not normal ones are combined side by side, after Newcombe."""
             (low, high), (least, most) = (part.inner.columns(points, level)[2:] for part in (first, second))
-            below = np.hypot(a.value - low, most - b.value)
-            above = np.hypot(high - a.value, b.value - least)
-            return value - below, value + above
+            x, y = a.value.astype(float), b.value.astype(float)
+            return x - y - np.hypot(x - low, most - y), x - y + np.hypot(high - x, y - least)
 
         influence = (lambda: np.vstack([one(), -other()])) if one and other else None
-        return Spread(value, se, influence, limits if a.limits or b.limits else None)
+        if a.limits or b.limits or not (flat := a.flat | b.flat).any():
+            return Spread(value, se, influence, limits if a.limits or b.limits else None)
+
+        def mixed(level: float) -> list[np.ndarray]:
+            normal = interval(value, se, normal_quantile(level), scale)
+            return [np.where(flat, *pair).astype(float) for pair in zip(limits(level), normal)]
+
+        return Spread(value, se, influence, mixed)
 
     shared = np.union1d(first.points, second.points)
     points = shared[shared <= min(first.points.max(), second.points.max())]
     scale = "difference" if first.inner.scale == second.inner.scale == "probability" else "linear"
     name = f"Difference in {first.name}" if first.name == second.name else f"{first.name} minus {second.name}"
+    notes = list(dict.fromkeys(first.inner.notes + second.inner.notes))
+    data = tuple(
+        x for e in (first, second) for x in (e.inner.data if isinstance(e.inner.data, tuple) else [e.inner.data])
+    )
+    details: dict[str, Any] = {key: first.details[key] for key in ("clock", "continuous") if key in first.details}
     return Estimate(
-        name, compute, scale, first.axis, points, list(dict.fromkeys(first.inner.notes + second.inner.notes))
+        name,
+        compute,
+        scale,
+        first.axis,
+        points,
+        notes,
+        details,
+        data,
+        endless=first.inner.endless and second.inner.endless,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -23,13 +24,20 @@ class Spread:
     """Values and errors at some points.
 
     `influence` gives a matrix L with covariance LᵀL across the points; `limits` gives ends for a level, where
-    they are not to come from the normal approximation.
+    they are not to come from the normal approximation. `unseen` gives them where nobody, or everybody, had the event,
+    so that the error is zero.
     """
 
     value: np.ndarray
     se: np.ndarray
     influence: Callable[[], np.ndarray] | None = None
     limits: IntervalEnds | None = None
+    unseen: IntervalEnds | None = None
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Where the `unseen` limits apply."""
+        return (self.se.astype(float) <= 1e-13 * abs(self.value.astype(float))) & (self.unseen is not None)
 
     @classmethod
     def from_influence(cls, value: np.ndarray, influence: np.ndarray) -> Spread:
@@ -58,6 +66,22 @@ class Spread:
 
 def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def unseen_share(people: np.ndarray, level: float) -> np.ndarray:
+    """The exact binomial limit for a chance, when none of so many people had the event (Clopper and Pearson, 1934)."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log((1 - level) / 2) / people)
+
+
+def with_room(spread: Spread, room: Callable[[float], np.ndarray], most: np.ndarray | float = 1) -> Spread:
+    """Where the error is zero, the limits lie the `room` for a level to either side, within 0 and `most`."""
+
+    def unseen(level: float) -> tuple[np.ndarray, np.ndarray]:
+        value, margin = spread.value.astype(float), room(level)
+        return np.maximum(value - margin, 0), np.minimum(value + margin, np.maximum(most, value))
+
+    return dataclasses.replace(spread, unseen=unseen)
 
 
 def interval(value: np.ndarray, se: np.ndarray, width: float, scale: str) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from symchain.aliases import ByLabel, Label
 from symchain.display.table import Printable, Table
 
 
-def chi_square_tail(statistic: float, df: int) -> float:
+def chi_square_tail(statistic: float, df: float) -> float:
     from scipy.special import chdtrc
 
     return float(chdtrc(df, max(statistic, 0))) if df else math.nan

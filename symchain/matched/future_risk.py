@@ -63,7 +63,7 @@ class FutureRisk(Printable):
         mean_ages: np.ndarray,
         people: np.ndarray,
         terms_at: Callable[[int, float], np.ndarray],
-        note: str,
+        notes: Sequence[str],
     ) -> None:
         self.size = len(mean_ages)
         self.mean_ages = mean_ages
@@ -73,7 +73,7 @@ class FutureRisk(Printable):
             np.vstack([estimate, samples]), [-2 * self.size, -self.size], axis=1
         )
         self.notes = (
-            note,
+            *notes,
             "These are mean odds. odds / (1 + odds) is not the posterior mean risk, and overstates it.",
         )
 
@@ -94,7 +94,9 @@ class FutureRisk(Printable):
             raise SymchainError(f"Give {self.size} ages, one for each occasion so far.")
         odds = np.exp(self._alpha[:, events] + self._gamma @ (given - self.mean_ages) + effect)
         spread = Spread.from_replicates(odds[:1], odds[1:, None])
-        return Estimate(f"{name} after {events} events in {self.size}", lambda _: spread, "positive", notes=self.notes)
+        return Estimate(
+            f"{name} after {events} events in {self.size}", lambda _: spread, "positive", notes=self.notes, data=self
+        )
 
     def posterior_odds(self, events: int, ages: Sequence[float] | None = None) -> Estimate:
         """θ: the mean odds at a first occasion at the reference age, given a history.

@@ -40,7 +40,13 @@ class _Quadratic:
 
     def __call__(self, order: np.ndarray, age: np.ndarray) -> dict[str, np.ndarray]:
         if order.max() > self.top:
-            raise NoValueError(f"The model has effects up to order {self.top}. To go further, give terms of your own.")
+            if self.per_order:
+                raise NoValueError(
+                    f"Each order has its own curve in age, and the fit ends at order {self.top}, so nothing is known "
+                    "of later ones. Fit common terms, or raise truncate."
+                )
+            warn(f"The fit ends at order {self.top}. Later orders are taken to have the same effect as that one.")
+            order = order.clip(max=self.top)
         if self.scale == "log-age" and age.min() <= 0:
             raise SymchainError('Log age needs positive ages. Correct them, or use terms="age".')
         x, name = (
@@ -160,7 +166,7 @@ class GrowthModel(ConditionalLogit):
         terms = self._terms_at(order, age)
         value = float(terms @ list(self.coefficients.values()))
         se = math.sqrt(terms @ self.covariance @ terms)
-        return single(f"Effect at order {order}, age {age:g}", value, se, "linear")
+        return single(f"Effect at order {order}, age {age:g}", value, se, "linear", data=self)
 
     def future_risk(
         self,
@@ -193,7 +199,8 @@ class GrowthModel(ConditionalLogit):
         estimate = self._problem.solve(odds)
         samples, note = _bootstrap(self._problem, odds, replicates, seed, executor, progress)
         people = np.bincount(data.outcome[data.rows_of(size)].sum(axis=0), minlength=size + 1)
-        return FutureRisk(estimate, samples, odds[1], people, self._terms_at, note)
+        reference = [remark for remark in self.notes if "reference age" in remark]
+        return FutureRisk(estimate, samples, odds[1], people, self._terms_at, [*reference, note])
 
 
 def growth_model(
@@ -236,6 +243,7 @@ def growth_model(
     if not isinstance(data, Sequences):
         raise SymchainError(f"growth_model takes Sequences, not {type(data).__name__}. Use read_sequences.")
     rows = data.inner if truncate is None else data.inner.take(most=whole_number(truncate, "truncate", 2))
+    remarks: list[str] = []
     if not callable(terms):
         one_of("choice of terms", terms, ("age", "log-age"))
         if (
@@ -245,6 +253,15 @@ def growth_model(
         ):
             raise SymchainError(f"The reference age must be a positive number; got {reference_age!r}.")
         terms = _Quadratic(terms, reference_age, per_order, int(rows.sizes.max()))
+        remarks.append(f"Effects are against a first occasion at the reference age, {reference_age:g}.")
+        low, high = rows.age.min(), rows.age.max()
+        if not low - (high - low) / 10 <= reference_age <= high + (high - low) / 10:
+            remarks.append(
+                f"The reference age {reference_age:g} is outside the data, {low:.4g} to {high:.4g}, so odds at it are "
+                f"extrapolated. Give one in the data's unit, such as reference_age={np.median(rows.age):.3g} "
+                "(--reference-age)."
+            )
+            warn(remarks[-1])
     known: Factored | Tabulated | None
     if callable(measure):
         known = Tabulated.of(rows, measure, truncate)
@@ -259,7 +276,7 @@ def growth_model(
     try:
         return GrowthModel(
             _Problem(rows, Portable(terms), known, truncate),
-            [*data.notes, note],
+            [*data.notes, *remarks, note],
             whole_number(replicates, "replicates"),
             seed,
             executor,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -157,11 +158,18 @@ def _spacing(
     """The gap's log density ratio, by Bayes' theorem: the outcome's log odds with the gap known, less without."""
     flexible = np.bincount(outcome, minlength=2).min() >= _EVENTS_FOR_SPLINE
     without = _order_levels(order, outcome) | _smooth("age", age, flexible)
-    # Ages in whole years give gaps of zero.
-    known = without | _smooth("log gap", np.log(gap + (0 if gap.all() else gap[gap > 0].min(initial=1) / 2)), flexible)
-    return _predict(known, logistic(outcome, known, weights).beta) - _predict(
-        without, logistic(outcome, without, weights).beta
-    )
+    gap = gap + (0 if gap.all() else gap[gap > 0].min(initial=1) / 2)  # ages in whole years give gaps of zero
+    plain = _smooth("log gap", np.log(gap), flexible)
+    # Without a spline, the gap beside its logarithm is exact for gamma waits. A7 lets either vary with age.
+    curved = plain if len(plain) > 1 else plain | _smooth("gap", gap, False)
+    by_age = {
+        f"{name} by age": x * years for name, x in curved.items() for years in _smooth("age", age, False).values()
+    }
+    baseline = _predict(without, logistic(outcome, without, weights).beta)
+    for terms in (curved | by_age, curved):
+        with contextlib.suppress(NoValueError):  # too few distinct gaps for these terms
+            return _predict(without | terms, logistic(outcome, without | terms, weights).beta) - baseline
+    return _predict(without | plain, logistic(outcome, without | plain, weights).beta) - baseline
 
 
 def estimate_measure(data: Occasions, truncate: int | None) -> Factored:

@@ -75,7 +75,7 @@ class ConditionalLogit(Printable):
             A single estimate.
         """
         ratio = float(np.exp(self.coefficients[self._chosen(name)[0]]))
-        return single(f"Odds ratio of {name}", ratio, ratio * self.se[name], "positive")
+        return single(f"Odds ratio of {name}", ratio, ratio * self.se[name], "positive", data=self)
 
     def wald_test(self, names: str | Iterable[str] | None = None) -> TestResult:
         """Test that coefficients are zero, from their covariance.

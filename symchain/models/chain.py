@@ -35,10 +35,11 @@ from symchain.arithmetic.probabilities import check_range, differs, remainder, s
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
 from symchain.curves.curve import Curve
-from symchain.curves.recurrences import Quotient, Walk, descendants
+from symchain.curves.recurrences import Lag, Quotient, Walk, add, descendants
 from symchain.errors import SymchainError, one_of, warn, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
+from symchain.long_run.returns import visit_chain
 from symchain.models import editing, events, simulation
 from symchain.models.discounting import discount_factor, discounted
 from symchain.models.distribution import Distribution
@@ -392,6 +393,52 @@ class Chain(Model):
             A number or a formula, which may be infinite.
         """
         return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
+
+    def visits_distribution(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
+        """The distribution whose mean is `expected_visits`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, whose visits are counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A curve whose value at m is the probability of exactly m visits. What its sum lacks of 1 is the probability
+            of visiting for ever.
+        """
+        return self._visits(self.inner.start(start), target, taboo, with_start=False)
+
+    def stay_distribution(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
+        """The distribution whose mean is `length_of_stay`: `visits_distribution`, with step 0 counted too.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, in which time is counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A curve whose value at m is the probability of exactly m steps in the target.
+        """
+        return self._visits(self.inner.start(start), target, taboo, with_start=True)
+
+    def _visits(self, initial: Distribution, target: StateSet, taboo: StateSet, with_start: bool) -> Curve:
+        (matrix, vector), states = self.inner.with_start(initial), self.inner.states
+        field, masks = matrix.arithmetic, (states.target(target), states.taboo(taboo))
+
+        def counted(starts: np.ndarray) -> Walk:
+            with budget.timed():
+                watched, first, last = visit_chain(matrix, matrix.times(field.masked(vector, starts)), *masks)
+            return Walk(
+                watched, Vector(field, first), Vector(field, last), np.ones(watched.size, dtype=bool), stochastic=False
+            )
+
+        node = (
+            add(counted(~masks[0]), Lag(counted(masks[0]), 1))
+            if with_start
+            else counted(np.ones(len(states), dtype=bool))
+        )
+        name = f"{'stay' if with_start else 'visits'}({initial.inner.describe()} → {states.route(*masks)})"
+        return Curve(node, name, (self.inner, initial.inner))
 
     def _rewards(self, rewards: ByLabel[Entry], discount: Entry, rate: Entry | None) -> tuple[Vector, Distribution]:
         if not isinstance(rewards, Mapping):

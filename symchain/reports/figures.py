@@ -8,10 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from symchain.aliases import Axes, ByLabel
-from symchain.display.lines import finish
+from symchain.display.lines import draw_stack, finish
 from symchain.display.output import write_whole
 from symchain.errors import one_of
+from symchain.inference.estimate import Estimate
 
 Drawing = Callable[[Axes], object]
 
@@ -21,13 +24,30 @@ class Plottable(Protocol):
     def plot(self) -> Callable[..., Axes]: ...
 
 
-def side_by_side(results: ByLabel[Plottable], title: str, horizon: float | None = None) -> Drawing:
+def side_by_side(
+    results: ByLabel[Plottable],
+    title: str,
+    horizon: float | None = None,
+    clock: str | None = None,
+    at_risk: bool = False,
+) -> Drawing:
     """Several curves on one pair of axes: cohorts, or the chain and the life table."""
 
     def draw(ax: Axes) -> Axes:
         for label, result in results.items():
-            result.plot(ax, horizon=horizon, label=str(label))
-        return finish(ax, title, ax.get_xlabel())
+            more = {"at_risk": True} if at_risk and isinstance(result, Estimate) else {}
+            ends = isinstance(result, Estimate) and result.axis == "step" and not result.inner.endless
+            last = min(horizon, result.points.max()) if ends and horizon and isinstance(result, Estimate) else horizon
+            result.plot(ax, horizon=last, label=str(label), **more)
+        return finish(ax, title, clock or ax.get_xlabel())
+
+    return draw
+
+
+def stacked(x: np.ndarray, shares: ByLabel[np.ndarray], title: str, clock: str, stairs: bool = True) -> Drawing:
+    def draw(ax: Axes) -> Axes:
+        draw_stack(ax, x, {str(state): share for state, share in shares.items()}, stairs)
+        return finish(ax, title, clock)
 
     return draw
 

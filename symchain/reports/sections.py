@@ -13,7 +13,7 @@ from symchain.curves.curve import Curve
 from symchain.display.diagram import MOST_STATES
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
-from symchain.inference.estimate import Point
+from symchain.inference.estimate import Estimate, Point
 from symchain.models.model import Model
 from symchain.reports.page import Page
 from symchain.samples.cohort import People
@@ -67,9 +67,13 @@ def cohorts(data: Sample, by: str) -> dict[Label, Sample]:
     return found
 
 
-def cohort_sizes(page: Page, data: Sample, by: str) -> dict[Label, Sample]:
+def named_cohorts(data: Sample, by: str) -> dict[str, Sample]:
+    return {f"{by} = {value}": group for value, group in cohorts(data, by).items()}
+
+
+def cohort_sizes(page: Page, data: Sample, by: str) -> dict[str, Sample]:
     """Opens the comparison, and returns its cohorts."""
-    groups = cohorts(data, by)
+    groups = named_cohorts(data, by)
     page.heading(f"Cohorts by {by}")
     page.text("; ".join(f"{name}: {len(group):,} people" for name, group in groups.items()) + ".")
     return groups
@@ -97,14 +101,31 @@ def matrix(model: Model, title: str) -> Table:
 
 
 def given_model(page: Page, model: Model, request: Request, heading: str, caption: str) -> None:
-    page.finding("This is a given model, not data, so there are no errors and no checks of fit.")
+    page.finding("This is a given model, not data, so there are no errors and no checks of fit.", caution=True)
     page.heading(heading)
     diagram(page, model, request.target, request.taboo)
     page.table(matrix(model, caption))
 
 
+def figures(number: float) -> str:
+    """Three significant digits, without an exponent for a large number."""
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:#.3g}".rstrip(".") if number else "0"
+
+
 def interval_text(point: Point, unit: str = "%") -> str:
-    return f"{100 * point.value:.1f}{unit} (95% limits {100 * point.lower:.1f} to {100 * point.upper:.1f})"
+    value, lower, upper = (figures(100 * x) for x in (point.value, point.lower, point.upper))
+    return f"{value}{unit} (95% limits {lower} to {upper})"
+
+
+def median_text(estimate: Estimate, unit: str) -> str:
+    """Empty if half is not seen to be reached."""
+    if math.isinf((median := estimate.median()).value):
+        return ""
+    value, lower, upper = (
+        "beyond the data" if math.isinf(x) else f"{x:,}" if isinstance(x, int) else figures(x)
+        for x in (median.value, median.lower, median.upper)
+    )
+    return f" Half is reached at {unit} {value} ({lower} to {upper})."
 
 
 def planning(page: Page, name: str, shares: ByLabel[float], basis: str) -> None:

@@ -135,7 +135,7 @@ class CodedPaths:
         size, places = len(self.states), self.runs(2)
         moves = self.codes[places].astype(np.int64) * size + self.codes[places + 1]
         table = np.bincount(moves, weights[self.path_at(places)], size * size).astype(float).reshape(size, size)
-        return Tally(self.states, table, np.bincount(self.firsts, weights, size), self.step)
+        return Tally(self.states, table, np.bincount(self.firsts, weights, size), self.step, self.roster)
 
     @cached_property
     def tally(self) -> Tally:
@@ -159,7 +159,11 @@ class CodedPaths:
             part = codes[first : first + piece + 1]
             table += count(part[:-1], part[1:])
         return Tally(
-            self.states, table.reshape(side, side)[1:, 1:], np.bincount(self.firsts, minlength=size), self.step
+            self.states,
+            table.reshape(side, side)[1:, 1:],
+            np.bincount(self.firsts, minlength=size),
+            self.step,
+            self.roster,
         )
 
 

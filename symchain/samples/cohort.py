@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import uuid
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeVar
 
@@ -79,6 +80,9 @@ class Roster:
     ids: Ids
     covariates: Mapping[str, np.ndarray | Unusable] = dataclasses.field(default_factory=dict)
     weights: np.ndarray | None = None
+    # Which sample they were taken from, and their places in it, so that estimates can tell if they share people.
+    sample: Hashable = dataclasses.field(default_factory=uuid.uuid4)
+    places: np.ndarray | None = None
 
     @classmethod
     def of(cls, ids: Ids, covariates: Mapping[str, Any] | None) -> Roster:
@@ -94,7 +98,18 @@ class Roster:
     def take(self, people: np.ndarray) -> Roster:
         covariates = {name: values.take(people) for name, values in self.covariates.items()}
         weights = None if self.weights is None else self.weights[people]
-        return Roster([self.ids[i] for i in people.tolist()], covariates, weights)
+        places = people if self.places is None else self.places[people]
+        return Roster([self.ids[i] for i in people.tolist()], covariates, weights, self.sample, places)
+
+    def overlaps(self, other: Roster) -> bool:
+        if self.sample != other.sample:
+            return False
+        return self.places is None or other.places is None or bool(np.isin(self.places, other.places).any())
+
+    @property
+    def efficiency(self) -> float:
+        """Kish's effective share of the sample."""
+        return 1.0 if self.weights is None else float(self.weights.mean() ** 2 / (self.weights**2).mean())
 
     def covariate(self, name: str) -> np.ndarray | Unusable:
         matches = [known for known in self.covariates if known.casefold() == str(name).casefold()]

@@ -13,6 +13,7 @@ from symchain.arithmetic.masks import refuse_masked
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.inner import around
+from symchain.samples.cohort import Roster
 from symchain.samples.states import States
 
 
@@ -49,6 +50,7 @@ class Tally:
     table: np.ndarray
     starts: np.ndarray | None
     step: str | None = None  # its length in words, where a file gave it
+    roster: Roster | None = None  # whose transitions they are, if that is known
 
     @property
     def weighted(self) -> bool:
@@ -61,7 +63,7 @@ class Tally:
         starts = np.zeros(len(states), dtype=self.table.dtype)
         np.add.at(table, np.ix_(places, places), self.table)
         np.add.at(starts, places, 0 if self.starts is None else self.starts)
-        return Tally(states, table, None if self.starts is None else starts)
+        return Tally(states, table, None if self.starts is None else starts, roster=self.roster)
 
     def over(self, states: States) -> Tally:
         return self.moved(states, np.array([states.position(label) for label in self.states.labels], dtype=int))

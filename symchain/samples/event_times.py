@@ -17,7 +17,7 @@ from symchain.samples.cohort import People, Roster, Unusable
 from symchain.samples.histories import Histories
 from symchain.samples.states import States, is_missing
 from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
-from symchain.samples.times import time_arrays
+from symchain.samples.times import caution_near_ties, time_arrays
 
 _MOST_EVENTS = 20
 
@@ -104,6 +104,7 @@ class EventTimes(People):
         filled = [[time if known else 0 for time, known in zip(*pair)] for pair in zip(columns, given)]
         arrays = time_arrays([*filled, [0]], lambda i, row: f"The {names[i]} of person {who[row]!r}")
         times, ranks = np.unique(np.concatenate(arrays), return_inverse=True)
+        self.notes = tuple(caution_near_ties(times))
         zero, ranks = int(ranks[-1]), ranks[:-1].reshape(given.shape)
         when = np.where(given[:-2], ranks[:-2], len(times)).T
         latest = np.where(given[:-2], ranks[:-2], -1).max(axis=0)

@@ -12,6 +12,7 @@ from symchain.aliases import Ids, State
 from symchain.errors import SymchainError
 from symchain.samples.cohort import Roster, rows_of
 from symchain.samples.states import States, plain_label
+from symchain.samples.times import caution_near_ties
 
 LAST_STAGE = 127
 
@@ -70,7 +71,7 @@ def checked_stays(
         row = row if order is None else int(order[row])
         return f"person {plain_label(ids[person[row]])!r}, row {row + 1 if lines is None else lines[row]}"
 
-    return stays, _check(stays, labels, place, loose)
+    return stays, (*_check(stays, labels, place, loose), *caution_near_ties(stays.start, stays.stop))
 
 
 def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str], loose: bool) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ import numpy as np
 from symchain.aliases import Column, Times
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.parsing import parse_number
-from symchain.errors import SymchainError
+from symchain.errors import Caution, SymchainError, warn
 
 
 def exact_time(value: object) -> Fraction | None:
@@ -73,3 +73,22 @@ def in_steps(times: np.ndarray, step: Fraction, rounding: Callable[[Any], int]) 
         which
     ]
     return steps
+
+
+def caution_near_ties(*columns: np.ndarray) -> list[str]:
+    """Warn of times that differ only by rounding, as 0.1 + 0.2 does from 0.3. They are compared exactly."""
+    if columns[0].dtype.kind == "i" or not len(columns[0]):
+        return []
+    times = np.sort(np.concatenate([x[:1] if x.min() == x.max() else x for x in columns]).astype(float))
+    gaps = np.diff(times)
+    # Among very many times, some lie close together by chance.
+    close = (gaps > 0) & (
+        gaps <= abs(times[1:]) * np.clip(1e-4 / np.count_nonzero(gaps, keepdims=True).clip(1) ** 2.0, 5e-16, 1e-10)
+    )
+    if not close.any():
+        return []
+    first, second = times[close.argmax() :][:2].tolist()
+    warn(
+        note := f"The times {first!r} and {second!r} differ only by rounding, but count as different. Round the times."
+    )
+    return [Caution(note)]

@@ -15,7 +15,7 @@ import polars as pl
 
 from symchain import budget
 from symchain.aliases import TableSource
-from symchain.errors import SymchainError, unknown, warn
+from symchain.errors import Caution, SymchainError, unknown, warn
 from symchain.tables.cells import Grid
 from symchain.tables.decoding import source_name
 from symchain.tables.flaws import flaw_in
@@ -88,7 +88,7 @@ class Sheet:
 
     def caution(self, note: str) -> None:
         """A note that a program must not miss, so it is a warning too."""
-        self.notes.append(note)
+        self.notes.append(Caution(note))
         warn(note)
 
     def named(self, name: str) -> int:

@@ -1,6 +1,7 @@
 """The full calibration, which takes about twenty minutes: python tests/calibration/run.py [STUDY ...]
 
-Exits with 1 if a 95% interval covers outside 93 to 97%, or a 5% test rejects outside 3.5 to 6.5% of true nulls.
+Exits with 1 if a 95% interval covers outside 93 to 97%, or a 5% test rejects outside 3.5 to 6.5% of true nulls, or an
+interval for a small sample covers under 90%.
 """
 
 import os
@@ -9,13 +10,18 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-import studies
+sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+from calibration import hard_cases, studies
 
-BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065)}
+BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065), "small": (0.9, 1)}
 TRIALS = {
     "cohorts": (studies.cohort_trial, 3000),
     "histories": (studies.history_trial, 3000),
     "weights": (studies.weighted_trial, 2000),
+    "rare": (hard_cases.rare_trial, 1000),
+    "checks": (hard_cases.checks_trial, 1000),
+    "ties": (hard_cases.ties_trial, 2000),
+    "spacing": (hard_cases.spacing_trial, 200),
     "surveys": (studies.survey_trial, 600),
 }
 

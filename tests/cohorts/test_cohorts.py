@@ -163,7 +163,7 @@ def test_awkward_data_give_the_right_answer_or_a_clear_message():
         assert sc.fit(paths_of("aba"), absorbing="b").chain["b", "b"] == 1
     never = sc.Paths([list("abab")], states=list("abk"))
     with pytest.warns(sc.SymchainWarning, match="does not show that it cannot happen"):
-        assert sc.fit(never, "k").time_to_absorption("k").at(9).upper == sc.life_table(never, "k").at(3).value == 0
+        assert sc.fit(never, "k").time_to_absorption("k").at(9).value == sc.life_table(never, "k").at(3).value == 0
     assert sc.fit(never, "k").mean_passage_time("k").value == math.inf
     assert sc.fit(never, "k").transition_probability("a", "k").upper == pytest.approx(1 - 0.025**0.5)
     with pytest.raises(sc.SymchainError, match="Give start"):

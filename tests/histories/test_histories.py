@@ -167,8 +167,9 @@ def test_without_censoring_the_state_probabilities_are_the_observed_shares(times
 def test_interaction_reports_both_orderings():
     ties, others = list(range(1, 13)), [None] * 20
     result = sc.interaction(sc.EventTimes({"A": [*ties, *others], "B": [*ties, *others]}, until=[13] * 32))
-    verdicts = {(e.order[0], e.cause): e.conclusion for e in result.effects}
-    assert (verdicts["A", "A"], verdicts["B", "A"], verdicts["B", "B"]) == ("raises", "cannot be tested", "raises")
+    tests = {(e.order[0], e.cause): e.savage for e in result.effects}
+    assert (tests["A", "A"].statistic < -2, tests["B", "A"], tests["B", "B"].statistic < -2) == (True, None, True)
+    assert {e.conclusion for e in result.effects} == {"cannot be tested"}
     assert result.depends_on_order
     simulated = sc.interaction(sc.two_events(0.3, 0.3, 0.3, 0.1).simulate(1500, 6, "0", seed=1))
     assert {e.cause: e.conclusion for e in simulated.effects} == {"A": "lowers", "B": "no clear effect"}

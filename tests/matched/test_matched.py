@@ -187,7 +187,7 @@ def test_terms_per_order_and_the_bootstrap():
         *(f"log age{power}, order {i}" for i in (1, 2) for power in ("", "^2")),
     ]
     assert (model.effect(1, 25).value, model.effect(2, 25).se) == (0, model.se["order 2"])
-    with pytest.raises(sc.NoValueError, match="up to order 2"):
+    with pytest.raises(sc.NoValueError, match="ends at order 2"):
         model.effect(3, 30)
 
 

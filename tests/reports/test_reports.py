@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import symchain as sc
 
@@ -29,15 +30,41 @@ def test_reports_have_every_section(run, tmp_path):
 def test_the_summary_gives_the_difference_between_cohorts(run, tmp_path):
     (tmp_path / "two.csv").write_text("id,t0,t1,g\n1,a,b,x\n2,a,a,x\n3,a,b,y\n4,a,a,y\n5,a,a,y\n6,a,a,y\n")
     summary = page(run, tmp_path, "two.csv --by g --target b --horizon 1").split("The data")[0]
-    assert "y minus x, by step 1: -25.0 percentage points" in summary
+    assert "g = y against g = x: by step 1 the difference is -25.0 percentage points" in summary
 
 
 def test_the_report_says_that_holson_is_not_first_order(run, tmp_path, data):
     text = page(run, tmp_path, "{}", data / "holson-wide.csv")
-    assert re.search("A first-order chain does not fit.*What to do next: Refit as a second-order chain", text)
+    assert re.search("A first-order chain does not fit.*The answers here are from the life table", text)
 
 
 def test_a_tiny_file_with_markup_for_labels_gives_a_safe_report(run, tmp_path):
     (tmp_path / "odd.csv").write_text("id,time,state,g\n1,0,<b>,<i>\n1,1,=1+1,<i>\n2,0,<b>,$\n2,1,a_b%,$\n")
     text = page(run, tmp_path, "odd.csv --by g")
     assert ("<b>" in text, "<i>" in text, "&lt;b&gt;" in text) == (False, False, True)
+
+
+def test_a_rejected_chain_gives_way_to_the_life_table(run, tmp_path):
+    text = page(run, tmp_path, "{} --by sex --horizon 30", DAYS)
+    opening = text.split("<figure>")[0]
+    assert "by the life table" in opening
+    assert "sex = M against sex = F: by time 30 the difference is -1.85 percentage points" in opening
+    assert str(Path(DAYS).parent) not in text
+    assert text.count("One matrix does not fit all times") == 1
+    plan = "plan {} --target left --events 100 --horizon 2"
+    assert "1,359 people" in run(plan, DAYS).err
+    assert run(plan + " --method life-table --format csv", DAYS).rows[0]["sample"] == "1359"
+
+
+def test_a_second_order_is_advised_only_where_it_helps(run, data):
+    assert "--order 2" in run("check {}", data / "rain.csv").err
+    assert "life-table" not in run("check {}", data / "rain.csv").err
+    assert "--order 2" not in run("check {} --target left", DAYS).err
+
+
+def test_states_come_in_their_order_of_progression(run, tmp_path):
+    (tmp_path / "few.csv").write_text("id,t0,t1,t2\n1,well,ill,dead\n2,well,well,ill\n")
+    for flags, expected in (("", ["well", "ill", "dead"]), ("--states dead,well", ["dead", "well", "ill"])):
+        text = page(run, tmp_path, f"few.csv {flags}")
+        assert re.findall(r">(well|ill|dead)</td>", text)[:3] == expected
+        assert "no sign" not in text

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import os
 import re
 from collections.abc import Sequence
 from typing import TypeVar
@@ -130,7 +132,13 @@ def roster_of(
     caution_unused(sheet, rest)
     found = {sheet.header[i]: _covariate(sheet, i, person, ids, times) for i in (rest if with_covariates else ())}
     weights, repeats = weights_and_repeats(sheet, person, ids)
-    return Roster(ids, found | ({} if repeats is None else {_REPEATS: repeats}), weights)
+    roster = Roster(ids, found | ({} if repeats is None else {_REPEATS: repeats}), weights)
+    if not with_covariates or not os.path.isfile(sheet.name):
+        return roster
+    file = os.stat(sheet.name)  # one file that is read twice holds the same people
+    return dataclasses.replace(
+        roster, sample=(file.st_dev, file.st_ino, file.st_mtime_ns, file.st_size, sheet.reading.sheet)
+    )
 
 
 def sample_of(sheet: DataSheet, kind: type[Sample], inner: AboutPeople, *notes: str) -> Sample:

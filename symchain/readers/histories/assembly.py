@@ -12,6 +12,7 @@ from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
+from symchain.samples.times import caution_near_ties
 
 
 def histories_of(
@@ -29,7 +30,7 @@ def histories_of(
         raise sheet.error("nobody is followed for any time. Check the columns of times.")
     try:
         stays, notes = (
-            (stays, ())
+            (stays, tuple(caution_near_ties(stays.stop)))
             if stays.stages is not None
             else checked_stays(stays, labels, roster.ids, sheet.lines[rows], loose)
         )
