@@ -34,8 +34,7 @@ _EXPORTS = {
     "matched.survey": ["simulate_survey"],
     "models.chain": ["Chain"],
     "models.events": ["at", "avoids", "visits"],
-    "models.generator": ["Generator"],
-    "models.piecewise": ["PiecewiseGenerator"],
+    "models.generator": ["Generator", "PiecewiseGenerator"],
     "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
     "proofs.blocks": ["BlockChain"],
     "proofs.identities": ["prove"],
@@ -84,8 +83,7 @@ if TYPE_CHECKING:
     from symchain.matched.survey import simulate_survey
     from symchain.models.chain import Chain
     from symchain.models.events import at, avoids, visits
-    from symchain.models.generator import Generator
-    from symchain.models.piecewise import PiecewiseGenerator
+    from symchain.models.generator import Generator, PiecewiseGenerator
     from symchain.models.ready_made import competing_risks, illness_death, menopause_model, two_events
     from symchain.proofs.blocks import BlockChain
     from symchain.proofs.identities import prove

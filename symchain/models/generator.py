@@ -1,34 +1,49 @@
-"""Generator: a finite Markov chain in continuous time.
-
-As in discrete time, the starting stay is never constrained and never counts as an arrival.
-"""
+"""Chains in continuous time: with one set of intensities, or with ones that change with the clock."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+import operator
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Entry, RandomTimes, Rows, Seed, Start, State, StateSet, Value
+from symchain.aliases import (
+    ByLabel,
+    Entry,
+    ParameterValues,
+    RandomTimes,
+    Rows,
+    Seed,
+    Start,
+    State,
+    StateSet,
+    Time,
+    Value,
+)
 from symchain.arithmetic.entries import common, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import differs, show
 from symchain.arithmetic.sparse import support
+from symchain.arithmetic.substitution import Substitution
 from symchain.curves.exponential import exponential
-from symchain.curves.time_curve import TimeCurve, duration
+from symchain.curves.time_curve import duration
+from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.inner import around
-from symchain.long_run.passage import Passage
 from symchain.models import editing
 from symchain.models.chain import Chain, generic_rows
+from symchain.models.durations import InTime
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
 from symchain.models.transitions import Transitions
 from symchain.samples.histories import Histories
+from symchain.samples.times import exact_time
 
 
 def _remedy(given: Matrix) -> str:
@@ -40,7 +55,7 @@ def _remedy(given: Matrix) -> str:
     return "Write minus that sum, or leave the diagonal out."
 
 
-class Generator(Model):
+class Generator(Model, InTime):
     """A Markov chain in continuous time, given by its transition intensities.
 
     The starting stay is never constrained and never counts as an arrival.
@@ -95,129 +110,6 @@ class Generator(Model):
 
     def _square(self) -> Matrix:
         return self._full
-
-    def _unfolded(self, start: Start, stop: np.ndarray) -> tuple[Matrix, np.ndarray, np.ndarray]:
-        """Rates with the `stop` states made absorbing, the start, and each state's original.
-
-        Start mass in a stop state moves to a copy of it, which has the original's exits and is never entered.
-        """
-        matrix, vector = self.inner.with_start(start)
-        size, copied = matrix.size, np.flatnonzero(stop & support(vector))
-        place = np.arange(size)
-        place[copied] = size + np.arange(len(copied))
-        kept = matrix.keep_rows(~stop | (place >= size))
-        rates = Matrix.of(matrix.arithmetic, size + len(copied), place[kept.rows], kept.cols, kept.data)
-        return (
-            rates,
-            np.append(matrix.arithmetic.masked(vector, ~stop), vector[copied]),
-            np.append(np.arange(size), copied),
-        )
-
-    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
-        masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
-        rates, vector, _ = self._unfolded(start, masks[0] | masks[1])
-        arrives, forbidden = (np.pad(mask, (0, rates.size - len(mask))) for mask in masks)
-        return Passage(rates, vector, arrives, forbidden, continuous=True)
-
-    def _curve(self, kind: str, start: Start, target: np.ndarray, taboo: np.ndarray) -> TimeCurve:
-        initial = self.inner.start(start)
-        stop = taboo if kind in ("P", "survival") else target | taboo
-        rates, vector, original = self._unfolded(initial, stop)
-        field, copies = rates.arithmetic, np.arange(rates.size) >= len(stop)
-        end = field.indicator(target[original] & (copies | ~taboo[original] if stop is taboo else ~copies))
-        if kind == "density":
-            end = rates.apply(end)
-        route = (
-            f"avoiding {self.inner.states.describe(taboo)}"
-            if kind == "survival"
-            else f"→ {self.inner.states.route(target, taboo)}"
-        )
-        return TimeCurve(
-            f"{kind}({initial.inner.describe()} {route})",
-            rates,
-            Vector(field, vector),
-            Vector(field, end),
-            (self.inner, initial.inner),
-        )
-
-    def transition(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The probability of being in the target at time t, without having entered a taboo state.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A curve in t.
-        """
-        return self._curve("P", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
-
-    def first_passage(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The density of first entering the target at time t, with no taboo state before.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A curve in t.
-        """
-        return self._curve("density", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
-
-    def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The probability of entering the target by time t, with no taboo state before.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A curve in t.
-        """
-        return self._curve("F", start, self.inner.states.target(target), self.inner.states.taboo(taboo))
-
-    def survival(self, start: Start, states: StateSet) -> TimeCurve:
-        """The probability of entering none of `states` by time t. Its integral is the restricted mean time to them.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            states: The state, or states, that end survival.
-
-        Returns:
-            A curve in t.
-        """
-        return self._curve(
-            "survival", start, np.ones(len(self.inner.states), dtype=bool), self.inner.states.mask(states)
-        )
-
-    def restricted_mean(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
-        """The expected time spent in the target up to time t.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A curve in t.
-        """
-        return self.transition(start, target, taboo).integral()
-
-    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected total time in the target before a taboo state.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A number or a formula, which may be infinite.
-        """
-        return self.restricted_mean(start, target, taboo).limit()
 
     def transition_matrix(self, time: Entry) -> Value:
         """The matrix :math:`P(t) = e^{Qt}`, in the order of `states`.
@@ -292,6 +184,88 @@ class Generator(Model):
         moves = self.inner.entries.keep_rows(~self.inner.states.mask(states))
         return self._changed(self.inner.derived(self.inner.states, moves, continuous=True))
 
+
+def model_around(inner: Transitions) -> Chain | Generator:
+    return around(Generator, inner) if inner.continuous else around(Chain, inner)
+
+
+class PiecewiseGenerator(Printable):
+    """Intensities that are constant between breaks in time.
+
+    Args:
+        pieces: For each time from which a generator applies, that generator. The earliest time is 0.
+
+    Attributes:
+        states: The labels of the states.
+        parameters: The names of the symbols in all the pieces.
+
+    Example:
+        >>> import symchain as sc
+        >>> young, old = sc.Generator({"alive": {"dead": "1/100"}}), sc.Generator({"alive": {"dead": "1/10"}})
+        >>> sc.PiecewiseGenerator({0: young, 50: old}).transition_matrix(60)[0, 0]
+        exp(-3/2)
+    """
+
+    def __init__(self, pieces: ByLabel[Generator]) -> None:
+        times: list[Any] = [exact_time(time) for time in pieces] if isinstance(pieces, Mapping) else []
+        if not times or None in times or min(times) != 0 or len(set(times)) < len(times):
+            raise SymchainError("Give a mapping from distinct start times, the earliest being 0, to generators.")
+        self._pieces = dict(sorted(zip(times, pieces.values()), key=lambda piece: piece[0]))
+        self._first = self._pieces[0]
+        for time, piece in self._pieces.items():
+            if not isinstance(piece, Generator) or piece.states != self._first.states:
+                raise SymchainError(f"The piece from {time} must be a Generator on the same states, in the same order.")
+        self.states = self._first.states
+        self.parameters = tuple(sorted({name for piece in self._pieces.values() for name in piece.parameters}))
+
+    def subs(self, values: ParameterValues) -> PiecewiseGenerator:
+        """Give parameters values, or formulas.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            The model with these values in every piece.
+        """
+        change = Substitution(values, self.parameters)
+        return PiecewiseGenerator(
+            {time: around(Generator, piece.inner.substituted(change)) for time, piece in self._pieces.items()}
+        )
+
+    def stopped(self, states: StateSet) -> PiecewiseGenerator:
+        """Make some states absorbing, so that P(t) holds the first-passage and taboo probabilities.
+
+        Args:
+            states: The state, or states, at which the process stops.
+
+        Returns:
+            A model on the same states.
+        """
+        return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self._pieces.items()})
+
+    def transition_matrix(self, time: Time, since: Time = 0) -> Value:
+        """The probabilities of each state at one time, given each state at an earlier one.
+
+        Args:
+            time: The later time.
+            since: The earlier time.
+
+        Returns:
+            A sympy matrix if all is exact, otherwise a numpy array.
+        """
+        first, last = exact_time(since), exact_time(time)
+        if first is None or last is None or not 0 <= first <= last:
+            raise SymchainError(f"The times must be numbers with 0 ≤ since ≤ time; got {since!r} and {time!r}.")
+        pieces = list(self._pieces.values())
+        rounded = isinstance(time, float) or isinstance(since, float) or any(p.arithmetic == "float" for p in pieces)
+        breaks = [min(max(moment, first), last) for moment in (*self._pieces, last)]
+        spans = [(piece, end - begin) for piece, begin, end in zip(pieces, breaks, breaks[1:]) if end > begin] or [
+            (pieces[0], 0)
+        ]
+        return functools.reduce(
+            operator.matmul, (p.transition_matrix(float(span) if rounded else span) for p, span in spans)
+        )
+
     def simulate(
         self,
         people: int,
@@ -307,18 +281,26 @@ class Generator(Model):
             people: The number of people.
             until: When observation ends for everyone.
             start: A state, or a mapping from state to probability.
-            entry: When each person comes under observation. Whoever is absorbed or censored before is never seen.
+            entry: When each person comes under observation.
             censoring: When each person is lost, if that is before `until`.
             seed: Makes the random draws repeatable.
 
         Returns:
             The histories of those who come under observation.
         """
-        initial = self.inner.float_start(start)
-        return simulate_histories(
-            self.inner.states, {0.0: self.inner.entries.to(FLOAT)}, initial, people, until, entry, censoring, seed
-        )
+        pieces = {float(time): piece.inner.entries.to(FLOAT) for time, piece in self._pieces.items()}
+        initial: np.ndarray = self._first.inner.float_start(start)
+        return simulate_histories(self._first.inner.states, pieces, initial, people, until, entry, censoring, seed)
 
+    def table(self) -> Table:
+        """The intensities.
 
-def model_around(inner: Transitions) -> Chain | Generator:
-    return around(Generator, inner) if inner.continuous else around(Chain, inner)
+        Returns:
+            A table with a row for each piece and transition.
+        """
+        rows = [
+            (float(time), str(self.states[i]), str(self.states[j]), piece.inner.entries.arithmetic.public(rate))
+            for time, piece in self._pieces.items()
+            for i, j, rate in piece.inner.entries.entries()
+        ]
+        return Table("Piecewise-constant intensities", ["since", "from", "to", "intensity"], rows)

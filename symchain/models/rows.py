@@ -14,7 +14,10 @@ from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.probabilities import differs, show, tolerance
+from symchain.arithmetic.sparse import Element
 from symchain.errors import SymchainError, unknown
+from symchain.models.transitions import Transitions
 from symchain.samples.states import States
 
 # The entries without those written `...`, and for each row that has one, its column.
@@ -133,3 +136,22 @@ def read_rows(source: Any, labels: Iterable[State] | None = None, implied_rows: 
             places = np.flatnonzero(flat != 0)
             return _from_floats(states, *np.divmod(places, max(len(states), 1)), flat[places])
     return _from_lists(source.tolist() if hasattr(source, "tolist") else source, labels)
+
+
+def wrong_row(matrix: Matrix) -> tuple[int, Element] | None:
+    arithmetic, sums = matrix.arithmetic, matrix.row_sums()
+    suspects = np.flatnonzero(abs(sums - 1) > tolerance(FLOAT) if arithmetic is FLOAT else sums != arithmetic.one)
+    return next(((int(i), sums[i]) for i in suspects if differs(arithmetic, sums[i], arithmetic.one)), None)
+
+
+def checked_sums(chain: Transitions) -> Transitions:
+    if (wrong := wrong_row(chain.entries)) is None:
+        return chain
+    remedy = (
+        "Correct it, write ... for the entry that takes what remains, or pass normalize=True (--normalize) to divide "
+        "each row by its sum."
+        if wrong_row(chain.entries.transposed())
+        else "The columns sum to 1 instead. Transpose the matrix, so that each row is one origin."
+    )
+    total = show(chain.entries.arithmetic, wrong[1])
+    raise SymchainError(f"Row {chain.states.labels[wrong[0]]!r} sums to {total}, not 1. {remedy}")

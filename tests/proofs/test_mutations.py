@@ -38,7 +38,7 @@ def scaled_parts(function):
     return lambda *args: tuple(part * 0.9 for part in function(*args))
 
 
-QUESTION, CHAIN = "models.taboo:Question.", "models.chain:Chain."
+QUESTION, CHAIN = "models.taboo:Question.", "models.steps:InSteps."
 BREAKS = {
     "absorbing_target": (CHAIN + "time_to_absorption", late),
     "any_number_of_states": ("proofs.blocks:BlockChain._row_sums", lambda f: lambda self: {}),
@@ -51,7 +51,7 @@ BREAKS = {
     "fretab_from_fostab": (QUESTION + "fretab", lambda f: lambda self, k, h: self.fostab(k, h)),
     "kaplan_meier": ("histories.aalen_johansen:product_limit", zeros),
     "life_table_equals_chain": ("curves.curve:Curve.running_product", late),
-    "prematurity_rate": ("models.model:Model.hitting_probability", scaled),
+    "prematurity_rate": ("models.process:Process.hitting_probability", scaled),
     "pretab_from_postab": (QUESTION + "postab", without_taboo),
     "rank_variances": ("histories.comparison:_savage_scores", scaled_parts),
     "renewal_equation": (CHAIN + "first_passage", late),

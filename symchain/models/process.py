@@ -1,0 +1,204 @@
+"""What every model shares, whether or not it changes with the clock: states, parameters, and arrival."""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+
+from symchain import budget
+from symchain.aliases import (
+    Axes,
+    Label,
+    ParameterValues,
+    Start,
+    StateSet,
+    Value,
+)
+from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.floating import FLOAT
+from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.multiprecision import multiprecision
+from symchain.arithmetic.substitution import Substitution
+from symchain.display.table import Printable
+from symchain.errors import SymchainError, whole_number
+from symchain.inner import around
+from symchain.long_run import equilibrium, structure
+from symchain.long_run.passage import Passage
+from symchain.models.distribution import Distribution
+from symchain.models.transitions import Transitions
+
+
+class Process(Printable):
+    inner: Transitions
+
+    def _changed(self, inner: Transitions) -> Self:
+        return self if inner is self.inner else around(type(self), inner)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"A {type(self).__name__} is immutable. Make a changed copy with subs() or with_entries()."
+        )
+
+    @property
+    def states(self) -> tuple[Label, ...]:
+        """The labels of the states, in the order of the rows."""
+        return self.inner.states.labels
+
+    @property
+    def arithmetic(self) -> str:
+        """One of "symbolic", "exact", "mpmath" and "float"."""
+        return self.inner.entries.arithmetic.name
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the symbols in the entries, sorted."""
+        return self.inner.entries.arithmetic.parameters
+
+    def subs(self, values: ParameterValues) -> Self:
+        """Give parameters values, or formulas. Values that put an entry out of range are refused.
+
+        Args:
+            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
+
+        Returns:
+            The model with these values, in the arithmetic that they pick.
+        """
+        return self._changed(self.inner.substituted(Substitution(values, self.parameters)))
+
+    def to_float(self) -> Self:
+        """Round the entries to float64, for speed.
+
+        Returns:
+            A model with float entries.
+        """
+        return self._changed(self.inner.to(FLOAT))
+
+    def to_mpmath(self, digits: int = 50) -> Self:
+        """Compute with mpmath. Float entries are read as the decimals that they print as.
+
+        Args:
+            digits: The number of significant digits.
+
+        Returns:
+            A model with mpmath entries.
+        """
+        digits = whole_number(digits, "digits", 1)
+        return self._changed(self.inner.to(multiprecision(digits)))
+
+    def absorbing_states(self) -> tuple[Label, ...]:
+        """The states that are never left.
+
+        Returns:
+            Their labels.
+        """
+        return self.inner.states.select(
+            np.bincount(self.inner.entries.off_diagonal().rows, minlength=len(self.inner.states)) == 0
+        )
+
+    def _distribution(
+        self, arithmetic: Arithmetic, places: np.ndarray | slice, shares: np.ndarray, name: str
+    ) -> Distribution:
+        data = arithmetic.zeros(len(self.inner.states))
+        data[places] = shares
+        return Distribution(self.inner.states, Vector(arithmetic, data), name)
+
+    def limiting_distribution(self, start: Start, average: bool = False) -> Distribution:
+        """Where the process is in the long run.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            average: Whether to give the long-run share of time, which a periodic chain has too.
+
+        Returns:
+            A mapping from state to probability.
+        """
+        matrix, vector = self.inner.with_start(start)
+        with budget.timed():
+            shares = equilibrium.limiting(matrix, vector)
+        if not average and not self.inner.continuous:
+            cycling = shares.astype(bool) & (structure.periods(matrix) > 1)
+            if cycling.any():
+                raise SymchainError(
+                    f"The state {self.inner.states.select(cycling)[0]!r} is periodic, so the distribution need not "
+                    "settle. Pass average=True for the long-run share of time."
+                )
+        return self._distribution(matrix.arithmetic, slice(None), shares, "limiting")
+
+    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
+        return Passage(*self.inner.with_start(start), self.inner.states.target(target), self.inner.states.taboo(taboo))
+
+    def hitting_probability(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
+        """The probability of ever reaching the target before a taboo state; from inside the target, of returning.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A number or a formula.
+        """
+        with budget.timed():
+            passage = self._passage(start, target, taboo)
+            return passage.arithmetic.public(passage.probability)
+
+    def _passage_moment(
+        self, moment: str, start: Start, target: StateSet, taboo: StateSet, given_arrival: bool
+    ) -> Value:
+        with budget.timed():
+            passage = self._passage(start, target, taboo)
+            if not given_arrival and not passage.certain:
+                return passage.arithmetic.infinity()
+            return passage.arithmetic.public(getattr(passage, moment)())
+
+    def mean_passage_time(
+        self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
+    ) -> Value:
+        """The mean time to the target.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            given_arrival: Whether to count only the paths that reach the target.
+
+        Returns:
+            A number or a formula, which is infinite unless arrival is certain or given.
+        """
+        return self._passage_moment("mean", start, target, taboo, given_arrival)
+
+    def passage_time_variance(
+        self, start: Start, target: StateSet, taboo: StateSet = (), given_arrival: bool = False
+    ) -> Value:
+        """The variance of the time to the target.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            given_arrival: Whether to count only the paths that reach the target.
+
+        Returns:
+            A number or a formula, which is infinite where the mean is.
+        """
+        return self._passage_moment("variance", start, target, taboo, given_arrival)
+
+    def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
+        """Draw the state diagram.
+
+        Args:
+            ax: The matplotlib axes to draw on; by default, new ones.
+            target: States to mark as the target.
+            taboo: States to mark as taboo.
+
+        Returns:
+            The axes.
+        """
+        from symchain.display.diagram import draw_diagram
+
+        public = self.inner.entries.arithmetic.public
+        edges = [(i, j, public(x)) for i, j, x in self.inner.entries.entries()]
+        return draw_diagram(
+            ax, self.states, edges, self.inner.states.mask(target, "target state"), self.inner.states.taboo(taboo)
+        )
