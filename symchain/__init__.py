@@ -14,6 +14,7 @@ _EXPORTS = {
     "budget": ["limits"],
     "cohorts.agreement": ["life_table_test"],
     "histories.markov": ["markov_test"],
+    "cohorts.propagation": ["propagate"],
     "cohorts.fitting": ["Fit", "fit"],
     "cohorts.life_table": ["fit_by_step", "life_table", "stepwise_absorption"],
     "cohorts.model_checks": ["homogeneity_test", "order_test", "stationarity_test"],
@@ -32,7 +33,7 @@ _EXPORTS = {
     "matched.conditional_logit": ["conditional_logit"],
     "matched.growth": ["growth_model"],
     "matched.survey": ["simulate_survey"],
-    "models.chain": ["Chain"],
+    "models.chain": ["Chain", "PiecewiseChain"],
     "models.events": ["at", "avoids", "visits"],
     "models.generator": ["Generator", "PiecewiseGenerator"],
     "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from symchain.cohorts.life_table import fit_by_step, life_table, stepwise_absorption
     from symchain.cohorts.model_checks import homogeneity_test, order_test, stationarity_test
     from symchain.cohorts.planning import follow_up, observed_absorption, sample_size, withdrawal_distribution
+    from symchain.cohorts.propagation import propagate
     from symchain.cohorts.resampling import bootstrap
     from symchain.cohorts.simulation_study import simulation_study
     from symchain.curves.curve import Curve
@@ -81,7 +83,7 @@ if TYPE_CHECKING:
     from symchain.matched.conditional_logit import conditional_logit
     from symchain.matched.growth import growth_model
     from symchain.matched.survey import simulate_survey
-    from symchain.models.chain import Chain
+    from symchain.models.chain import Chain, PiecewiseChain
     from symchain.models.events import at, avoids, visits
     from symchain.models.generator import Generator, PiecewiseGenerator
     from symchain.models.ready_made import competing_risks, illness_death, menopause_model, two_events

@@ -54,6 +54,9 @@ Number: TypeAlias = int | float | Fraction | Decimal | np.number | str
 Entry: TypeAlias = Number | Expr | mpf
 """A number, or a formula such as ``"1 - exp(-r)"``. The entries of a model pick its arithmetic."""
 
+Amount: TypeAlias = Entry | Sequence[Entry] | np.ndarray | Mapping[int, Entry]
+"""A reward: one amount, a list with one for each step, or a mapping from a step to the amount from then on."""
+
 Share: TypeAlias = Entry | EllipsisType
 """An entry, or ``...`` for what remains of 1."""
 
@@ -68,6 +71,9 @@ Parameter: TypeAlias = str | Symbol
 
 ParameterValues: TypeAlias = ByLabel[Entry]
 """A mapping from parameter to number or formula, such as ``{"p": "1/5"}``."""
+
+Timetable: TypeAlias = ByLabel[Collection[Entry]] | DataFrame
+"""For each symbol, its value at each step, such as ``{"age": range(50, 111)}``; or a data frame of such columns."""
 
 Value: TypeAlias = Any  # the type follows from a model's entries, which a type checker cannot see
 """A result in the model's arithmetic: a sympy expression if it is symbolic or exact, else an mpf or a float."""

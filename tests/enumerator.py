@@ -18,9 +18,10 @@ def matrix_of(chain):
 
 class Enumerator:
     def __init__(self, chain, start, length):
-        rows = matrix_of(chain)
+        pieces = getattr(chain, "pieces", {0: chain})
         self.paths = [((state,), Fraction(p)) for state, p in start.items() if p]
-        for _ in range(length):
+        for step in range(length):
+            rows = matrix_of(pieces[max(since for since in pieces if since <= step)])
             self.paths = [((*path, b), w * p) for path, w in self.paths for b, p in rows[path[-1]].items() if p]
 
     def probability(self, event, given=lambda path: True):

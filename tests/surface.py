@@ -33,7 +33,13 @@ def results():
         with sc.limits() as limits:
             found = [
                 *(paths, paths.counts, histories, survey, sc.EventTimes({"A": [1, None]}, until=[2, 3])),
-                *(fitted.chain, rates, sc.PiecewiseGenerator({0: rates}), fitted.start_distribution()),
+                *(
+                    fitted.chain,
+                    rates,
+                    sc.PiecewiseGenerator({0: rates}),
+                    sc.PiecewiseChain({0: fitted.chain}),
+                    fitted.start_distribution(),
+                ),
                 *(curve, curve.sensitivities(5), rates.transition("well", "ill"), curve.table(), limits),
                 *(sc.Visits([(1, 0, "a")]), sc.at("a", 1), sc.at("a", 2).given(sc.at("a", 1))),
                 *(fitted, estimate, estimate.at(3), test, test.by_state["breathing"]),

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import numpy.typing as npt
@@ -15,6 +17,7 @@ from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.functions.enclosures import NotANumber, enclose, middle
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.monomials import Monomials
 from symchain.arithmetic.probabilities import ROUNDING
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
@@ -38,6 +41,42 @@ class Varying:
         return data
 
 
+@lru_cache(maxsize=4096)
+def _compiled(generator: Expr) -> tuple[list[str], Callable[..., list[list[Any]]]]:
+    """Its symbols' names, and a function of them for its value and for the terms of each sum inside it."""
+    import sympy
+
+    symbols = sorted(generator.free_symbols, key=str)
+    # Dummies keep users' names out of the code that sympy generates.
+    dummies = [sympy.Dummy() for _ in symbols]
+    plain = generator.xreplace(dict(zip(symbols, dummies)))
+    parts = [[plain], *(list(part.args) for part in plain.atoms(sympy.Add))]
+    parts += [[part.args[0], sympy.S.NegativeOne] for part in plain.atoms(sympy.log)]
+    return [symbol.name for symbol in symbols], sympy.lambdify(dummies, parts, ["scipy", "numpy"])
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Which entries have parameters, the others' values, and for many of them a plan."""
+
+    fixed: np.ndarray
+    index: np.ndarray
+    plan: Monomials | None
+
+
+_layouts: WeakKeyDictionary[Matrix | Vector, _Layout] = WeakKeyDictionary()
+_MANY = 64
+
+
+def _layout(entries: Matrix | Vector, field: SymbolicArithmetic) -> _Layout:
+    if (found := _layouts.get(entries)) is None:
+        numbers = [element.rational() if element.is_rational() else None for element in entries.data]
+        index = np.array([i for i, number in enumerate(numbers) if number is None], dtype=int)
+        plan = Monomials(field, entries.data[index].tolist()) if len(index) >= _MANY else None
+        found = _layouts[entries] = _Layout(FLOAT.array(0.0 if x is None else x for x in numbers), index, plan)
+    return found
+
+
 class Batch:
     """Many float values of the parameters at once."""
 
@@ -55,6 +94,7 @@ class Batch:
         self.size = int(np.prod(self.shape))
         self.columns = {name: array.ravel() for name, array in zip(names, arrays)}
         self._done: dict[int, tuple[Any, Varying]] = {}
+        self._generators: dict[Expr, tuple[np.ndarray, np.ndarray]] = {}
 
     def point(self, i: int) -> str:
         return ", ".join(f"{name} = {column[i]:g}" for name, column in self.columns.items())
@@ -66,41 +106,48 @@ class Batch:
 
     def _generator(self, generator: Expr) -> tuple[np.ndarray, np.ndarray]:
         """Its values, and where a sum inside it has cancelled or a logarithm is near zero."""
-        import sympy
-
         if generator.is_Symbol:
             return self.columns[generator.name], np.zeros(self.size, dtype=bool)
-        symbols = sorted(generator.free_symbols, key=str)
-        # Dummies keep users' names out of the code that sympy generates.
-        dummies = [sympy.Dummy() for _ in symbols]
-        plain = generator.xreplace(dict(zip(symbols, dummies)))
-        parts = [[plain], *(list(part.args) for part in plain.atoms(sympy.Add))]
-        parts += [[part.args[0], sympy.S.NegativeOne] for part in plain.atoms(sympy.log)]
-        (values,), *sums = sympy.lambdify(dummies, parts, ["scipy", "numpy"])(*(self.columns[s.name] for s in symbols))
-        doubtful = np.zeros(self.size, dtype=bool)
-        for terms in sums:
-            doubtful |= abs(sum(terms)) < self._CANCELLED * sum(map(abs, terms))
-        return np.broadcast_to(np.asarray(values, dtype=float), self.size), doubtful
+        if generator not in self._generators:
+            names, function = _compiled(generator)
+            (values,), *sums = function(*(self.columns[name] for name in names))
+            doubtful = np.zeros(self.size, dtype=bool)
+            for terms in sums:
+                doubtful |= abs(sum(terms)) < self._CANCELLED * sum(abs(term) for term in terms)
+            self._generators[generator] = np.broadcast_to(np.asarray(values, dtype=float), self.size), doubtful
+        return self._generators[generator]
+
+    def _trusted(self, generator: Expr) -> np.ndarray:
+        if generator.is_Symbol:
+            return self.columns[generator.name]
+        values, doubtful = self._generator(generator)
+        return np.where(doubtful, np.nan, values)
 
     def _evaluate(self, entries: Matrix | Vector) -> Varying:
         field, data = entries.arithmetic, entries.data
         if not isinstance(field, SymbolicArithmetic):
             return Varying(FLOAT.array(data), np.empty(0, dtype=int), np.empty((self.size, 0)))
-        index = [i for i, element in enumerate(data) if not element.is_rational()]
-        fixed = FLOAT.array(element.rational() if element.is_rational() else 0.0 for element in data)
-        values, known = np.empty((len(index), self.size)), {}
+        if (multiple := getattr(entries, "multiple_of", None)) is not None:
+            base = self(multiple[0])
+            return Varying(base.fixed * multiple[1], base.index, base.values * multiple[1])
+        layout, known = _layout(entries, field), {}
         with np.errstate(all="ignore"):
-            points, doubts = zip(*map(self._generator, field.generators))
-            for row, i in enumerate(index):
-                if data[i] not in known:
-                    known[data[i]] = self._element(data[i], points, doubts)
-                values[row] = known[data[i]]
-        return Varying(fixed, np.array(index, dtype=int), values.T)
+            if layout.plan is None:
+                values, doubtful = np.empty((len(layout.index), self.size)), np.ones(len(layout.index), dtype=bool)
+            else:
+                values, doubtful = layout.plan.evaluate(self._trusted, self.size, self._CANCELLED)
+            for row in np.flatnonzero(doubtful):
+                if (element := data[layout.index[row]]) not in known:
+                    known[element] = self._element(element)
+                values[row] = known[element]
+        return Varying(layout.fixed, layout.index, values.T)
 
-    def _element(
-        self, element: RationalFunction, points: Sequence[np.ndarray], doubts: Sequence[np.ndarray]
-    ) -> np.ndarray:
-        zero, sizes = np.zeros(self.size), [abs(point) for point in points]
+    def _element(self, element: RationalFunction) -> np.ndarray:
+        zero, generators = np.zeros(self.size), element.field.generators
+        points, sizes, doubts = [zero] * len(generators), [zero] * len(generators), {}
+        for i in element.used():
+            points[i], doubts[i] = self._generator(generators[i])
+            sizes[i] = abs(points[i])
         parts = element.numerator, element.denominator
         top, bottom = (evaluate(part, points, zero) for part in parts)
         top_size, bottom_size = (evaluate(part, sizes, zero, absolute=True) for part in parts)

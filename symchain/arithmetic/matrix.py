@@ -10,6 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.components import parts_in_order, solve_by_parts
 from symchain.arithmetic.sparse import Element, Sparse, support
 
 
@@ -42,6 +43,7 @@ class Matrix(Sparse):
     cols: np.ndarray
     data: np.ndarray
     unrounded: Matrix | None = None
+    multiple_of: tuple[Matrix, float] | None = None  # so that a batch need not evaluate the formulas twice
 
     @classmethod
     def of(
@@ -101,7 +103,12 @@ class Matrix(Sparse):
         """
         result = self.arithmetic.zeros(self.size)
         if mask.any():
-            result[mask] = self.arithmetic.solve(*self._block(mask, leak), vector[mask], left)
+            block, lost = self._block(mask, leak)
+            result[mask] = (
+                solve_by_parts(self.arithmetic, block, parts, lost, vector[mask], left)
+                if self.data.dtype == object and (parts := parts_in_order(block))
+                else self.arithmetic.solve(block, lost, vector[mask], left)
+            )
         return result
 
     def solve_weighted(
@@ -110,7 +117,12 @@ class Matrix(Sparse):
         """weights · x for the x of `solve_within`."""
         if not mask.any():
             return self.arithmetic.zero
-        return self.arithmetic.solve_weighted(*self._block(mask, leak), vector[mask], weights[mask])
+        block, lost = self._block(mask, leak)
+        if self.data.dtype == object and (parts := parts_in_order(block)):
+            return self.arithmetic.dot(
+                weights[mask], solve_by_parts(self.arithmetic, block, parts, lost, vector[mask], False)
+            )
+        return self.arithmetic.solve_weighted(block, lost, vector[mask], weights[mask])
 
 
 Entries = TypeVar("Entries", Matrix, Vector)

@@ -181,6 +181,7 @@ def fit(
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the fitted chain as a model file.")] = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    periods: Annotated[int | None, Option(metavar="N", help="Fit a chain for each of N periods of steps.")] = None,
 ) -> None:
     """Fit a chain. The counts of several files are added."""
     from symchain.readers.square.counts import added
@@ -189,8 +190,9 @@ def fit(
     data = parts[0] if len(parts) == 1 else added(parts, inputs.options.get("case"))
     if groups := pairs(merge, "--merge sick=mild,severe"):
         data = data.merge({name: labels(data, members.split(",")) for name, members in groups.items()})
-    fitted = sc.fit(data, labels(data, absorbing), order)
-    _caution(data, order)
+    fitted = sc.fit(data, labels(data, absorbing), order, periods)
+    if periods is None:
+        _caution(data, order)
     if save is not None:
         sc.save_model(fitted.chain, save)
     emit(form, fitted.table(), plot=plot, draw=fitted.plot)

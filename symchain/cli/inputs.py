@@ -36,7 +36,7 @@ def pairs(given: list[str] | None, example: str) -> dict[str, str]:
 
 
 def kind(data: Contents) -> str:
-    return type(data).__name__
+    return type(data).__name__.removeprefix("Piecewise")
 
 
 def labels(data: Contents, texts: list[str] | None) -> list[Label]:

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from symchain.aliases import StateSet
+from symchain.cohorts.counting import pooled
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import ARRIVED, FollowUp
-from symchain.cohorts.model_checks import pooled
 from symchain.errors import NoValueError
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.samples.coded_paths import coded_paths

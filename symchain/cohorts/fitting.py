@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import copy
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
+from symchain import budget
 from symchain.aliases import Axes, ByLabel, Conditioning, Label, Start, State, StateSet
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import piece_at
 from symchain.arithmetic.rational import RATIONAL
+from symchain.cohorts.counting import Periods, estimated_chain, period_starts, shares, tables_by_period
 from symchain.cohorts.second_order import pair_paths
 from symchain.cohorts.uncertainty import Arrival, Bootstrap, DeltaMethod, straying
 from symchain.curves.curve import Curve
@@ -28,22 +28,12 @@ from symchain.inner import around
 from symchain.long_run.passage import Passage
 from symchain.models.chain import Chain
 from symchain.models.distribution import Distribution
-from symchain.models.transitions import Transitions
+from symchain.models.generator import model_around
+from symchain.samples.cohort import with_roster
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
 _USUAL_HORIZON = 60
-
-
-def _shares(counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Each count over its group's sum. Sums of weights are cut to the digits that rounding has left whole."""
-    exact = counts.tolist()
-    if counts.dtype.kind == "f":
-        exact = [fmpq(*Fraction(f"{count:.14g}").as_integer_ratio()) for count in exact]
-    totals: dict[int, fmpq] = defaultdict(fmpq)
-    for group, count in zip(groups.tolist(), exact):
-        totals[group] += count
-    return RATIONAL.pack(count / totals[group] for group, count in zip(groups.tolist(), exact))
 
 
 class Fit(Printable):
@@ -53,10 +43,12 @@ class Fit(Printable):
         data: Paths, or counts of transitions.
         absorbing: States that are never left.
         order: With 2, the next state may depend on the last two.
+        periods: For a chain that changes with the step: how many periods, with about equally many transitions; a list
+            of their first steps; or "step". The last period holds on beyond the data.
 
     Attributes:
         counts: The transitions that were counted.
-        chain: The fitted chain, in exact fractions.
+        chain: The fitted chain, in exact fractions; with `periods`, a `PiecewiseChain`.
         order: 1 or 2.
         notes: What the fit rests on.
 
@@ -67,7 +59,9 @@ class Fit(Printable):
         4.0
     """
 
-    def __init__(self, data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> None:
+    def __init__(
+        self, data: Paths | Counts, absorbing: StateSet = (), order: int = 1, periods: Periods | None = None
+    ) -> None:
         one_of("order", order, (1, 2))
         if not isinstance(data, Paths | Counts):
             raise SymchainError(f"fit takes Paths or Counts, not {type(data).__name__}. Use read_paths or read_counts.")
@@ -79,32 +73,22 @@ class Fit(Printable):
         self.counts = sample.counts if isinstance(sample, Paths) else sample
         if not self.counts.total:
             raise SymchainError("The data hold no transition: no path has two consecutive observed steps.")
-        self.notes: tuple[str, ...] = ()
-        self.chain = self._estimate_chain(self.counts.inner.states.mask(self._expand(absorbing, "absorbing state")))
+        if periods is not None and self._paths is None:
+            raise SymchainError("A fit by period needs paths: counts do not say when.")
+        self._periods, tally = periods, self.counts.inner
+        breaks = () if periods is None or self._paths is None else period_starts(self._paths, periods)
+        self._tables = tables_by_period(self._paths, breaks) if breaks and self._paths else tally.table[None]
+        declared = tally.states.mask(self._expand(absorbing, "absorbing state"))
+        inner, notes = estimated_chain(tally.states, self._tables, breaks, declared, tally.starts)
+        self.notes: tuple[str, ...] = tuple(notes)
+        self.chain: Chain = model_around(inner)
+        totals = self._tables.sum(axis=2).ravel()
         self._errors: DeltaMethod | Bootstrap = (
-            DeltaMethod.jackknife(self.chain.inner.entries, self._paths)
-            if self._paths is not None and self.counts.inner.weighted
-            else DeltaMethod(self.chain.inner.entries, self.counts.inner.table.sum(axis=1))
+            DeltaMethod.jackknife(inner, totals, self._paths)
+            if self._paths is not None and tally.weighted
+            else DeltaMethod(inner.entries, totals)
         )
         self._starts: dict[bytes, tuple[Distribution, np.ndarray]] = {}
-
-    def _estimate_chain(self, declared: np.ndarray) -> Chain:
-        states, table = self.counts.inner.states, self.counts.to_numpy()
-        exits = (table - np.diag(table.diagonal())).sum(axis=1)
-        if (undeclared := (exits == 0) & ~declared).any():
-            self.notes += (
-                f"Never seen to be left, and so made absorbing: {listing(states.select(undeclared))}. "
-                "If that is right, declare it with absorbing=[...] (--absorbing).",
-            )
-        if ignored := exits[declared].sum():
-            names = listing(states.select(declared & (exits > 0)))
-            self.notes += (f"{ignored:,.12g} observed transitions out of {names}, declared absorbing, are not used.",)
-        shut = np.flatnonzero(declared | undeclared)
-        table[shut] = 0
-        table[shut, shut] = 1
-        rows, cols = np.nonzero(table)
-        data = _shares(table[rows, cols], rows)
-        return around(Chain, Transitions(states, Matrix(RATIONAL, len(states), rows, cols, data)))
 
     def _expand(self, states: StateSet, role: str) -> list[Label]:
         """States of the data as states of the chain, which in a second-order chain are pairs."""
@@ -128,8 +112,8 @@ class Fit(Printable):
         counts = self.counts.inner.starts * ~self.counts.inner.states.mask(self._expand(excluding, "state"))
         if not counts.any():
             raise NoValueError("Every path begins in the target, so no start is left. Give start=... (--start).")
-        shares = Vector(RATIONAL, _shares(counts, np.zeros(len(counts), dtype=int)))
-        start = Distribution(self.counts.inner.states, shares, "observed start")
+        observed = Vector(RATIONAL, shares(counts, np.zeros(len(counts), dtype=int)))
+        start = Distribution(self.counts.inner.states, observed, "observed start")
         return self._starts.setdefault(counts.tobytes(), (start, counts))[0]
 
     def _question(
@@ -166,9 +150,11 @@ class Fit(Printable):
                 details["left_out"] = left_out = int(starts[counts[: len(starts)] == 0].sum())
                 notes += [f"{left_out:,} paths begin in the target and are left out of the start."] * bool(left_out)
         matrix, vector = self.chain.inner.with_start(start)
-        going = ~self.counts.inner.states.mask(taboo)
+        going = self.chain.inner.spread(~self.counts.inner.states.mask(taboo))
+        if breaks := self.chain.inner.breaks:
+            notes.append(f"The last period begins at step {breaks[-1]}, and is taken to hold on for ever.")
         reached = matrix.keep_rows(going).reachable(matrix.times(vector).astype(bool))
-        if not (reached & self.counts.inner.states.target(target)).any():
+        if not (reached & self.chain.inner.spread(self.counts.inner.states.target(target))).any():
             notes.append(
                 "No observed transitions lead from the start to the target, so the fitted chain never gets there. "
                 "That does not show that it cannot happen."
@@ -235,7 +221,9 @@ class Fit(Printable):
 
         def room(level: float, steps: np.ndarray) -> np.ndarray:
             # A curve that only tends to 0 or 1 has lost its error to rounding, not for want of events.
-            early = curve.to_numpy(last := before + len(self.counts.states))[np.minimum(steps, last)]
+            early = curve.to_numpy(last := before + len(self.counts.states) + max(self.chain.inner.pieces))[
+                np.minimum(steps, last)
+            ]
             exactly = (steps > before) & ((steps <= last) | (early == 0) | (early > 1 - 1e-15))
             matrix, vector, strayed = self._straying(question[0], stops, level)
             return FLOAT.walk(matrix, vector, 1.0 * strayed, int(steps.max()) + 1)[steps] * exactly
@@ -245,12 +233,13 @@ class Fit(Printable):
     def _straying(self, start: Start, stops: StateSet, level: float) -> tuple[Matrix, np.ndarray, np.ndarray]:
         """For the chance of a move that was never seen, which bounds an estimate that has no error."""
         states = self.counts.inner.states
-        totals = self.counts.inner.table.sum(axis=1) * ~states.mask(self._expand(self._absorbing, "state"))
+        chain = self.chain.inner
+        totals = chain.spread((self._tables.sum(axis=2) * ~states.mask(self._expand(self._absorbing, "state"))).ravel())
         if self._paths is not None and (weights := self._paths.roster.weights) is not None:
             totals = totals / weights.mean() * self._paths.roster.efficiency
-        initial = self.chain.inner.float_start(start)
-        matrix, vector = straying(self.chain.inner.entries, totals, initial, ~states.mask(stops), level)
-        return matrix, vector, np.arange(matrix.size) == len(states)
+        initial = np.pad(chain.float_start(start), (0, len(totals) - len(states)))
+        matrix, vector = straying(chain.flat, totals, initial, chain.spread(~states.mask(stops)), level)
+        return matrix, vector, np.arange(matrix.size) == len(totals)
 
     def time_to_absorption(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
         """The probability of reaching the target by step n, with no taboo state before.
@@ -343,7 +332,7 @@ class Fit(Printable):
         start, target, taboo = self._question(target, start, taboo)
         notes, details = self._remarks(start, target, taboo)
         initial = self.chain.inner.start(start)
-        question = Arrival(states.target(target), states.taboo(taboo), mean, given_arrival)
+        question = Arrival(states.target(target), states.taboo(taboo), mean, given_arrival, self.chain.inner.breaks)
         spread = self._errors.arrival(question, initial.inner.entries, self._observed({initial.inner.entries}))
 
         def room(level: float) -> np.ndarray:
@@ -392,23 +381,29 @@ class Fit(Printable):
         """
         return self._arrival(target, start, taboo, True, given_arrival)
 
-    def transition_probability(self, origin: State, end: State) -> Estimate:
+    def transition_probability(self, origin: State, end: State, step: int = 0) -> Estimate:
         """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones.
 
         Args:
             origin: The state left.
             end: The state entered.
+            step: For a fit by period, the step from which the move is made.
 
         Returns:
             A single estimate.
         """
         i, j = self.counts.inner.states.pair((origin, end))
-        name, total = f"P({origin} → {end})", self.counts.inner.table[i].sum().item()
-        value = FLOAT.convert(self.chain.inner.entries.entry(i, j))
+        size, breaks = len(self.counts.states), self.chain.inner.breaks
+        piece = int(piece_at(breaks, np.array(budget.step_number(step, "The step"))))
+        name, total = f"P({origin} → {end})", self._tables[piece, i].sum().item()
+        value = FLOAT.convert(self.chain.inner.entries.entry(piece * size + i, piece * size + j))
+        if not total and origin not in self.chain.absorbing_states():
+            raise NoValueError(f"Nobody is followed from {origin!r} in the period of step {step}.")
         if origin in self.chain.absorbing_states() and (not total or origin in self._expand(self._absorbing, "state")):
             return single(name, value, 0.0, "probability", notes=[f"{origin!r} is taken as absorbing, not estimated."])
         if value in (0, 1) and self._paths is not None and (weights := self._paths.roster.weights) is not None:
-            total = total**2 / self._paths.weighted_tally(weights**2).table[i].sum()  # Kish's effective number
+            squares = tables_by_period(with_roster(self._paths, weights=weights**2), breaks or [0])
+            total = total**2 / squares[piece, i].sum()  # Kish's effective number
         if value in (0, 1) and (self._paths is not None or not self.counts.inner.weighted):
 
             def limits(level: float) -> np.ndarray:
@@ -419,7 +414,8 @@ class Fit(Printable):
         if isinstance(self._errors, DeltaMethod) and not self.counts.inner.weighted:
             return single(name, value, (value * (1 - value) / total) ** 0.5, "probability", data=self._data.inner)
         matrix = self.chain.inner.entries
-        spread = self._errors.entry(int(((matrix.rows == i) & (matrix.cols == j)).argmax()), value)
+        edge = int(((matrix.rows == piece * size + i) & (matrix.cols == piece * size + j)).argmax())
+        spread = self._errors.entry(edge, value, size)
         return Estimate(name, lambda _: spread, "probability", data=self._data.inner)
 
     def bootstrap(
@@ -443,7 +439,7 @@ class Fit(Printable):
         if self._paths is None:
             raise SymchainError("A bootstrap resamples whole paths, and a table of counts has none. Use read_paths.")
         resampled: Fit = copy.copy(self)
-        errors = Bootstrap.of(self.chain.inner.entries, self._paths, replicates, seed, executor, progress, "Bootstrap")
+        errors = Bootstrap.of(self.chain.inner, self._paths, replicates, seed, executor, progress, "Bootstrap")
         resampled._errors = errors
         resampled.notes += (f"Errors and percentile limits are from {replicates:,} bootstrap samples of whole paths.",)
         if errors.unvisited:
@@ -464,7 +460,9 @@ class Fit(Printable):
         """
         states, place = self._data.inner.states.merged(groups)
         free = place[~self._data.inner.states.mask(self._absorbing)]
-        return fit(self._data.merge(groups), states.select(~np.isin(np.arange(len(states)), free)), self.order)
+        return fit(
+            self._data.merge(groups), states.select(~np.isin(np.arange(len(states)), free)), self.order, self._periods
+        )
 
     def table(self) -> Table:
         """Each observed transition with its count, probability and limits.
@@ -473,12 +471,17 @@ class Fit(Printable):
             A table with a row for each transition.
         """
         labels, rows = self.counts.states, []
-        for i, j, _ in self.chain.inner.entries.entries():
-            found = self.transition_probability(labels[i], labels[j]).table().rows[0]
-            rows.append((str(labels[i]), str(labels[j]), self.counts.inner.table[i, j].item(), *found))
+        timed = bool(self.chain.inner.breaks)
+        for (since, piece), table in zip(self.chain.inner.pieces.items(), self._tables):
+            for i, j, _ in piece.entries.entries():
+                if table[i].any() or not timed:
+                    found = self.transition_probability(labels[i], labels[j], since).table().rows[0]
+                    rows.append((*[since] * timed, str(labels[i]), str(labels[j]), table[i, j].item(), *found))
         size = f"{self.counts.total:,.12g}{' weighted' * self.counts.inner.weighted}"
         title = f"Chain fitted to {size} transitions, with 95% limits"
-        return Table(title, ["from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes)
+        return Table(
+            title, [*["since"] * timed, "from", "to", "count", "probability", "se", "lower", "upper"], rows, self.notes
+        )
 
     def plot(self, ax: Axes | None = None, target: StateSet = (), taboo: StateSet = ()) -> Axes:
         """Draw the state diagram of the fitted chain.
@@ -494,13 +497,15 @@ class Fit(Printable):
         return self.chain.plot(ax, self._expand(target, "target state"), self._expand(taboo, "taboo state"))
 
 
-def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> Fit:
+def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1, periods: Periods | None = None) -> Fit:
     r"""Estimate a chain by maximum likelihood: :math:`\hat p_{ij} = N_{ij} / N_i`.
 
     Args:
         data: Paths, or counts of transitions.
         absorbing: States that are never left. Any other that is never seen to be left is made so, with a warning.
         order: With 2, the next state may depend on the last two.
+        periods: For a chain that changes with the step: how many periods, with about equally many transitions; a list
+            of their first steps; or "step". The last period holds on beyond the data.
 
     Returns:
         The fit.
@@ -510,7 +515,7 @@ def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1) -> Fit:
         >>> sc.fit(sc.Paths([["a", "a", "b"], ["a", "b"]]), absorbing="b").chain["a", "b"]
         2/3
     """
-    fitted = Fit(data, absorbing, order)
+    fitted = Fit(data, absorbing, order, periods)
     for note in fitted.notes:
         warn(note)
     return fitted

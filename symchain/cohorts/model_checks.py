@@ -9,6 +9,7 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import ByLabel, Label, Seed, State
+from symchain.cohorts.counting import pooled
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
@@ -147,20 +148,6 @@ def order_test(
         raise NoValueError("The order test needs paths with three consecutive observed steps, and there are none.")
     tables = _tables(paths, codes[places + 1], codes[places], codes[places + 2])
     return _test("Order test", tables, _likelihood_ratio, resamples, replicates, seed, df == "printed")
-
-
-def pooled(counts: np.ndarray, periods: int) -> np.ndarray:
-    """Each step's period, so that the periods have about equal shares of the counts. Each cut is the nearest one."""
-    period, total = np.zeros(len(counts), dtype=int), np.cumsum(counts)
-    if np.count_nonzero(counts) <= periods:
-        return np.maximum(np.cumsum(counts > 0) - 1, 0)
-    last = -1
-    for left in range(periods, 1, -1):
-        last += 1 + int(abs(total[last + 1 :] - total[-1] * (periods - left + 1) / periods).argmin())
-        if total[last] == total[-1]:
-            break
-        period[last + 1 :] += 1
-    return period
 
 
 def stationarity_test(

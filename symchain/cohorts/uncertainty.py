@@ -13,6 +13,8 @@ from symchain.aliases import sparray
 from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import unrolled
+from symchain.cohorts.counting import moves
 from symchain.curves.evaluation import float_values
 from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import gradient
@@ -20,6 +22,7 @@ from symchain.errors import NoValueError
 from symchain.inference.intervals import Spread, unseen_share
 from symchain.inference.replication import replicate
 from symchain.long_run.passage import Passage
+from symchain.models.transitions import Transitions
 from symchain.samples.coded_paths import CodedPaths
 
 _MOST_CROSSED = 2_000
@@ -35,26 +38,37 @@ class Arrival:
     taboo: np.ndarray
     mean: bool
     given_arrival: bool
+    breaks: tuple[int, ...] = ()
+
+    def folded(self, matrix: Matrix, slopes: np.ndarray) -> np.ndarray:
+        """Derivatives in the entries and the start of the chain over (step, state), as ones in the pieces'."""
+        if not self.breaks:
+            return slopes
+        places = unrolled(matrix, len(self.target), self.breaks)[1]
+        return np.append(
+            np.bincount(places, slopes[: len(places)], len(matrix.data)), slopes[len(places) :][: len(self.target)]
+        )
 
     def of(self, matrix: Matrix, start: np.ndarray) -> tuple[float, Passage]:
-        passage = Passage(matrix, start, self.target, self.taboo)
+        matrix = unrolled(matrix, len(start), self.breaks)[0] if self.breaks else matrix
+        target, taboo = (np.resize(mask, matrix.size) for mask in (self.target, self.taboo))
+        passage = Passage(matrix, np.pad(start, (0, matrix.size - len(start))), target, taboo)
         if not self.mean:
             return passage.probability, passage
         return passage.mean() if passage.certain or self.given_arrival else np.inf, passage
 
 
-def counts_by_path(matrix: Matrix, paths: CodedPaths) -> sparray:
-    """A column for each path: its weighted counts of the matrix's entries, and then of the first states."""
+def counts_by_path(chain: Transitions, paths: CodedPaths) -> sparray:
+    """A column for each path: its weighted counts of the chain's entries, and then of the first states."""
     from scipy.sparse import csr_array
 
-    size, places = matrix.size, paths.runs(2)
-    edges = matrix.rows * size + matrix.cols
-    moves = paths.codes[places].astype(np.int64) * size + paths.codes[places + 1]
-    fitted = np.isin(moves, edges)
-    cells = np.append(np.searchsorted(edges, moves[fitted]), len(edges) + paths.firsts.astype(np.int64))
-    people = np.append(paths.path_at(places[fitted]), np.arange(len(paths)))
+    matrix, (person, rows, cols) = chain.entries, moves(paths, chain.breaks)
+    edges, made = matrix.rows * matrix.size + matrix.cols, rows * matrix.size + cols
+    fitted = np.isin(made, edges)
+    cells = np.append(np.searchsorted(edges, made[fitted]), len(edges) + paths.firsts.astype(np.int64))
+    people = np.append(person[fitted], np.arange(len(paths)))
     weights = np.ones(len(cells)) if paths.roster.weights is None else paths.roster.weights[people]
-    return csr_array((weights, (cells, people)), (len(edges) + size, len(paths)))
+    return csr_array((weights, (cells, people)), (len(edges) + len(paths.states), len(paths)))
 
 
 @dataclass(frozen=True)
@@ -69,8 +83,8 @@ class DeltaMethod:
     by_person: np.ndarray | sparray | None = None
 
     @classmethod
-    def jackknife(cls, matrix: Matrix, paths: CodedPaths) -> DeltaMethod:
-        counts, totals = counts_by_path(matrix, paths), paths.tally.table.sum(axis=1)
+    def jackknife(cls, chain: Transitions, totals: np.ndarray, paths: CodedPaths) -> DeltaMethod:
+        counts, matrix = counts_by_path(chain, paths), chain.entries
         if counts.shape[0] > min(len(paths), _MOST_CROSSED):
             return cls(matrix, totals, counts.T)
         values, vectors = np.linalg.eigh((counts @ counts.T).toarray())
@@ -78,8 +92,8 @@ class DeltaMethod:
 
     def _influence(self, slopes: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
         size = self.matrix.size
-        counts = np.zeros(self.matrix.size) if starts is None else starts
-        group = np.append(self.matrix.rows, np.full(size, size))
+        counts = np.zeros(len(slopes) - len(self.matrix.data)) if starts is None else starts
+        group = np.append(self.matrix.rows, np.full(len(counts), size))
         chance = np.append(FLOAT.array(self.matrix.data), counts / (counts.sum() or 1))
         totals = np.append(self.totals, counts.sum())
         totals = np.where(totals > 0, totals, 1)
@@ -93,8 +107,8 @@ class DeltaMethod:
             )
         return np.sqrt(chance / totals[group])[:, None] * (slopes - means[group])
 
-    def entry(self, edge: int, value: float) -> Spread:
-        slopes = np.zeros((len(self.matrix.data) + self.matrix.size, 1))
+    def entry(self, edge: int, value: float, states: int) -> Spread:
+        slopes = np.zeros((len(self.matrix.data) + states, 1))
         slopes[edge] = 1
         return Spread.from_influence(np.array([value]), self._influence(slopes, None))
 
@@ -107,7 +121,10 @@ class DeltaMethod:
         value, passage = question.of(self.matrix.to(FLOAT), vector)
         if np.isinf(value):
             return Spread(np.array([value]), np.array([np.nan]))
-        slopes, of_time = passage.gradients(vector)
+        slopes, of_time = (
+            question.folded(self.matrix, part)
+            for part in passage.gradients(np.pad(vector, (0, passage.matrix.size - len(vector))))
+        )
         if question.mean:
             slopes = (of_time - value * slopes) / passage.probability
         return Spread.from_influence(np.array([value]), self._influence(slopes[:, None], observed.get(start)))
@@ -128,8 +145,8 @@ class Bootstrap:
     unvisited: int
 
     @classmethod
-    def of(cls, matrix: Matrix, paths: CodedPaths, *options: Any) -> Bootstrap:
-        samples = np.array(replicate(partial(_resample, counts_by_path(matrix, paths)), *options))
+    def of(cls, chain: Transitions, paths: CodedPaths, *options: Any) -> Bootstrap:
+        matrix, samples = chain.entries, np.array(replicate(partial(_resample, counts_by_path(chain, paths)), *options))
         counts, starts = np.split(samples, [len(matrix.rows)], axis=1)
         totals = np.add.reduceat(counts, matrix.row_starts[:-1], axis=1)[:, matrix.rows]
         fit = FLOAT.array(matrix.data)
@@ -143,7 +160,7 @@ class Bootstrap:
         with np.errstate(invalid="ignore"):
             return counts / counts.sum(axis=1, keepdims=True)
 
-    def entry(self, edge: int, value: float) -> Spread:
+    def entry(self, edge: int, value: float, states: int) -> Spread:
         return Spread.from_replicates(np.array([value]), self.entries[:, [edge]])
 
     def curve(self, root: Node, steps: np.ndarray, observed: Observed, value: np.ndarray) -> Spread:

@@ -10,6 +10,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import joined
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves.recurrences import (
     ZERO,
@@ -55,11 +56,6 @@ def _slopes(entries: Matrix | Vector, parameter: str) -> Vector:
     return Vector(*entries.arithmetic.derivatives(entries.data, parameter))
 
 
-def _joined(*vectors: Vector) -> Vector:
-    arithmetic = common(vector.arithmetic for vector in vectors)
-    return Vector(arithmetic, np.concatenate([vector.to(arithmetic).data for vector in vectors]))
-
-
 def in_parameter(root: Node, parameter: str) -> Node:
     """The pair (v, dv) follows the block matrix [[P, dP], [0, P]], so the derivative is again a linear recurrence."""
 
@@ -72,19 +68,24 @@ def in_parameter(root: Node, parameter: str) -> Node:
         if rounded:  # the blocks are built exactly, so that they remember that rows sum to 1
             exact, rounding = leaf(exact_twin(node)), common(rounded)
             return map_entries(exact, lambda part: part if part.arithmetic.parameters else part.to(rounding))
-        matrix, size = node.matrix, node.matrix.size
+        matrix, size = node.matrix, node.size
         plain = Vector(matrix.arithmetic, matrix.data)
-        blocks = _joined(plain, _slopes(matrix, parameter), plain)
-        rows = np.concatenate([matrix.rows, matrix.rows, matrix.rows + size])
-        cols = np.concatenate([matrix.cols, matrix.cols + size, matrix.cols + size])
+        data = joined([plain, _slopes(matrix, parameter), plain])
+        first, second = (axis + axis // size * size for axis in (matrix.rows, matrix.cols))  # each piece doubles
+        rows, cols = (
+            np.concatenate([first, first, first + size]),
+            np.concatenate([second, second + size, second + size]),
+        )
+        ends = joined([_slopes(node.end, parameter), node.end])
         return Walk(
-            Matrix.of(blocks.arithmetic, 2 * size, rows, cols, blocks.data),
-            _joined(node.start, _slopes(node.start, parameter)),
-            _joined(_slopes(node.end, parameter), node.end),
+            Matrix.of(data.arithmetic, 2 * matrix.size, rows, cols, data.data),
+            joined([node.start, _slopes(node.start, parameter)]),
+            Vector(ends.arithmetic, ends.data.reshape(2, -1, size).swapaxes(0, 1).ravel()),
             np.tile(node.allowed, 2),
             None if node.allowed_early is None else np.tile(node.allowed_early, 2),
             node.until,
             stochastic=False,
+            breaks=node.breaks,
         )
 
     return differentiate(root, leaf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from symchain import budget
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
+from symchain.arithmetic.pieces import blocks, bounds
 from symchain.errors import SymchainError
 
-LARGEST_DENSE = 300
+LARGEST_DENSE, _PIECE = 300, 1 << 18
 
 
 def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.ndarray | None = None) -> np.ndarray:
@@ -63,3 +65,51 @@ def uniformized(rates: Matrix, start: np.ndarray, end: np.ndarray, times: np.nda
     values = FLOAT.walk(steps, start, end, int(count))
     weights: Any = (lambda n, m: poisson.sf(n, m) / fastest) if integrated else poisson.pmf
     return np.array([weights(np.arange(len(values)), fastest * time) @ values for time in times])
+
+
+def _exponentials(
+    pattern: Matrix, data: np.ndarray, end: np.ndarray | None, times: np.ndarray, field: Arithmetic
+) -> np.ndarray:
+    flows = field.zeros((len(data), pattern.size, pattern.size))
+    flows[:, pattern.rows, pattern.cols] = data * times[:, None]
+    return exponential(flows, field, None if end is None else end * times[:, None])
+
+
+def dense_values(
+    pattern: Matrix,
+    breaks: np.ndarray,
+    parts: Sequence[np.ndarray],
+    times: np.ndarray,
+    field: Arithmetic,
+    integrated: bool,
+) -> np.ndarray:
+    """start · P(t) · end, or its integral, as an array (member of a batch, time).
+
+    The `parts` are the entries, the start and the end, each perhaps with the batch as its first axis.
+    """
+    size, count = parts[1].shape[-1], max(len(part) if part.ndim == 2 else 1 for part in parts)
+    entries, start, ends = (np.broadcast_to(part, (count, part.shape[-1])) for part in parts)
+    result, area, edges = field.zeros((count, len(times))), field.zeros(count), bounds(pattern, size)
+    width, last = max(1, _PIECE // size**2), times.max()
+    for k, piece in enumerate(blocks(pattern, size)):
+        data, end = entries[:, edges[k] : edges[k + 1]], ends[:, k * size : (k + 1) * size]
+        goes_on = k + 1 < len(breaks) and breaks[k + 1] <= last
+        here = np.flatnonzero((times >= breaks[k]) & ((times < breaks[k + 1]) if goes_on else True))
+        # The piece's own end is one more time, from which the next piece starts.
+        spans, following, gained = (
+            np.append(times[here], breaks[k + 1 : k + 1 + goes_on]) - breaks[k],
+            start.copy(),
+            area.copy(),
+        )
+        for first in range(0, count * len(spans), width):
+            member, when = np.divmod(np.arange(first, min(first + width, count * len(spans))), len(spans))
+            found = _exponentials(piece, data[member], end[member] if integrated else None, spans[when], field)
+            reached = found[:, :size, size] if integrated else (found * end[member, None, :]).sum(axis=-1)
+            values, inside = (start[member] * reached).sum(axis=-1) + area[member], when < len(here)
+            result[member[inside], here[when[inside]]] = values[inside]
+            following[member[~inside]] = (start[member[~inside], :, None] * found[~inside, :size, :size]).sum(axis=1)
+            gained[member[~inside]] = values[~inside]
+        if not goes_on:
+            break
+        start, area = following, gained if integrated else area
+    return result

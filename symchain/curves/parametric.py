@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import numpy.typing as npt
 
+from symchain import budget
 from symchain.aliases import Invalid, Parameter
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
@@ -14,6 +15,8 @@ from symchain.arithmetic.entries import parameter_name
 from symchain.curves.sources import Source, invalid_points
 from symchain.errors import SymchainError, listing, one_of, unknown
 from symchain.portable import Portable
+
+_CACHE = 1 << 19
 
 
 def all_parameters(arithmetic: Arithmetic, sources: Iterable[Source]) -> tuple[str, ...]:
@@ -42,16 +45,32 @@ def numpy_function(
     if len(set(names)) < len(names):
         raise SymchainError(f"lambdify lists a parameter twice: {listing(names)}.")
 
-    def function(*arguments: npt.ArrayLike, **named: npt.ArrayLike) -> np.ndarray:
-        values = dict(zip(names, arguments)) | named
-        if len(arguments) + len(named) != len(names) or values.keys() != set(names):
-            raise SymchainError(f"This function takes one value, or array, for each of {listing(names)}.")
-        batch = Batch(names, [values[name] for name in names])
+    # With many formulas, the points are taken a few at a time, so that their values stay in cache.
+    formulas = sum(not x.is_rational() for s in sources if s.entries.arithmetic.parameters for x in s.entries.data)
+    width = max(_CACHE // formulas, 64) if formulas > 200 else 1 << 62
+
+    def checked(batch: Batch) -> np.ndarray:
         bad = invalid_points(sources, batch, refuse=invalid == "raise")
         result = evaluate(batch)
         if result.ndim == 1:
             result = np.tile(result, (batch.size, 1))
         result[bad] = np.nan
+        return result
+
+    def function(*arguments: npt.ArrayLike, **named: npt.ArrayLike) -> np.ndarray:
+        values = dict(zip(names, arguments)) | named
+        if len(arguments) + len(named) != len(names) or values.keys() != set(names):
+            raise SymchainError(f"This function takes one value, or array, for each of {listing(names)}.")
+        batch = Batch(names, [values[name] for name in names])
+        if batch.size <= width:
+            result = checked(batch)
+        else:
+            parts = (
+                Batch(names, [x[i : i + width] for x in batch.columns.values()]) for i in range(0, batch.size, width)
+            )
+            found = [checked(next(parts))]
+            budget.require("cells", batch.size * found[0].shape[-1], "A result of {} numbers", "Split the values")
+            result = np.concatenate([*found, *map(checked, parts)])
         return result.reshape(*batch.shape, result.shape[-1])
 
     return Portable(function)

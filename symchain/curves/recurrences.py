@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.sparse import Element
 
 
@@ -35,7 +37,8 @@ class Node:
 class Walk(Node):
     """The sum over paths of start(X_0) · P(X_0, X_1) ··· P(X_n-1, X_n) · end(X_n).
 
-    For 1 ≤ m < n the path must be in an `allowed` state, or in an `allowed_early` one while m ≤ `until`.
+    For 1 ≤ m < n the path must be in an `allowed` state, or in an `allowed_early` one while m ≤ `until`. With `breaks`,
+    the steps at which pieces begin, the matrix has a block for each piece, and the end may have a part for each.
     """
 
     matrix: Matrix
@@ -45,29 +48,46 @@ class Walk(Node):
     allowed_early: np.ndarray | None = None
     until: int = 0
     stochastic: bool = True
+    breaks: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.allowed)
+
+    @property
+    def settled(self) -> int:
+        """The step from which nothing changes."""
+        return max(self.until + 1, *self.breaks, 0)
 
     def mask(self, step: int) -> np.ndarray:
         """The states from which a path may go on after `step`."""
         if step == 0:
-            return np.ones(self.matrix.size, dtype=bool)
+            return np.ones(self.size, dtype=bool)
         return self.allowed if self.allowed_early is None or step > self.until else self.allowed_early
+
+    def piece(self, step: int) -> int:
+        return max(bisect.bisect_right(self.breaks, step) - 1, 0)
+
+    def end_part(self, step: int) -> slice:
+        first = self.piece(step) * self.size * (len(self.end.data) > self.size)
+        return slice(first, first + self.size)
 
     def unroll(
         self, arithmetic: Arithmetic, most: float = np.inf
     ) -> tuple[list[Element], Matrix, np.ndarray, np.ndarray]:
         """The first values, after which the sequence goes on as vector · M^n · end; then P, vector and end."""
-        matrix = self.matrix.to(arithmetic)
+        matrices = blocks(self.matrix.to(arithmetic), self.size)
         vector = self.start.to(arithmetic).data
         end = self.end.to(arithmetic).data
         head = []
         # With no start mass in a forbidden state, step 0 is like any other.
-        irregular = self.until + 1 if self.until or vector[~self.allowed].astype(bool).any() else 0
+        irregular = self.settled if self.until or self.breaks or vector[~self.allowed].astype(bool).any() else 0
         for step in range(int(min(irregular, most))):
             if arithmetic is not FLOAT:
                 budget.checkpoint()
-            head.append(arithmetic.dot(vector, end))
-            vector = matrix.times(arithmetic.masked(vector, self.mask(step)))
-        return head, matrix, vector, end
+            head.append(arithmetic.dot(vector, end[self.end_part(step)]))
+            vector = matrices[self.piece(step)].times(arithmetic.masked(vector, self.mask(step)))
+        return head, matrices[-1], vector, end[-self.size :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,7 +253,7 @@ def last_irregular_step(root: Node) -> int:
             case Window():
                 return max(inner, node.first if node.last is None else node.last + 1)
             case Walk():
-                return node.until + 1
+                return node.settled
             case Convolution():
                 return last(node.left) + last(node.right)
         return inner

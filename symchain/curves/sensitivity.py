@@ -28,7 +28,9 @@ def gradient(root: Node, matrix: Matrix, count: int, starts: Collection[Vector] 
     def leaf(node: Node) -> Node:
         return Tangent(**node._fields(), in_start=node.start in starts) if isinstance(node, Walk) else ZERO
 
-    return np.broadcast_to(float_values(differentiate(root, leaf), count), (len(matrix.data) + matrix.size, count))
+    return np.broadcast_to(
+        float_values(differentiate(root, leaf), count), (len(matrix.data) + walks(root)[0].size, count)
+    )
 
 
 class Sensitivities(Printable):
@@ -51,8 +53,17 @@ class Sensitivities(Printable):
             others = [f for f in range(*matrix.row_starts[i : i + 2]) if f != e]
             if others:
                 slope = float(chance[others] @ (raw[e] - raw[others]) / chance[others].sum())
+                piece, origin = divmod(i, len(labels))
+                breaks = walks(root)[0].breaks
+                left = f"{labels[origin]}, from step {breaks[piece]}" if breaks else labels[origin]
                 rows.append(
-                    (labels[i], labels[j], float(chance[e]), slope, slope * chance[e] / value if value else 0.0)
+                    (
+                        left,
+                        labels[j % len(labels)],
+                        float(chance[e]),
+                        slope,
+                        slope * chance[e] / value if value else 0.0,
+                    )
                 )
         self.rows = sorted(rows, key=lambda row: -abs(row[4]))
 

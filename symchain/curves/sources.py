@@ -40,6 +40,8 @@ def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> n
     invalid = np.zeros(batch.size, dtype=bool)
     for source in with_parents(sources):
         varying = batch(source.entries)
+        if varying.values.min(initial=0) >= 0 and varying.values.max(initial=0) < np.inf:
+            continue
         bad = ~((varying.values >= 0) & np.isfinite(varying.values))
         if refuse and bad.any():
             point, entry = np.argwhere(bad)[0]

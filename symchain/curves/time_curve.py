@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from symchain import budget
 from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Times, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
-from symchain.arithmetic.entries import common, scalar
+from symchain.arithmetic.entries import common, read, scalar, vector_of
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
-from symchain.curves.exponential import LARGEST_DENSE, exponential, uniformized
+from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized
 from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
 from symchain.curves.formulas.series import Series
 from symchain.curves.parametric import all_parameters, numpy_function
@@ -27,8 +30,6 @@ from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.long_run import equilibrium
-
-_PIECE = 1 << 18
 
 
 def float_times(times: Times) -> np.ndarray:
@@ -72,6 +73,7 @@ class TimeCurve(Printable):
     _end: Vector
     _sources: tuple[Source, ...]
     _integrated: bool = False
+    _breaks: tuple[Fraction, ...] = ()  # with them, the rates have a block for each piece, and the end a part
 
     def _parts(self, *more: Arithmetic) -> tuple[Matrix, np.ndarray, np.ndarray]:
         arithmetic = common([self._rates.arithmetic, self._start.arithmetic, self._end.arithmetic, *more])
@@ -94,7 +96,13 @@ class TimeCurve(Printable):
         change = Substitution(values, self.parameters)
         sources = tuple(source.substituted(change) for source in self._sources)
         return TimeCurve(
-            self.name, change(self._rates), change(self._start), change(self._end), sources, self._integrated
+            self.name,
+            change(self._rates),
+            change(self._start),
+            change(self._end),
+            sources,
+            self._integrated,
+            self._breaks,
         )
 
     def integral(self) -> TimeCurve:
@@ -128,6 +136,15 @@ class TimeCurve(Printable):
         Returns:
             A rational sympy expression.
         """
+        if self._breaks:
+            import sympy
+
+            variable, total = index_symbol(s, Series(self._parts()[0].arithmetic), "variable"), 0
+            plain = replace(self, _integrated=False)
+            for (since, _, piece, rest), until in zip(plain._segments(), [*self._breaks[1:], 0]):  # noqa: SLF001
+                total += sympy.exp(-variable * since) * piece.laplace(s)
+                total -= 0 if rest is None else sympy.exp(-variable * until) * rest.laplace(s)
+            return total / variable if self._integrated else total
         with budget.timed():
             series, function = self._transform()
             return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
@@ -136,6 +153,8 @@ class TimeCurve(Printable):
         import sympy
 
         with budget.timed():
+            if self._breaks:
+                return self._in_pieces(time(Series(self._parts()[0].arithmetic)))
             series, function = self._transform()
             t = time(series)
 
@@ -161,20 +180,35 @@ class TimeCurve(Printable):
     def _dense_values(
         self, data: np.ndarray, start: np.ndarray, end: np.ndarray, times: np.ndarray, field: Arithmetic
     ) -> np.ndarray:
-        """An array (member of the batch, time). The three arrays may have the batch as their first axis."""
-        size = self._rates.size
-        count = max(len(part) if part.ndim == 2 else 1 for part in (data, start, end))
-        data, start, end = (np.broadcast_to(part, (count, part.shape[-1])) for part in (data, start, end))
-        result = field.zeros(count * len(times))
-        width = max(1, _PIECE // size**2)
-        for first in range(0, len(result), width):
-            member, when = np.divmod(np.arange(first, min(first + width, len(result))), len(times))
-            flows = field.zeros((len(member), size, size))
-            flows[:, self._rates.rows, self._rates.cols] = data[member] * times[when, None]
-            found = exponential(flows, field, end[member] * times[when, None] if self._integrated else None)
-            reached = found[:, :size, size] if self._integrated else (found * end[member, None, :]).sum(axis=-1)
-            result[first : first + width] = (start[member] * reached).sum(axis=-1)
-        return result.reshape(count, len(times))
+        breaks = field.array(read(time) for time in self._breaks or [0])
+        return dense_values(self._rates, breaks, (data, start, end), times, field, self._integrated)
+
+    def _segments(
+        self, until: Fraction | float = math.inf
+    ) -> list[tuple[Fraction, Value, TimeCurve, TimeCurve | None]]:
+        """For each piece begun by then: its time, the area so far, its curve from there, and that from its end on."""
+        size, start, area = len(self._start.data), self._start, 0
+        found: list[tuple[Fraction, Value, TimeCurve, TimeCurve | None]] = []
+        for k, (since, rates) in enumerate(zip(self._breaks, blocks(self._rates, size))):
+            end = Vector(self._end.arithmetic, self._end.data[k * size : (k + 1) * size])
+            piece = replace(self, _rates=rates, _start=start, _end=end, _breaks=())
+            if k + 1 == len(self._breaks) or self._breaks[k + 1] > until:
+                return [*found, (since, area, piece, None)]
+            start = advanced(rates, start, span := self._breaks[k + 1] - since)
+            found.append((since, area, piece, replace(piece, _start=start)))
+            area = area + piece.at(span) if self._integrated else 0
+        return found
+
+    def _in_pieces(self, t: Expr) -> Expr:
+        import sympy
+
+        segments = self._segments(Fraction(t.p, t.q) if t.is_Rational else math.inf)
+        if t.is_Rational:
+            return segments[-1][1] + segments[-1][2].at(t - sympy.Rational(segments[-1][0]))
+        ends = [*(t < sympy.Rational(time) for time in self._breaks[1:]), True]
+        x = sympy.Dummy("elapsed_time")
+        values = (area + piece.closed_form(x).subs(x, t - sympy.Rational(since)) for since, area, piece, _ in segments)
+        return sympy.Piecewise(*zip(values, ends))
 
     def to_numpy(self, times: Times) -> np.ndarray:
         """The values as floats.
@@ -187,7 +221,7 @@ class TimeCurve(Printable):
         """
         times, rates = float_times(times), self._rates
         data, start, end = (FLOAT.array(part.data) for part in (rates, self._start, self._end))
-        if rates.size > LARGEST_DENSE:
+        if rates.size > LARGEST_DENSE and not self._breaks:
             return uniformized(rates.to(FLOAT), start, end, times.ravel(), self._integrated).reshape(times.shape)
         return self._dense_values(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
 
@@ -249,6 +283,10 @@ class TimeCurve(Printable):
         Returns:
             A number or a formula, which for an integral may be infinite.
         """
+        if self._breaks:
+            with budget.timed():
+                _, area, last, _ = self._segments()[-1]
+                return area + last.limit()
         rates, start, end = self._parts()
         with budget.timed():
             if not self._integrated:
@@ -299,3 +337,23 @@ class TimeCurve(Printable):
         values = self.to_numpy(times)
         draw_line(ax := axes(ax), times, values, label=label)
         return finish(ax, self.name, "time")
+
+
+def advanced(rates: Matrix, start: Vector, time: Fraction) -> Vector:
+    """start · P(time)."""
+    field = common([rates.arithmetic, start.arithmetic])
+    if not field.is_exact:
+        budget.require("dense_states", rates.size, "A dense matrix of {} states", "Merge states")
+        found = exponential(rates.to(field).dense() * field.convert(read(time)), field)
+        return Vector(field, (start.to(field).data[:, None] * found).sum(axis=0))
+    units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(rates.size) == j)) for j in range(rates.size))
+    values = [TimeCurve("", rates, start, unit, ()).at(time) for unit in units]
+    return vector_of([read(plain_formula(value)) for value in values])
+
+
+def plain_formula(formula: Value) -> Value:
+    import sympy
+
+    if formula.has(sympy.RootSum, sympy.I):
+        raise SymchainError("With these cycles P(t) has no plain formula. Use to_float() or to_mpmath() first.")
+    return formula

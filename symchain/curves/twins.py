@@ -43,7 +43,7 @@ def exact_twin(root: Node) -> Node:
     def repaired(node: Node) -> Node:
         if not isinstance(node, Walk) or not node.stochastic:
             return node
-        start = _summing_to_one(node.start, np.zeros(node.matrix.size, dtype=int))
+        start = _summing_to_one(node.start, np.zeros(node.size, dtype=int))
         return replace(node, matrix=rows(node.matrix), start=start)
 
     return map_entries(rewrite(root, repaired), lambda e: e if e.arithmetic.is_exact else e.unrounded or e.to(RATIONAL))

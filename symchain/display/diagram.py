@@ -103,7 +103,7 @@ def _labels(layout: Layout, edges: Sequence[tuple[int, int, str]]) -> list[tuple
 
 
 def _weight(value: Value) -> float | None:
-    return None if getattr(value, "free_symbols", None) else float(value)
+    return None if isinstance(value, str) or getattr(value, "free_symbols", None) else float(value)
 
 
 def arrange(states: Sequence[State], edges: Sequence[tuple[int, int, Value]]) -> Layout:

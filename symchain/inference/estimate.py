@@ -81,7 +81,9 @@ class Estimator:
             [x for x in (e.data if isinstance(e.data, tuple) else [e.data]) if x is not None] for e in (self, other)
         )
         rosters = [[roster for x in side if (roster := getattr(x, "roster", None))] for side in (mine, theirs)]
-        return any(a is b for a in mine for b in theirs) or any(a.overlaps(b) for a in rosters[0] for b in rosters[1])
+        return any(a is b or (isinstance(a, str) and a == b) for a in mine for b in theirs) or any(
+            a.overlaps(b) for a in rosters[0] for b in rosters[1]
+        )
 
 
 class Estimate(Printable):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from symchain.aliases import (
     State,
     StateSet,
     Symbol,
+    Timetable,
 )
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import check_range, remainder
 from symchain.errors import SymchainError, warn
+from symchain.inner import around
 from symchain.long_run import structure
-from symchain.models import editing
+from symchain.models import clock, editing
 from symchain.models.model import Model
 from symchain.models.rows import checked_sums, read_rows, wrong_row
 from symchain.models.steps import InSteps
@@ -174,3 +177,97 @@ class Chain(Model, InSteps):
         if obstacle:
             raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
         return self._changed(self.inner.derived(states, matrix))
+
+    def over_time(self, values: Timetable) -> PiecewiseChain:
+        """Let symbols change with the step, as age does.
+
+        Args:
+            values: For each symbol, its value at each step; the last holds on. Rewards may use these symbols too.
+
+        Returns:
+            A chain whose move from n to n + 1 uses the nth values.
+        """
+        return around(PiecewiseChain, clock.over_time(self.inner, values))
+
+    def over_stay(self, state: State, values: Timetable) -> Chain:
+        """Let symbols in one state's row change with the time spent in it, by splitting it into tunnel states.
+
+        Args:
+            state: The state. It becomes "ill 1", "ill 2", ... for "ill".
+            values: For each symbol, its value in each step of a stay; the last holds on.
+
+        Returns:
+            The chain with a state for each value.
+        """
+        return self._changed(clock.with_tunnel(self.inner, state, values))
+
+
+class PiecewiseChain(InSteps):
+    """A chain that changes with the step. It answers the questions of a `Chain`, with the same arguments.
+
+    Args:
+        pieces: For each step from which a chain applies, that chain. The move from n to n + 1 uses the last piece that
+            has begun by n, and the earliest begins at 0.
+
+    Example:
+        >>> import symchain as sc
+        >>> alive = sc.Chain({"alive": {"alive": ..., "dead": "q"}, "dead": {"dead": 1}})
+        >>> ageing = sc.PiecewiseChain({0: alive.subs({"q": "1/10"}), 2: alive.subs({"q": "1/2"})})
+        >>> ageing.mean_passage_time("alive", "dead")
+        88/25
+    """
+
+    def __init__(self, pieces: Mapping[int, Chain]) -> None:
+        steps = (
+            sorted(budget.step_number(step, "A piece's step") for step in pieces) if isinstance(pieces, Mapping) else []
+        )
+        if steps[:1] != [0]:
+            raise SymchainError("Give a mapping from steps, the earliest being 0, to chains.")
+        for step in steps:
+            if not isinstance(pieces[step], Chain) or pieces[step].states != pieces[0].states:
+                raise SymchainError(f"The piece from {step} must be a Chain on the same states, in the same order.")
+        self.__dict__["inner"] = Transitions.of_pieces({step: pieces[step].inner for step in steps})
+
+    @property
+    def pieces(self) -> dict[int, Chain]:
+        """Each piece, by its first step. The last has the long run's classes, periods and stationary distributions."""
+        return {step: around(Chain, piece) for step, piece in self.inner.pieces.items()}
+
+    def _each(self, change: Callable[[Chain], Chain]) -> PiecewiseChain:
+        changed = Transitions.of_pieces({step: change(piece).inner for step, piece in self.pieces.items()})
+        parent = self.inner if changed.entries.arithmetic.parameters == self.parameters != () else None
+        return self._changed(dataclasses.replace(changed, clock=self.inner.clock, parent=parent))
+
+    def without(self, states: StateSet) -> PiecewiseChain:
+        """`Chain.without`, in every piece.
+
+        Args:
+            states: The states to remove.
+
+        Returns:
+            The changed chain.
+        """
+        return self._each(lambda piece: piece.without(states))
+
+    def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> PiecewiseChain:
+        """`Chain.with_entries`, in every piece.
+
+        Args:
+            changes: The new entry for each pair (from, to).
+            rebalance: Which entries of a row make up for a change.
+
+        Returns:
+            The changed chain.
+        """
+        return self._each(lambda piece: piece.with_entries(changes, rebalance))
+
+    def lump(self, groups: ByLabel[StateSet]) -> PiecewiseChain:
+        """`Chain.lump`, in every piece.
+
+        Args:
+            groups: The states to merge under each new label.
+
+        Returns:
+            The chain on the merged states.
+        """
+        return self._each(lambda piece: piece.lump(groups))

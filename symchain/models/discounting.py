@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 from symchain.aliases import Entry
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import scalar
@@ -40,5 +42,9 @@ def discounted(matrix: Matrix, shares: Vector, arithmetic: Arithmetic) -> Matrix
     """The matrix times the factor. A tiny loss would round away, so the product is then taken exactly first."""
     tiny = 0 < (shares.arithmetic.approximate(shares.data[1]) or 0) < 1e-6
     field = RATIONAL if tiny and not arithmetic.is_exact and shares.arithmetic is RATIONAL else arithmetic
-    matrix = (exact_rows(matrix) if field.is_exact else matrix).to(field)
-    return matrix.replace(field, matrix.data * shares.to(field).data[0]).to(arithmetic)
+    plain = (exact_rows(matrix) if field.is_exact else matrix).to(field)
+    found = plain.replace(field, plain.data * shares.to(field).data[0]).to(arithmetic)
+    factor = shares.arithmetic.approximate(shares.data[0])
+    return (
+        dataclasses.replace(found, multiple_of=(matrix, factor)) if factor and matrix.arithmetic.parameters else found
+    )

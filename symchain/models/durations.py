@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+from fractions import Fraction
+
 import numpy as np
 
 from symchain.aliases import RandomTimes, Seed, Start, StateSet, Value
+from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks, stacked
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import support
-from symchain.curves.time_curve import TimeCurve
+from symchain.curves.time_curve import TimeCurve, advanced
 from symchain.long_run.passage import Passage
+from symchain.long_run.staged import StagedPassage
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.process import Process
 from symchain.samples.histories import Histories
@@ -21,30 +28,49 @@ class InTime(Process):
 
         Start mass in a stop state moves to a copy of it, which has the original's exits and is never entered.
         """
-        matrix, vector = self.inner.with_start(start)
-        size, copied = matrix.size, np.flatnonzero(stop & support(vector))
+        initial = self.inner.start(start).inner.entries
+        field = common([self.inner.entries.arithmetic, initial.arithmetic])
+        matrix, vector = self.inner.entries.to(field), initial.to(field).data
+        size, copied = len(vector), np.flatnonzero(stop & support(vector))
         place = np.arange(size)
         place[copied] = size + np.arange(len(copied))
-        kept = matrix.keep_rows(~stop | (place >= size))
-        rates = Matrix.of(matrix.arithmetic, size + len(copied), place[kept.rows], kept.cols, kept.data)
+        kept = (piece.keep_rows(~stop | (place >= size)) for piece in blocks(matrix, size))
+        rates = stacked([Matrix.of(field, size + len(copied), place[part.rows], part.cols, part.data) for part in kept])
         return (
             rates,
             np.append(matrix.arithmetic.masked(vector, ~stop), vector[copied]),
             np.append(np.arange(size), copied),
         )
 
-    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
+    def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
+        vector, pieces = self.inner.start(start).inner.entries, list(self.inner.pieces.items())
+        for (since, piece), (until, _) in itertools.pairwise(pieces):
+            vector = advanced(piece.entries, vector, until - since)
+        field = common([vector.arithmetic, self.inner.entries.arithmetic])
+        return pieces[-1][1].entries.to(field), vector.to(field).data
+
+    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage | StagedPassage:
         masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
         rates, vector, _ = self._unfolded(start, masks[0] | masks[1])
-        arrives, forbidden = (np.pad(mask, (0, rates.size - len(mask))) for mask in masks)
-        return Passage(rates, vector, arrives, forbidden, continuous=True)
+        arrives, forbidden = (np.pad(mask, (0, len(vector) - len(mask))) for mask in masks)
+        if not self.inner.breaks:
+            return Passage(rates, vector, arrives, forbidden, continuous=True)
+
+        def transition(piece: Matrix, span: Fraction) -> np.ndarray:
+            units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(piece.size) == i)) for i in range(piece.size))
+            rows = (advanced(piece, unit, span) for unit in units)
+            return np.array([[row.arithmetic.public(x) for x in row.data] for row in rows], dtype=object)
+
+        pieces = dict(zip(self.inner.breaks, blocks(rates, len(vector))))
+        return StagedPassage(pieces, vector, (arrives, forbidden), transition)
 
     def _curve(self, kind: str, start: Start, target: np.ndarray, taboo: np.ndarray) -> TimeCurve:
         initial = self.inner.start(start)
         stop = taboo if kind in ("P", "survival") else target | taboo
         rates, vector, original = self._unfolded(initial, stop)
-        field, copies = rates.arithmetic, np.arange(rates.size) >= len(stop)
+        field, copies = rates.arithmetic, np.arange(len(vector)) >= len(stop)
         end = field.indicator(target[original] & (copies | ~taboo[original] if stop is taboo else ~copies))
+        end = np.tile(end, len(self.inner.pieces))
         if kind == "density":
             end = rates.apply(end)
         route = (
@@ -58,6 +84,8 @@ class InTime(Process):
             Vector(field, vector),
             Vector(field, end),
             (self.inner, initial.inner),
+            False,
+            self.inner.breaks,
         )
 
     def transition(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
@@ -162,6 +190,5 @@ class InTime(Process):
             The histories of those who come under observation.
         """
         initial = self.inner.float_start(start)
-        return simulate_histories(
-            self.inner.states, {0.0: self.inner.entries.to(FLOAT)}, initial, people, until, entry, censoring, seed
-        )
+        pieces = {float(since): piece.entries.to(FLOAT) for since, piece in self.inner.pieces.items()}
+        return simulate_histories(self.inner.states, pieces, initial, people, until, entry, censoring, seed)

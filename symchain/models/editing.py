@@ -18,7 +18,7 @@ from symchain.samples.states import States
 def normalized(matrix: Matrix, states: States, problem: str) -> Matrix:
     sums = matrix.row_sums()
     if not support(sums).all():
-        raise SymchainError(f"Row {states.labels[int(support(sums).argmin())]!r} {problem}")
+        raise SymchainError(f"Row {states.labels[int(support(sums).argmin()) % len(states)]!r} {problem}")
     return matrix.replace(matrix.arithmetic, matrix.data / sums[matrix.rows])
 
 

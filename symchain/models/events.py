@@ -6,6 +6,7 @@ Paths with the same outstanding obligation and the same state are merged, so the
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,7 +21,6 @@ from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.wide import Wide
 from symchain.curves.evaluation import NEAR_UNDERFLOW
 from symchain.errors import NoValueError, SymchainError
-from symchain.samples.states import States
 
 # True, False, the number of an atom in a 1-tuple, or (operator, frozenset of operands).
 Formula = Any
@@ -186,8 +186,8 @@ def _settle(formula: Formula, verdicts: dict[int, bool]) -> Formula:
 
 
 class _Tracker:
-    def __init__(self, event: Event, states: States) -> None:
-        self.states = states
+    def __init__(self, event: Event, mask: Callable[[StateSet], np.ndarray]) -> None:
+        self.mask = mask
         self.atoms: dict[tuple[int, int, bytes], int] = {}
         self.formula = self._compile(event, 0)
         self.first, self.last = (np.array([atom[i] for atom in self.atoms], dtype=int) for i in (0, 1))
@@ -198,7 +198,7 @@ class _Tracker:
         if isinstance(event, _Combination):
             return _combine(event.operator, [self._compile(part, depth + 1) for part in event.parts])
         assert isinstance(event, _Stay)
-        keeps = self.states.mask(event.states) == event.inside
+        keeps = self.mask(event.states) == event.inside
         if event.last < event.first:
             return True
         return (self.atoms.setdefault((event.first, event.last, keeps.tobytes()), len(self.atoms)),)
@@ -248,15 +248,19 @@ class _Tracker:
 
 
 def probability(
-    matrix: Matrix, states: States, start: np.ndarray, event: Event | Conditional, given: Event | None
+    matrix: Matrix,
+    mask: Callable[[StateSet], np.ndarray],
+    start: np.ndarray,
+    event: Event | Conditional,
+    given: Event | None,
 ) -> Element:
     if isinstance(event, Conditional):
         given = event.condition if given is None else event.condition & given
         event = event.event
     if given is None:
-        return _Tracker(_event(event), states).mass(matrix, start)
-    joint = _Tracker(_event(event) & given, states)
-    condition = _Tracker(given, states)
+        return _Tracker(_event(event), mask).mass(matrix, start)
+    joint = _Tracker(_event(event) & given, mask)
+    condition = _Tracker(given, mask)
     top, bottom = joint.mass(matrix, start), condition.mass(matrix, start)
     if matrix.arithmetic is FLOAT and min(top, bottom) < NEAR_UNDERFLOW and bottom < 1e-10:
         ratio = (joint.mass(matrix, Wide(start)) / condition.mass(matrix, Wide(start))).floats()

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import math
 import operator
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +17,11 @@ from symchain import budget
 from symchain.aliases import (
     ByLabel,
     Entry,
-    ParameterValues,
-    RandomTimes,
     Rows,
-    Seed,
-    Start,
     State,
     StateSet,
     Time,
+    Timetable,
     Value,
 )
 from symchain.arithmetic.entries import common, read, vector_of
@@ -29,20 +29,16 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import differs, show
 from symchain.arithmetic.sparse import support
-from symchain.arithmetic.substitution import Substitution
 from symchain.curves.exponential import exponential
-from symchain.curves.time_curve import duration
-from symchain.display.table import Printable, Table
+from symchain.curves.time_curve import duration, plain_formula
 from symchain.errors import SymchainError
 from symchain.inner import around
-from symchain.models import editing
-from symchain.models.chain import Chain, generic_rows
+from symchain.models import clock, cycles, editing
+from symchain.models.chain import Chain, PiecewiseChain, generic_rows
 from symchain.models.durations import InTime
-from symchain.models.history_simulation import simulate_histories
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
 from symchain.models.transitions import Transitions
-from symchain.samples.histories import Histories
 from symchain.samples.times import exact_time
 
 
@@ -104,6 +100,34 @@ class Generator(Model, InTime):
         rows = generic_rows(states, absorbing, prefix)
         return cls({a: {b: rate for b, rate in row.items() if b != a} for a, row in rows.items()})
 
+    @classmethod
+    def from_chain(cls, chain: Chain) -> Generator:
+        """The intensities that give a chain when they are looked at once a step: its principal logarithm, in floats.
+
+        Args:
+            chain: A chain of numbers. It is refused if the logarithm has a negative intensity.
+
+        Returns:
+            The generator, with the step as its unit of time.
+        """
+        if not isinstance(chain, Chain) or chain.parameters:
+            raise SymchainError("The logarithm needs a Chain of numbers. Use subs first.")
+        return around(cls, cycles.logarithm(chain.inner))
+
+    def over_time(self, values: Timetable, width: Time = 1) -> PiecewiseGenerator:
+        """Let symbols change with time, as age does.
+
+        Args:
+            values: For each symbol, its value in each interval; the last holds on.
+            width: The length of an interval.
+
+        Returns:
+            A generator that uses the nth values from the time n × width.
+        """
+        if (length := exact_time(width)) is None or length <= 0:
+            raise SymchainError(f"The width must be a positive number; got {width!r}.")
+        return around(PiecewiseGenerator, clock.over_time(self.inner, values, length))
+
     @cached_property
     def _full(self) -> Matrix:
         return self.inner.entries.plus_diagonal(-self.inner.entries.row_sums())
@@ -147,11 +171,7 @@ class Generator(Model, InTime):
         """
         field = common([self.inner.entries.arithmetic, duration(time).arithmetic])
         found = self.transition_matrix(time)
-        if field.is_exact:
-            import sympy
-
-            if found.has(sympy.RootSum, sympy.I):
-                raise SymchainError("With these cycles P(t) has no plain formula. Use to_float() or to_mpmath() first.")
+        found = plain_formula(found) if field.is_exact else found
         values = np.array(found, dtype=field.dtype).ravel()
         entries = vector_of([read(value) for value in values]) if field.is_exact else Vector(field, field.array(values))
         places = np.divmod(np.arange(len(values)), len(self.inner.states))
@@ -185,19 +205,17 @@ class Generator(Model, InTime):
         return self._changed(self.inner.derived(self.inner.states, moves, continuous=True))
 
 
-def model_around(inner: Transitions) -> Chain | Generator:
-    return around(Generator, inner) if inner.continuous else around(Chain, inner)
+def model_around(inner: Transitions) -> Any:
+    """A Chain or a Generator, or their piecewise form."""
+    kinds = (PiecewiseChain, PiecewiseGenerator) if inner.breaks else (Chain, Generator)
+    return around(kinds[inner.continuous], inner)
 
 
-class PiecewiseGenerator(Printable):
-    """Intensities that are constant between breaks in time.
+class PiecewiseGenerator(InTime):
+    """Intensities that are constant between breaks in time. It answers the questions of a `Generator`.
 
     Args:
         pieces: For each time from which a generator applies, that generator. The earliest time is 0.
-
-    Attributes:
-        states: The labels of the states.
-        parameters: The names of the symbols in all the pieces.
 
     Example:
         >>> import symchain as sc
@@ -210,27 +228,16 @@ class PiecewiseGenerator(Printable):
         times: list[Any] = [exact_time(time) for time in pieces] if isinstance(pieces, Mapping) else []
         if not times or None in times or min(times) != 0 or len(set(times)) < len(times):
             raise SymchainError("Give a mapping from distinct start times, the earliest being 0, to generators.")
-        self._pieces = dict(sorted(zip(times, pieces.values()), key=lambda piece: piece[0]))
-        self._first = self._pieces[0]
-        for time, piece in self._pieces.items():
-            if not isinstance(piece, Generator) or piece.states != self._first.states:
+        given = dict(sorted(zip(times, pieces.values()), key=lambda piece: piece[0]))
+        for time, piece in given.items():
+            if not isinstance(piece, Generator) or piece.states != given[0].states:
                 raise SymchainError(f"The piece from {time} must be a Generator on the same states, in the same order.")
-        self.states = self._first.states
-        self.parameters = tuple(sorted({name for piece in self._pieces.values() for name in piece.parameters}))
+        self.__dict__["inner"] = Transitions.of_pieces({time: piece.inner for time, piece in given.items()})
 
-    def subs(self, values: ParameterValues) -> PiecewiseGenerator:
-        """Give parameters values, or formulas.
-
-        Args:
-            values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
-
-        Returns:
-            The model with these values in every piece.
-        """
-        change = Substitution(values, self.parameters)
-        return PiecewiseGenerator(
-            {time: around(Generator, piece.inner.substituted(change)) for time, piece in self._pieces.items()}
-        )
+    @property
+    def pieces(self) -> dict[Fraction, Generator]:
+        """Each piece, by its first time. The last has the long run's classes and stationary distributions."""
+        return {time: around(Generator, piece) for time, piece in self.inner.pieces.items()}
 
     def stopped(self, states: StateSet) -> PiecewiseGenerator:
         """Make some states absorbing, so that P(t) holds the first-passage and taboo probabilities.
@@ -241,7 +248,7 @@ class PiecewiseGenerator(Printable):
         Returns:
             A model on the same states.
         """
-        return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self._pieces.items()})
+        return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self.pieces.items()})
 
     def transition_matrix(self, time: Time, since: Time = 0) -> Value:
         """The probabilities of each state at one time, given each state at an earlier one.
@@ -256,51 +263,34 @@ class PiecewiseGenerator(Printable):
         first, last = exact_time(since), exact_time(time)
         if first is None or last is None or not 0 <= first <= last:
             raise SymchainError(f"The times must be numbers with 0 ≤ since ≤ time; got {since!r} and {time!r}.")
-        pieces = list(self._pieces.values())
+        pieces = list(self.pieces.values())
         rounded = isinstance(time, float) or isinstance(since, float) or any(p.arithmetic == "float" for p in pieces)
-        breaks = [min(max(moment, first), last) for moment in (*self._pieces, last)]
+        breaks = [min(max(moment, first), last) for moment in (*self.pieces, last)]
         spans = [(piece, end - begin) for piece, begin, end in zip(pieces, breaks, breaks[1:]) if end > begin] or [
-            (pieces[0], 0)
+            (pieces[0], Fraction(0))
         ]
         return functools.reduce(
             operator.matmul, (p.transition_matrix(float(span) if rounded else span) for p, span in spans)
         )
 
-    def simulate(
-        self,
-        people: int,
-        until: float,
-        start: Start,
-        entry: RandomTimes = 0,
-        censoring: RandomTimes | None = None,
-        seed: Seed = None,
-    ) -> Histories:
-        """Draw event histories from time 0.
+    def at_interval(self, time: Time) -> PiecewiseChain:
+        """The discrete chain that is seen by looking at a fixed interval.
 
         Args:
-            people: The number of people.
-            until: When observation ends for everyone.
-            start: A state, or a mapping from state to probability.
-            entry: When each person comes under observation.
-            censoring: When each person is lost, if that is before `until`.
-            seed: Makes the random draws repeatable.
+            time: The interval.
 
         Returns:
-            The histories of those who come under observation.
+            A chain whose step n is at n times the interval.
         """
-        pieces = {float(time): piece.inner.entries.to(FLOAT) for time, piece in self._pieces.items()}
-        initial: np.ndarray = self._first.inner.float_start(start)
-        return simulate_histories(self._first.inner.states, pieces, initial, people, until, entry, censoring, seed)
-
-    def table(self) -> Table:
-        """The intensities.
-
-        Returns:
-            A table with a row for each piece and transition.
-        """
-        rows = [
-            (float(time), str(self.states[i]), str(self.states[j]), piece.inner.entries.arithmetic.public(rate))
-            for time, piece in self._pieces.items()
-            for i, j, rate in piece.inner.entries.entries()
-        ]
-        return Table("Piecewise-constant intensities", ["since", "from", "to", "intensity"], rows)
+        if (width := exact_time(time)) is None or width <= 0:
+            raise SymchainError(f"The interval must be a positive number; got {time!r}.")
+        pieces, chains = self.pieces, {}
+        for step in sorted({rounded(since / width) for since in pieces for rounded in (math.floor, math.ceil)}):
+            cuts = [*(min(max(since, step * width), (step + 1) * width) for since in pieces), (step + 1) * width]
+            spans = [(piece, b - a) for piece, (a, b) in zip(pieces.values(), itertools.pairwise(cuts)) if b > a]
+            parts = [
+                piece.at_interval(float(span) if isinstance(time, float) else span).inner.entries
+                for piece, span in spans
+            ]
+            chains[step] = Transitions.of(self.inner.states, cycles.product(parts))
+        return around(PiecewiseChain, Transitions.of_pieces(chains))

@@ -14,7 +14,6 @@ from symchain.aliases import (
     sparray,
 )
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.display.table import Table
@@ -42,18 +41,6 @@ class Model(Process):
         return self.inner.entries.arithmetic.public(self._square().entry(*self.inner.states.pair(transition)))
 
     __iter__ = None
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, type(self)) or self.states != other.states:
-            return False
-        mine, theirs = self.inner.entries, other.inner.entries
-        if mine.arithmetic.is_exact != theirs.arithmetic.is_exact:
-            return False
-        arithmetic = common([mine.arithmetic, theirs.arithmetic])
-        return mine.to(arithmetic).entries() == theirs.to(arithmetic).entries()
-
-    def __hash__(self) -> int:
-        return hash((self.states, len(self.inner.entries.data)))
 
     def _dense(self, arithmetic: Arithmetic) -> np.ndarray:
         budget.require("dense_states", len(self.inner.states), "A dense matrix of {} states", "Use to_sparse()")

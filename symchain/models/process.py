@@ -16,15 +16,17 @@ from symchain.aliases import (
     Value,
 )
 from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import multiprecision
 from symchain.arithmetic.substitution import Substitution
-from symchain.display.table import Printable
+from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
+from symchain.long_run.staged import StagedPassage
 from symchain.models.distribution import Distribution
 from symchain.models.transitions import Transitions
 
@@ -54,6 +56,35 @@ class Process(Printable):
     def parameters(self) -> tuple[str, ...]:
         """The names of the symbols in the entries, sorted."""
         return self.inner.entries.arithmetic.parameters
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)) or (self.states, self.inner.breaks) != (other.states, other.inner.breaks):
+            return False
+        mine, theirs = self.inner.entries, other.inner.entries
+        if mine.arithmetic.is_exact != theirs.arithmetic.is_exact:
+            return False
+        arithmetic = common([mine.arithmetic, theirs.arithmetic])
+        return mine.to(arithmetic).entries() == theirs.to(arithmetic).entries()
+
+    def __hash__(self) -> int:
+        return hash((self.states, len(self.inner.entries.data)))
+
+    def table(self) -> Table:
+        """The entries that are not zero.
+
+        Returns:
+            A table with a row for each piece and transition.
+        """
+        continuous, public = self.inner.continuous, self.inner.entries.arithmetic.public
+        rows = [
+            (float(since) if continuous else since, str(self.states[i]), str(self.states[j]), public(entry))
+            for since, piece in self.inner.pieces.items()
+            for i, j, entry in piece.entries.entries()
+        ]
+        title, name = (
+            ("Piecewise-constant intensities", "intensity") if continuous else ("Piecewise chain", "probability")
+        )
+        return Table(title, ["since", "from", "to", name], rows)
 
     def subs(self, values: ParameterValues) -> Self:
         """Give parameters values, or formulas. Values that put an entry out of range are refused.
@@ -92,9 +123,8 @@ class Process(Printable):
         Returns:
             Their labels.
         """
-        return self.inner.states.select(
-            np.bincount(self.inner.entries.off_diagonal().rows, minlength=len(self.inner.states)) == 0
-        )
+        size = len(self.inner.states)
+        return self.inner.states.select(np.bincount(self.inner.entries.off_diagonal().rows % size, minlength=size) == 0)
 
     def _distribution(
         self, arithmetic: Arithmetic, places: np.ndarray | slice, shares: np.ndarray, name: str
@@ -102,6 +132,10 @@ class Process(Printable):
         data = arithmetic.zeros(len(self.inner.states))
         data[places] = shares
         return Distribution(self.inner.states, Vector(arithmetic, data), name)
+
+    def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
+        """The last piece, and the distribution with which it begins."""
+        raise NotImplementedError
 
     def limiting_distribution(self, start: Start, average: bool = False) -> Distribution:
         """Where the process is in the long run.
@@ -113,8 +147,8 @@ class Process(Printable):
         Returns:
             A mapping from state to probability.
         """
-        matrix, vector = self.inner.with_start(start)
         with budget.timed():
+            matrix, vector = self._settled(start)
             shares = equilibrium.limiting(matrix, vector)
         if not average and not self.inner.continuous:
             cycling = shares.astype(bool) & (structure.periods(matrix) > 1)
@@ -125,8 +159,9 @@ class Process(Printable):
                 )
         return self._distribution(matrix.arithmetic, slice(None), shares, "limiting")
 
-    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage:
-        return Passage(*self.inner.with_start(start), self.inner.states.target(target), self.inner.states.taboo(taboo))
+    def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage | StagedPassage:
+        masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
+        return Passage(*self.inner.with_start(start), self.inner.spread(masks[0]), self.inner.spread(masks[1]))
 
     def hitting_probability(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The probability of ever reaching the target before a taboo state; from inside the target, of returning.
@@ -197,8 +232,7 @@ class Process(Printable):
         """
         from symchain.display.diagram import draw_diagram
 
-        public = self.inner.entries.arithmetic.public
-        edges = [(i, j, public(x)) for i, j, x in self.inner.entries.entries()]
+        edges = self.inner.edges()
         return draw_diagram(
             ax, self.states, edges, self.inner.states.mask(target, "target state"), self.inner.states.taboo(taboo)
         )

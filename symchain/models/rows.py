@@ -154,4 +154,4 @@ def checked_sums(chain: Transitions) -> Transitions:
         else "The columns sum to 1 instead. Transpose the matrix, so that each row is one origin."
     )
     total = show(chain.entries.arithmetic, wrong[1])
-    raise SymchainError(f"Row {chain.states.labels[wrong[0]]!r} sums to {total}, not 1. {remedy}")
+    raise SymchainError(f"Row {chain.states.labels[wrong[0] % len(chain.states)]!r} sums to {total}, not 1. {remedy}")

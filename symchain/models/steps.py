@@ -6,41 +6,56 @@ start in the target gives the return time.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 
 from symchain import budget
 from symchain.aliases import (
+    Amount,
     ByLabel,
     Conditioning,
     Entry,
     Seed,
     Start,
     StateSet,
+    Time,
     Value,
     Variant,
 )
-from symchain.arithmetic.entries import common, read, vector_of
+from symchain.arithmetic.entries import common, read, scalar
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
-from symchain.curves.recurrences import Lag, Quotient, Walk, add, descendants
+from symchain.curves.recurrences import (
+    Constant,
+    Lag,
+    Node,
+    Product,
+    Quotient,
+    Walk,
+    Window,
+    add,
+    arithmetic_of,
+    descendants,
+)
 from symchain.errors import SymchainError, one_of, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium
 from symchain.long_run.returns import visit_chain
-from symchain.models import editing, events, simulation
+from symchain.models import cycles, editing, events, simulation
 from symchain.models.discounting import discount_factor, discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.process import Process
+from symchain.models.rewards import Rewards
 from symchain.models.rows import checked_sums
 from symchain.models.taboo import Question
 from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.paths import Paths
+from symchain.samples.states import code_type
+from symchain.samples.times import exact_time
 
 
 class InSteps(Process):
@@ -59,12 +74,30 @@ class InSteps(Process):
         matrix = editing.normalized(matrix, self.inner.states, "is empty.") if normalize else matrix
         return self._changed(checked_sums(self.inner.with_matrix(matrix)))
 
+    def with_cycle(self, length: Time) -> Self:
+        """The same process with another cycle length. A fraction takes the principal root of the matrix, in floats.
+
+        Args:
+            length: The new cycle in present ones, such as 12 or "1/12". It is refused if the root is no valid chain.
+
+        Returns:
+            The chain with that step.
+        """
+        exact = exact_time(length)
+        exact = exact.limit_denominator(10_000) if exact is not None and isinstance(length, float) else exact
+        if exact is None or exact <= 0:
+            raise SymchainError(f'The cycle length must be a positive number, such as 12 or "1/12"; got {length!r}.')
+        budget.require("exponent", exact.numerator, "A cycle of {} steps", "Take a shorter one")
+        if exact.denominator > 1 and self.parameters:
+            raise SymchainError("A shorter cycle needs numbers. Use subs first, or a Generator's at_interval.")
+        return self._changed(cycles.with_cycle(self.inner, exact.numerator, exact.denominator))
+
     def _curve(
         self, kind: str, start: Start, target: StateSet, taboo: StateSet, *details: object, note: str = ""
     ) -> Curve:
         initial = self.inner.start(start)
         masks = (self.inner.states.target(target), self.inner.states.taboo(taboo))
-        node = getattr(Question(self.inner.entries, initial.inner.entries), kind)(*masks, *details)
+        node = getattr(Question(self.inner.entries, initial.inner.entries, self.inner.breaks), kind)(*masks, *details)
         title = kind.upper() if kind.endswith("tab") else kind
         name = f"{title}({initial.inner.describe()} → {self.inner.states.route(*masks)}{note})"
         conditional = any(isinstance(part, Quotient) for part in descendants(node))
@@ -140,7 +173,9 @@ class InSteps(Process):
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
         return Curve(
-            Question(self.inner.entries, initial.inner.entries).survival(mask), name, (self.inner, initial.inner)
+            Question(self.inner.entries, initial.inner.entries, self.inner.breaks).survival(mask),
+            name,
+            (self.inner, initial.inner),
         )
 
     def dual_first_passage(
@@ -233,26 +268,44 @@ class InSteps(Process):
         Returns:
             A number or a formula.
         """
+
+        def mask(states: StateSet) -> np.ndarray:
+            return self.inner.spread(self.inner.states.mask(states))
+
         matrix, vector = self.inner.with_start(start)
         with budget.timed():
-            return matrix.arithmetic.public(events.probability(matrix, self.inner.states, vector, event, given))
+            return matrix.arithmetic.public(events.probability(matrix, mask, vector, event, given))
+
+    def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
+        initial, everywhere = self.inner.start(start).inner.entries, np.ones(len(self.states), dtype=bool)
+        walk = Walk(self.inner.entries, initial, initial, everywhere, breaks=self.inner.breaks)
+        return walk.unroll(arithmetic_of(walk))[1:3]
 
     def _total(
-        self, start: Start, weights: Vector, taboo: StateSet, with_start: bool, discount: Vector | None = None
+        self, start: Start, rewards: Rewards, taboo: StateSet, first: Entry, discount: Vector | None = None
     ) -> Value:
-        matrix, vector = self.inner.with_start(start, weights, *([] if discount is None else [discount]))
-        arithmetic = matrix.arithmetic
-        amounts = weights.to(arithmetic).data
-        shares = discount.to(arithmetic).data if discount else None
-        factor = arithmetic.one if shares is None else shares[0]
+        """`first` is the share of step 0's reward that counts."""
+        chain, parts = rewards.chain, [part for part in (rewards.in_states, rewards.on_moves, discount) if part]
+        matrix, vector = chain.with_start(start, *parts)
+        field = matrix.arithmetic
+        shares = discount.to(field).data if discount else None
+        factor = field.one if shares is None else shares[0]
+        amounts = chain.spread(rewards.in_states.to(field).data)
+        moves = (
+            field.zeros(matrix.size)
+            if rewards.on_moves is None
+            else chain.spread(rewards.on_moves.to(field).data) * factor
+        )
+        going = chain.spread(~chain.states.taboo(taboo))
         with budget.timed():
             try:
-                later = equilibrium.total(
-                    matrix, matrix.times(vector), amounts, ~self.inner.states.taboo(taboo), shares
-                )
+                later = equilibrium.total(matrix, matrix.times(vector), amounts + moves, going, shares)
             except equilibrium.Unbounded as growth:
-                return growth.sign * arithmetic.infinity()
-            return arithmetic.public(later * factor + (arithmetic.dot(vector, amounts) if with_start else 0))
+                return growth.sign * field.infinity()
+            return field.public(later * factor + field.dot(vector, amounts * field.convert(read(first)) + moves))
+
+    def _counting(self, target: StateSet) -> Rewards:
+        return Rewards(self.inner, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), None)
 
     def expected_visits(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The expected number of steps n ≥ 1 in the target, up to the step that enters a taboo state.
@@ -265,7 +318,7 @@ class InSteps(Process):
         Returns:
             A number or a formula, which may be infinite.
         """
-        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, False)
+        return self._total(start, self._counting(target), taboo, 0)
 
     def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too.
@@ -278,7 +331,7 @@ class InSteps(Process):
         Returns:
             A number or a formula, which may be infinite.
         """
-        return self._total(start, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), taboo, True)
+        return self._total(start, self._counting(target), taboo, 1)
 
     def visits_distribution(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
         """The distribution whose mean is `expected_visits`.
@@ -309,7 +362,11 @@ class InSteps(Process):
 
     def _visits(self, initial: Distribution, target: StateSet, taboo: StateSet, with_start: bool) -> Curve:
         (matrix, vector), states = self.inner.with_start(initial), self.inner.states
-        field, masks = matrix.arithmetic, (states.target(target), states.taboo(taboo))
+        route = states.route(states.target(target), states.taboo(taboo))
+        field, masks = (
+            matrix.arithmetic,
+            [self.inner.spread(mask) for mask in (states.target(target), states.taboo(taboo))],
+        )
 
         def counted(starts: np.ndarray) -> Walk:
             with budget.timed():
@@ -321,78 +378,92 @@ class InSteps(Process):
         node = (
             add(counted(~masks[0]), Lag(counted(masks[0]), 1))
             if with_start
-            else counted(np.ones(len(states), dtype=bool))
+            else counted(np.ones(matrix.size, dtype=bool))
         )
-        name = f"{'stay' if with_start else 'visits'}({initial.inner.describe()} → {states.route(*masks)})"
+        name = f"{'stay' if with_start else 'visits'}({initial.inner.describe()} → {route})"
         return Curve(node, name, (self.inner, initial.inner))
-
-    def _rewards(self, rewards: ByLabel[Entry], discount: Entry, rate: Entry | None) -> tuple[Vector, Distribution]:
-        if not isinstance(rewards, Mapping):
-            raise SymchainError(
-                'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
-            )
-        given = vector_of([read(amount, f"The reward of {state!r}") for state, amount in rewards.items()])
-        amounts = given.arithmetic.zeros(len(self.inner.states))
-        amounts[[self.inner.states.position(state) for state in rewards]] = given.data
-        factor = discount_factor(discount, rate)
-        return Vector(given.arithmetic, amounts), factor
 
     def reward(
         self,
         start: Start,
-        rewards: ByLabel[Entry],
+        rewards: ByLabel[Amount],
         discount: Entry = 1,
         taboo: StateSet = (),
         *,
         discount_rate: Entry | None = None,
+        half_cycle: bool = False,
     ) -> Curve:
         """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo.
 
         Args:
             start: A state, or a mapping from state to probability.
-            rewards: The amount earned in each state; 0 where none is given.
+            rewards: The amount earned in each state, or on each transition (from, to); 0 where none is given. An
+                amount may change with the step. The move from n to n + 1 earns the amount of step n, at step n + 1.
             discount: The factor by which each step shrinks the rewards.
             discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
             taboo: States to avoid.
+            half_cycle: Whether each cycle earns the mean of the states' discounted rewards at its two ends, and step 0
+                nothing: the trapezoid rule.
 
         Returns:
             A curve in n.
         """
-        amounts, factor = self._rewards(rewards, discount, discount_rate)
-        initial = self.inner.start(start)
-        arithmetic = common([self.inner.entries.arithmetic, factor.inner.entries.arithmetic])
-        plain = not factor.inner.entries.data[1]
-        matrix = self.inner.entries if plain else discounted(self.inner.entries, factor.inner.entries, arithmetic)
-        node = Walk(matrix, initial.inner.entries, amounts, ~self.inner.states.taboo(taboo), stochastic=plain)
+        banned, initial = self.inner.states.taboo(taboo), self.inner.start(start)
+        given, factor = Rewards.read(self.inner, rewards, banned), discount_factor(discount, discount_rate)
+        chain, shares = given.chain, factor.inner.entries
+        plain = not shares.data[1]
+        matrix = (
+            chain.entries
+            if plain
+            else discounted(chain.entries, shares, common([chain.entries.arithmetic, shares.arithmetic]))
+        )
+
+        def earned(amounts: Vector) -> Node:
+            return Walk(matrix, initial.inner.entries, amounts, ~banned, stochastic=plain, breaks=chain.breaks)
+
+        node = earned(given.in_states)
+        if half_cycle:
+            node = Product(Constant(scalar("1/2")), Window(add(node, Lag(node, 1)), 1))
+        if given.on_moves is not None:
+            node = add(
+                node, Product(Constant(Vector(shares.arithmetic, shares.data[:1])), Lag(earned(given.on_moves), 1))
+            )
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
     def expected_reward(
         self,
         start: Start,
-        rewards: ByLabel[Entry],
+        rewards: ByLabel[Amount],
         discount: Entry = 1,
         taboo: StateSet = (),
         horizon: int | None = None,
         *,
         discount_rate: Entry | None = None,
+        half_cycle: bool = False,
     ) -> Value:
         """The sum of `reward` from step 0.
 
         Args:
             start: A state, or a mapping from state to probability.
-            rewards: The amount earned in each state; 0 where none is given.
+            rewards: The amount earned in each state, or on each transition (from, to); 0 where none is given. An
+                amount may change with the step. The move from n to n + 1 earns the amount of step n, at step n + 1.
             discount: The factor by which each step shrinks the rewards.
             discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
             taboo: States to avoid.
+            half_cycle: Whether each cycle earns the mean of the states' discounted rewards at its two ends, and step 0
+                nothing: the trapezoid rule.
             horizon: The last step to count; by default there is none.
 
         Returns:
             A number or a formula, which may be infinite.
         """
         if horizon is not None:
-            return self.reward(start, rewards, discount, taboo, discount_rate=discount_rate).cumulative()[horizon]
-        amounts, factor = self._rewards(rewards, discount, discount_rate)
-        return self._total(start, amounts, taboo, True, factor.inner.entries)
+            curve = self.reward(start, rewards, discount, taboo, discount_rate=discount_rate, half_cycle=half_cycle)
+            return curve.cumulative().at(horizon)
+        given = Rewards.read(self.inner, rewards, self.inner.states.taboo(taboo))
+        return self._total(
+            start, given, taboo, "1/2" if half_cycle else 1, discount_factor(discount, discount_rate).inner.entries
+        )
 
     def simulate(self, paths: int, steps: int, start: Start, seed: Seed = None) -> Paths:
         """Draw sample paths.
@@ -409,7 +480,8 @@ class InSteps(Process):
         paths = whole_number(paths, "paths", 1)
         steps = whole_number(steps, "steps")
         initial = self.inner.float_start(start)
-        codes = simulation.simulate(self.inner.entries.to(FLOAT), initial, paths, steps, seed)
+        codes = simulation.simulate(self.inner.flat.to(FLOAT), initial, paths, steps, seed)
+        codes = (codes % len(initial)).astype(code_type(len(initial))) if self.inner.breaks else codes
         return around(
             Paths,
             CodedPaths.of(self.inner.states, codes, np.full(paths, steps + 1)),

@@ -19,13 +19,14 @@ from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Wa
 class Question:
     matrix: Matrix
     start: Vector
+    breaks: tuple[int, ...] = ()
 
     def _indicator(self, mask: np.ndarray) -> Vector:
         return Vector(self.matrix.arithmetic, self.matrix.arithmetic.indicator(mask))
 
     def postab(self, target: np.ndarray, taboo: np.ndarray) -> Walk:
         """P(X_n in target, and X_m not in taboo for 1 ≤ m < n)."""
-        return Walk(self.matrix, self.start, self._indicator(target), ~taboo)
+        return Walk(self.matrix, self.start, self._indicator(target), ~taboo, breaks=self.breaks)
 
     def fostab(self, target: np.ndarray, taboo: np.ndarray, first: int = 1) -> Node:
         return Window(self.postab(target, target | taboo), first)
@@ -53,14 +54,16 @@ class Question:
         both = target | taboo
         walk = self.postab(target, both)
         if lifted:
-            walk = Walk(self.matrix, self.start, walk.end, ~target, ~both, until)
+            walk = Walk(self.matrix, self.start, walk.end, ~target, ~both, until, breaks=self.breaks)
         return self._given_avoided(Window(walk, until + 1), both, until)
 
     def weighted_dual(self, target: np.ndarray, taboo: np.ndarray, until: int, lifted: bool, state: int) -> Node:
         """One state's dual probability times its start probability, which is a walk seen at step 0."""
         only = np.arange(len(target)) == state
         weight = Frozen(self.postab(only, taboo), 0)
-        return Product(weight, Question(self.matrix, self._indicator(only)).dual(target, taboo, until, lifted))
+        return Product(
+            weight, Question(self.matrix, self._indicator(only), self.breaks).dual(target, taboo, until, lifted)
+        )
 
     def variant(self, target: np.ndarray, taboo: np.ndarray, until: int, variant: Variant) -> Node:
         """Variants (i) to (iii) of section 1E, which the paper defines for n ≥ until."""

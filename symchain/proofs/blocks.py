@@ -49,6 +49,8 @@ class BlockChain:
         blocks: The blocks' names.
         absorbing: Blocks that are never left.
         start: The blocks in which a path may start; by default all.
+        varying: Whether the matrix may be another at every step. Its blocks are then those of the step from n, or in a
+            first value those of the step before 0, and an invariant cannot use them.
 
     Attributes:
         one: The number 1.
@@ -63,8 +65,10 @@ class BlockChain:
 
     one, zero = sympy.Identity(1), sympy.ZeroMatrix(1, 1)
 
-    def __init__(self, blocks: Sequence[State], absorbing: StateSet = (), start: StateSet | None = None) -> None:
-        self._blocks = States(blocks)
+    def __init__(
+        self, blocks: Sequence[State], absorbing: StateSet = (), start: StateSet | None = None, varying: bool = False
+    ) -> None:
+        self._blocks, self._varying = States(blocks), varying
         pairs = {f"{a},{b}" for a in self._blocks.labels for b in self._blocks.labels}
         if len(pairs) < len(self._blocks) ** 2:
             raise SymchainError("Two blocks print alike, such as 1 and '1', so their symbols would be one. Rename one.")
@@ -148,7 +152,10 @@ class BlockChain:
     def _unproved_part(
         self, lhs: sympy.MatrixExpr, rhs: sympy.MatrixExpr, invariant: Mapping[sympy.MatrixExpr, sympy.MatrixExpr]
     ) -> str | None:
-        sums = self._row_sums()
+        sums, labels = self._row_sums(), self._blocks.labels
+        moving = [self[a, b] for a in labels for b in labels if not self[a, b].is_ZeroMatrix]
+        if self._varying and any(formula.has(*moving) for formula in invariant.values()):
+            return "The invariant uses the matrix, which is another at the next step."
 
         def form(expression: sympy.MatrixExpr, known: Mapping[Expr, Words]) -> Words:
             def value(leaf: sympy.MatrixExpr) -> Words:
@@ -241,7 +248,10 @@ class BlockChain:
         rules = "; ".join(
             f"{symbol} starts as {first} and becomes {step}" for symbol, (first, step) in self._sequences.items()
         )
-        scope = f"every chain with the blocks {', '.join(map(str, self._blocks.labels))}, of any sizes, where {rules}"
+        scope = (
+            f"every chain{', with another matrix at every step,' * self._varying} with the blocks "
+            f"{', '.join(map(str, self._blocks.labels))}, of any sizes, where {rules}"
+        )
         conditions = tuple(f"{divisor} is not zero at any step up to n" for divisor in divisors)
         proof = Proof(
             "undecided", f"{lhs} = {rhs}", name, expect, scope, 0, conditions=conditions, inner=Relation(lhs, "=", rhs)

@@ -12,8 +12,7 @@ from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError
-from symchain.models.chain import Chain
-from symchain.models.generator import Generator
+from symchain.models.process import Process
 from symchain.proofs.decision import Decision
 from symchain.proofs.domain import Domain
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
@@ -122,7 +121,7 @@ def prove(
     *,
     name: str | None = None,
     expect: Expectation = "proved",
-    chain: Chain | Generator | None = None,
+    chain: Process | None = None,
     step: Parameter | None = None,
 ) -> Proof:
     """Decide that two sides are equal at every step and for all valid parameter values, wherever both have a value.

@@ -15,8 +15,7 @@ from symchain.curves.formulas.series import NotLinear
 from symchain.curves.recurrences import Constant, Node, Product, Quotient, Sum
 from symchain.curves.sources import with_parents
 from symchain.errors import SymchainError
-from symchain.models.chain import Chain
-from symchain.models.generator import Generator
+from symchain.models.process import Process
 from symchain.proofs.domain import Domain
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
 from symchain.proofs.proof import Counterexample, Proof, recorded
@@ -102,7 +101,7 @@ def prove_at_most(
     *,
     name: str | None = None,
     expect: Expectation = "proved",
-    chain: Chain | Generator | None = None,
+    chain: Process | None = None,
     step: Parameter | None = None,
 ) -> Proof:
     """Prove that one side is at most the other at every step, given the gap between them.

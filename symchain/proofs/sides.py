@@ -14,9 +14,7 @@ from symchain.curves.sources import Source
 from symchain.curves.twins import is_rounded
 from symchain.display.table import brief
 from symchain.errors import SymchainError
-from symchain.models.chain import Chain
-from symchain.models.generator import Generator
-from symchain.models.model import Model
+from symchain.models.process import Process
 
 
 def _floats(name: str) -> SymchainError:
@@ -41,8 +39,8 @@ def bounded_by(curve: Curve, sources: tuple[Source, ...]) -> Curve:
     return bounded
 
 
-def _bounded_by(curve: Curve, chain: Chain | Generator | None) -> Curve:
-    if chain is not None and not isinstance(chain, Model):
+def _bounded_by(curve: Curve, chain: Process | None) -> Curve:
+    if chain is not None and not isinstance(chain, Process):
         raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
     return bounded_by(curve, () if chain is None else (chain.inner,))
 
@@ -65,9 +63,7 @@ def _in_step(formula: Expr, step: Symbol) -> Curve:
     return curve
 
 
-def sides_of(
-    given: Sequence[Curve | Entry], chain: Chain | Generator | None, step: Parameter | None
-) -> tuple[list[Curve], bool]:
+def sides_of(given: Sequence[Curve | Entry], chain: Process | None, step: Parameter | None) -> tuple[list[Curve], bool]:
     """The sides as curves, and whether the claim has steps.
 
     Beside a curve, the symbol n in a formula is the step, unless a curve or the chain has it as a parameter.

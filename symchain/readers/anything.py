@@ -70,7 +70,9 @@ def read_anything(
         head = source.getvalue()[: 1 << 16] if isinstance(source, io.BytesIO) else stream.read(1 << 16)
     if name.lower().endswith(".toml") or re.search(rb"format\s*=\s*.%b" % FORMAT.encode(), head.replace(b"\0", b"")):
         model = load_model(source, normalize=normalize, encoding=reading.encoding)
-        return model, [f"Read {name} as a {type(model).__name__.lower()} of {len(model.states):,} states."]
+        return model, [
+            f"Read {name} as a {type(model).__name__.replace('wise', 'wise ').lower()} of {len(model.states):,} states."
+        ]
     if (
         counts_suffice
         and not reading.weight

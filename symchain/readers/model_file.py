@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import json
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,13 +19,31 @@ from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
 from symchain.arithmetic.parsing import FUNCTIONS, rebuild
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
-from symchain.models.chain import Chain
-from symchain.models.generator import Generator, model_around
+from symchain.inner import around
+from symchain.models.chain import Chain, PiecewiseChain
+from symchain.models.generator import Generator, PiecewiseGenerator, model_around
+from symchain.models.process import Process
+from symchain.models.transitions import Transitions
 from symchain.tables.decoding import opened, source_name, text_blocks
 
-FORMAT, VERSION = "symchain-model", 1
+FORMAT, VERSION = "symchain-model", 2
 _KINDS = {"chain": Chain, "generator": Generator}
-_KEYS = ("format", "version", "kind", "arithmetic", "digits", "states", "assumptions", "rows")
+_KEYS = (
+    "format",
+    "version",
+    "kind",
+    "arithmetic",
+    "digits",
+    "states",
+    "assumptions",
+    "rows",
+    "pieces",
+    "over_time",
+    "width",
+)
+
+
+Loaded = Chain | Generator | PiecewiseChain | PiecewiseGenerator
 
 
 class _Decimal(str):
@@ -62,11 +83,38 @@ def _entry_text(arithmetic: Any) -> Callable[[Any], str]:
     return lambda x: _string(printer.doprint(x.expression()))
 
 
-def model_text(model: Chain | Generator) -> str:
-    if not isinstance(model, Chain | Generator):
+def _rows_text(piece: Transitions, prefix: str) -> list[str]:
+    matrix, labels, lines = piece.entries, piece.states.labels, []
+    text = _entry_text(matrix.arithmetic)
+    for i, label in enumerate(labels):
+        row = slice(*matrix.row_starts[i : i + 2])
+        entries = (f"{_key(labels[j])} = {text(x)}" for j, x in zip(matrix.cols[row], matrix.data[row]))
+        lines += ["", f"[{prefix}rows.{_key(label)}]", *entries]
+    return lines
+
+
+def _body(inner: Transitions) -> list[str]:
+    if not inner.breaks:
+        return _rows_text(inner, "")
+    lines = ["", "[over_time]"] * bool(inner.clock)
+    lines += [f"{_key(name)} = [{', '.join(_string(str(x)) for x in values)}]" for name, values in inner.clock.items()]
+    for since, piece in inner.pieces.items():
+        lines += [
+            "",
+            "[[pieces]]",
+            f"since = {since if since == int(since) else _string(str(since))}",
+            *_rows_text(piece, "pieces."),
+        ]
+    return lines
+
+
+def model_text(model: Process) -> str:
+    if not isinstance(model, Process):
         raise SymchainError(
             f"A Chain or a Generator can be saved, not {type(model).__name__}. For a fit, save fit.chain."
         )
+    body = _body(model.inner)
+    hinges = any(re.search(r'= ".*\b(Abs|Min|Max|abs|min|max)\(', line) for line in body)
     matrix, labels = model.inner.entries, model.states
     field: Any = matrix.arithmetic
     if len(set(map(str, labels))) < len(labels):
@@ -75,8 +123,8 @@ def model_text(model: Chain | Generator) -> str:
         )
     lines = [
         f'format = "{FORMAT}"',
-        f"version = {VERSION}",
-        f'kind = "{"chain" if isinstance(model, Chain) else "generator"}"',
+        f"version = {2 if model.inner.breaks or hinges else 1}",  # the oldest that can hold it
+        f'kind = "{"generator" if model.inner.continuous else "chain"}"',
     ]
     lines += [f'arithmetic = "{field.name}"'] * (not field.is_exact)
     lines += [f"digits = {field.digits}"] if field.name == "mpmath" else []
@@ -84,17 +132,11 @@ def model_text(model: Chain | Generator) -> str:
     for name, symbol in sorted(getattr(field, "symbols", {}).items()):
         if facts := [f"{k} = {str(v).lower()}" for k, v in symbol._assumptions_orig.items() if k != "commutative"]:
             lines.append(f"assumptions.{_key(name)} = {{ {', '.join(facts)} }}")
-    text = _entry_text(field)
-    for i, label in enumerate(labels):
-        row = slice(*matrix.row_starts[i : i + 2])
-        lines += [
-            "",
-            f"[rows.{_key(label)}]",
-            *(f"{_key(labels[j])} = {text(x)}" for j, x in zip(matrix.cols[row], matrix.data[row])),
-        ]
-    content = "\n".join(lines) + "\n"
+    content = "\n".join(lines + body) + "\n"
     try:
-        faithful = field.name != "symbolic" or parse_model(content, "the model") == model
+        faithful = field.name != "symbolic" or model_around(parse_model(content, "the model").inner) == model_around(
+            model.inner
+        )
     except SymchainError:
         faithful = False
     if not faithful:
@@ -119,7 +161,36 @@ def _symbols(assumptions: Any) -> dict[str, Any]:
         ) from None
 
 
-def _model(document: dict[str, Any], normalize: bool) -> Chain | Generator:
+def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str) -> Loaded:
+    """One table of rows, perhaps with symbols that change with the clock; or a list of pieces."""
+    clock, pieces = document.get("over_time"), document.get("pieces")
+    if clock is not None and not (isinstance(clock, dict) and all(isinstance(x, list) and x for x in clock.values())):
+        raise SymchainError("[over_time] gives each symbol a list of values, as in age = [50, 51, 52].")
+    if "width" in document and (kind == "chain" or clock is None):
+        raise SymchainError("width is the length of an interval in a generator's [over_time]. Leave it out.")
+    if pieces is None:
+        width = {"width": document["width"]} if "width" in document else {}
+        return piece(document) if clock is None else piece(document).over_time(clock, **width)
+    if (
+        "rows" in document
+        or not isinstance(pieces, list)
+        or not all(isinstance(x, dict) and set(x) == {"since", "rows"} for x in pieces)
+    ):
+        raise SymchainError(
+            "Write each of [[pieces]] with since = TIME and its own [pieces.rows.STATE], and no other rows."
+        )
+    if len(
+        by_time := {str(x["since"]) if kind != "chain" else whole_number(x["since"], "since"): piece(x) for x in pieces}
+    ) < len(pieces):
+        raise SymchainError("Two pieces have the same since. Keep one.")
+    model = (PiecewiseChain if kind == "chain" else PiecewiseGenerator)(by_time)  # type: ignore[arg-type]
+    return around(
+        type(model),
+        dataclasses.replace(model.inner, clock={name: tuple(map(str, x)) for name, x in (clock or {}).items()}),
+    )
+
+
+def _model(document: dict[str, Any], normalize: bool) -> Loaded:
     if document.get("format") != FORMAT:
         raise SymchainError(f'This is not a model file: it lacks the line format = "{FORMAT}".')
     if whole_number(document.get("version"), "The version", 1) > VERSION:
@@ -130,11 +201,10 @@ def _model(document: dict[str, Any], normalize: bool) -> Chain | Generator:
         one_of("key", key, _KEYS)
     kind = document.get("kind", "chain")
     arithmetic = document.get("arithmetic", "exact")
-    rows = document.get("rows")
     one_of("kind", kind, tuple(_KINDS))
     one_of("arithmetic", arithmetic, ("exact", "symbolic", "float", "mpmath"))
-    if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
-        raise SymchainError("The rows are missing. Write a table [rows.STATE] for each state, with lines NEXT = ENTRY.")
+    if document["version"] == 1 and (newer := [key for key in _KEYS[-3:] if key in document]):
+        raise SymchainError(f"{newer[0]} belongs to version 2. Write version = 2.")
     if not isinstance(document.get("states", []), list):
         raise SymchainError('The states must be a list, such as ["well", "ill"].')
     states = list(map(_label, document["states"])) if "states" in document else None
@@ -160,14 +230,25 @@ def _model(document: dict[str, Any], normalize: bool) -> Chain | Generator:
             value.replace("_", "") if isinstance(value, _Decimal) else value, f"The entry from {a!r} to {b!r}"
         )
         number = rebuild(number, symbols) if symbols and hasattr(number, "free_symbols") else number
-        return number if field is None else field.convert(number)
+        return number if field is None or ("over_time" in document and "rows" in document) else field.convert(number)
 
-    table = {state(a): {state(b): entry(value, a, b) for b, value in row.items()} for a, row in rows.items()}
-    model = Chain(table, states, normalize=normalize) if kind == "chain" else Generator(table, states)
+    def piece(part: Any) -> Any:
+        rows = part.get("rows") if isinstance(part, dict) else None
+        if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
+            raise SymchainError(
+                "The rows are missing. Write a table [rows.STATE] for each state, with lines NEXT = ENTRY."
+            )
+        table = {state(a): {state(b): entry(value, a, b) for b, value in row.items()} for a, row in rows.items()}
+        with (
+            warnings.catch_warnings(action="ignore") if "over_time" in document else contextlib.nullcontext()
+        ):  # n or t
+            return Chain(table, states, normalize=normalize) if kind == "chain" else Generator(table, states)
+
+    model = _with_clock(document, piece, kind)
     return model if field is None else model_around(model.inner.to(field))
 
 
-def parse_model(text: str, name: str, normalize: bool = False) -> Chain | Generator:
+def parse_model(text: str, name: str, normalize: bool = False) -> Loaded:
     try:
         return _model(tomllib.loads(text.lstrip("\ufeff"), parse_float=_Decimal), normalize)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -178,7 +259,7 @@ def parse_model(text: str, name: str, normalize: bool = False) -> Chain | Genera
         raise type(error)(f"{name}: {error}") from None
 
 
-def save_model(model: Chain | Generator, path: str | os.PathLike[str]) -> None:
+def save_model(model: Chain | Generator | PiecewiseChain | PiecewiseGenerator, path: str | os.PathLike[str]) -> None:
     """Write a chain or generator as a model file, keeping exact numbers and symbols as they are.
 
     Args:
@@ -196,7 +277,7 @@ def save_model(model: Chain | Generator, path: str | os.PathLike[str]) -> None:
     write_whole(path, model_text(model))
 
 
-def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> Chain | Generator:
+def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> Loaded:
     """Open a model file of any released version.
 
     Args:

@@ -9,18 +9,18 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.display.escaping import terminal_text
 from symchain.display.table import cell_text
 from symchain.errors import SymchainError
-from symchain.models.model import Model
+from symchain.models.process import Process
 
 _PRISM_WORDS = frozenset(
     """A bool C ceil clock const ctmc ctmdp deadlock double dtmc E endinit endinvariant endmodule endobservables
     endplayer endrewards endsystem F false filter floor formula func G global I init int invariant label log ma max mdp
     min mod module nondeterministic observable observables of P player Pmax Pmin pomdp popta pow prob probabilistic pta
-    R rate rewards Rmax Rmin round S smg state stochastic system true U W X model""".split()  # noqa: SIM905
+    R rate rewards Rmax Rmin round S smg state step stochastic system true U W X model""".split()  # noqa: SIM905
 )
 
 
-def _require_model(model: object) -> Model:
-    if not isinstance(model, Model):
+def _require_model(model: object) -> Process:
+    if not isinstance(model, Process):
         raise SymchainError(
             f"A Chain or a Generator can be exported, not {type(model).__name__}. For a fit, use fit.chain."
         )
@@ -32,7 +32,7 @@ def _dot_text(text: object) -> str:
     return f'"{escaped}"'
 
 
-def to_graphviz(model: Model, target: StateSet = (), taboo: StateSet = ()) -> str:
+def to_graphviz(model: Process, target: StateSet = (), taboo: StateSet = ()) -> str:
     """The state diagram, for Graphviz.
 
     Args:
@@ -49,16 +49,13 @@ def to_graphviz(model: Model, target: StateSet = (), taboo: StateSet = ()) -> st
         True
     """
     states = _require_model(model).inner.states
-    public = model.inner.entries.arithmetic.public
     lines = ["digraph {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
     for i, (label, wanted, banned) in enumerate(
         zip(states.labels, states.mask(target, "target state"), states.taboo(taboo))
     ):
         marks = ", peripheries=2" * int(wanted) + ', style="rounded,dashed", color=firebrick' * int(banned)
         lines.append(f"  n{i} [label={_dot_text(label)}{marks}];")
-    lines += [
-        f"  n{i} -> n{j} [label={_dot_text(cell_text(public(x), 4))}];" for i, j, x in model.inner.entries.entries()
-    ]
+    lines += [f"  n{i} -> n{j} [label={_dot_text(cell_text(x, 4))}];" for i, j, x in model.inner.edges()]
     return "\n".join([*lines, "}", ""])
 
 
@@ -93,7 +90,7 @@ def _prism_expression(expression: Expr, names: dict[str, str]) -> str:
     return text(expression)
 
 
-def to_prism(model: Model, start: State | None = None) -> str:
+def to_prism(model: Process, start: State | None = None) -> str:
     """The model, for the model checkers PRISM and Storm.
 
     Args:
@@ -114,14 +111,24 @@ def to_prism(model: Model, start: State | None = None) -> str:
     lines += [f"const double {word}; // {name!a}" for name, word in constants.items()]
     initial = "" if start is None else f" init {states.position(start, 'start state')}"
     lines += ["", "module model", f"  state : [0..{len(states) - 1}]{initial};"]
-    exact = matrix.arithmetic if matrix.arithmetic.is_exact else RATIONAL
-    for i in range(len(states)):
-        row = slice(*matrix.row_starts[i : i + 2])
-        moves = (
-            f"{_prism_expression(exact.public(exact.convert(x)), constants)} : (state'={j})"
-            for j, x in zip(matrix.cols[row], matrix.data[row])
+    exact, breaks = matrix.arithmetic if matrix.arithmetic.is_exact else RATIONAL, model.inner.breaks
+    if breaks and (model.inner.continuous or start is None):
+        raise SymchainError(
+            "PRISM has no intensities that change with time. Export at_interval(...) instead."
+            if model.inner.continuous
+            else "A chain that changes with the step needs an initial state for PRISM. Give start (--start)."
         )
-        lines.append(f"  [] state={i} -> {' + '.join(moves) or 'true'};")
+    lines += [f"  step : [0..{max(breaks, default=0)}] init 0;"] * bool(breaks)
+    for (since, piece), until in zip(model.inner.pieces.items(), [*breaks[1:], None]):
+        guard = f" & step>={since}" * bool(breaks) + f" & step<{until}" * (until is not None)
+        tick, matrix = "&(step'=step+1)" * (until is not None), piece.entries
+        for i in range(len(states)):
+            row = slice(*matrix.row_starts[i : i + 2])
+            moves = (
+                f"{_prism_expression(exact.public(exact.convert(x)), constants)} : (state'={j}){tick}"
+                for j, x in zip(matrix.cols[row], matrix.data[row])
+            )
+            lines.append(f"  [] state={i}{guard} -> {' + '.join(moves) or 'true'};")
     lines += ["endmodule", "", *(["init true endinit", ""] if start is None else [])]
     words = _identifiers([str(label) for label in states.labels])
     lines += [f'label "{word}" = state={i}; // {label!a}' for i, (word, label) in enumerate(zip(words, states.labels))]

@@ -88,6 +88,10 @@ def diagram(page: Page, model: Model, target: Sequence[State], taboo: Sequence[S
 
 def matrix(model: Model, title: str) -> Table:
     """The matrix in decimals; the list of its entries where it would be too wide to print."""
+    if model.inner.breaks:
+        return Table(
+            title, model.table().columns, model.to_float().table().rows if not model.parameters else model.table().rows
+        )
     if model.parameters:
         return Table(title, model.table().columns, model.table().rows)
     if len(model.states) > 9:

@@ -60,3 +60,11 @@ def savage(columns):
 def logit(columns):
     result = sc.conditional_logit(columns, "outcome", [f"x{i}" for i in range(6)], "id")
     return [*result.coefficients.values(), *result.se.values()]
+
+
+def ageing(work):
+    risks, draws = work
+    rows = {i: {i: ..., (i + 1) % 9: f"p{i}", 9: f"h{i} * q"} for i in range(9)} | {9: {9: 1}}
+    rewards = {i: "u" if i < 4 else "v" for i in range(9)}
+    total = sc.Chain(rows).over_time({"q": risks}).reward(0, rewards, discount_rate=0.03).cumulative()
+    return total.lambdify([f"{x}{i}" for x in "ph" for i in range(9)] + ["u", "v"], 100)(*draws)[:, -1]

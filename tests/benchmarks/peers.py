@@ -119,3 +119,27 @@ def lifelines_savage(columns):
 
     first, stop, event = columns["from"] == 0, columns["stop"], columns["to"] == 2
     return logrank_test(stop[first], stop[~first], event[first], event[~first]).test_statistic
+
+
+def numpy_ageing(work, all_years_at_once=False):
+    (risks, draws), living, totals = work, np.arange(9), []
+
+    def matrices(p, h, q):
+        found = np.zeros((*np.shape(q)[:-1], 10, 10))
+        found[..., living, (living + 1) % 9], found[..., living, 9], found[..., living, living] = (
+            p,
+            h * q,
+            1 - p - h * q,
+        )
+        found[..., 9, 9] = 1
+        return found
+
+    for draw in draws.T:
+        p, h, rewards = draw[:9], draw[9:18], np.repeat([*draw[18:], 0], [4, 5, 1])
+        vector, total = np.eye(10)[0], rewards[0]
+        years = matrices(p, h, risks[:, None]) if all_years_at_once else (matrices(p, h, q) for q in risks)
+        for year, matrix in enumerate(years, 1):
+            vector = vector @ matrix
+            total += vector @ rewards / 1.03**year
+        totals.append(total)
+    return totals

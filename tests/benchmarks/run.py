@@ -136,6 +136,20 @@ BENCHMARKS = [
         20,
     ),
     Benchmark(
+        "100 yearly pieces, 10,000 draws",
+        workloads.ageing_work,
+        10_000,
+        floats,
+        1e-11,
+        ours.ageing,
+        {
+            "numpy loop": peers.numpy_ageing,
+            "the same, all years at once": partial(peers.numpy_ageing, all_years_at_once=True),
+        },
+        20,
+        20,
+    ),
+    Benchmark(
         "counting 10 million transitions",
         workloads.coded_paths,
         100_000,
@@ -194,7 +208,7 @@ BENCHMARKS = [
 ]
 
 # Shown beside the peer that the floor and the goal were set against.
-FOR_COMPARISON = {"the same, by charpoly", "lifelines"}
+FOR_COMPARISON = {"the same, all years at once", "the same, by charpoly", "lifelines"}
 
 
 def agree(first, second, tolerance):

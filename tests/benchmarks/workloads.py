@@ -64,3 +64,12 @@ def matched_sets(count):
     case = (np.tensordot(np.linspace(-0.5, 0.5, 6), x, 1) + random.gumbel(size=(count, 4))).argmax(axis=1)
     outcome = 1 * (np.arange(4) == case[:, None]).ravel()
     return {"id": np.repeat(np.arange(count), 4), "outcome": outcome, **{f"x{i}": x[i].ravel() for i in range(6)}}
+
+
+def ageing_work(draws):
+    """Ten states, 100 yearly death risks, and draws of 20 parameters: 9 progressions, 9 risk ratios, 2 utilities."""
+    random = np.random.default_rng(7)
+    risks = np.round(0.3 / (1 + np.exp((85 - np.arange(100)) / 9)), 6)
+    return risks, np.vstack(
+        [random.uniform(0.02, 0.2, (9, draws)), random.uniform(1, 2, (9, draws)), random.uniform(0.5, 1, (2, draws))]
+    )

@@ -57,7 +57,10 @@ def test_a_rejected_chain_gives_way_to_the_life_table(run, tmp_path):
 
 
 def test_a_second_order_is_advised_only_where_it_helps(run, data):
-    assert "--order 2" in run("check {}", data / "rain.csv").err
+    pairs = [(a, b) for a in "xy" for b in "xy"]
+    echo = sc.Chain({(a, b): {(b, a): "0.8", (b, "xy"[a == "x"]): "0.2"} for a, b in pairs})
+    Path("echo.csv").write_text("\n".join(["state", *(b for _, b in echo.simulate(1, 2000, pairs[0], 1)[0])]))
+    assert "--order 2" in run("check echo.csv").err
     assert "life-table" not in run("check {}", data / "rain.csv").err
     assert "--order 2" not in run("check {} --target left", DAYS).err
 

@@ -141,7 +141,7 @@ class Series:
     def of(self, node: Node) -> RationalFunction:
         key: Hashable = node
         if isinstance(node, Walk) and not node.until:  # questions to one chain often share a walk
-            key = node.matrix, tuple(node.start.data), tuple(node.end.data), node.allowed.tobytes()
+            key = node.matrix, tuple(node.start.data), tuple(node.end.data), node.allowed.tobytes(), node.breaks
         if key not in self._done:
             self._done[key] = self._compute(node)
         return self._done[key]

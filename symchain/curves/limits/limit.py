@@ -88,7 +88,7 @@ def _structural_sum(node: Sum, parts: Sequence[Element], arithmetic: Arithmetic)
     if arithmetic.is_exact or abs(total) >= sum(map(abs, parts)) / 1000:
         return total
     # The difference has lost digits, which exact numbers restore unless the chain is large.
-    if any(isinstance(part, Walk) and part.matrix.size > budget.current().formula_states for part in descendants(node)):
+    if any(isinstance(part, Walk) and part.size > budget.current().formula_states for part in descendants(node)):
         return total
     twin = exact_twin(node)
     return arithmetic.convert(_structural(twin, arithmetic_of(twin)))

@@ -10,6 +10,7 @@ from flint import acb, fmpz_poly
 
 from symchain.aliases import Expr
 from symchain.arithmetic.functions.zeros import constant_sign, provably_zero
+from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves.formulas.series import Series
 from symchain.curves.limits.poles import OSCILLATES
@@ -84,7 +85,11 @@ def _aperiodic_limit(series: Series, top: RationalFunction, bottom: RationalFunc
 
 
 def _period(root: Node) -> int:
-    inner = (walk.matrix.keep_rows(walk.allowed) for walk in descendants(root) if isinstance(walk, Walk))
+    inner = (
+        blocks(walk.matrix, walk.size)[-1].keep_rows(walk.allowed)
+        for walk in descendants(root)
+        if isinstance(walk, Walk)
+    )
     return math.lcm(*(period for matrix in inner for period in structure.periods(matrix).tolist() if period))
 
 

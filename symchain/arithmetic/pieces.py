@@ -1,0 +1,60 @@
+"""Matrices that change with the clock, held as the blocks of one block-diagonal matrix.
+
+Whatever treats entries one by one, such as substitution, rounding and batches, then needs to know nothing of pieces.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symchain.arithmetic.entries import common
+from symchain.arithmetic.matrix import Matrix, Vector
+
+
+def stacked(pieces: Sequence[Matrix]) -> Matrix:
+    if len(pieces) == 1:
+        return pieces[0]
+    field, size = common(piece.arithmetic for piece in pieces), pieces[0].size
+    pieces = [piece.to(field) for piece in pieces]
+    shift = np.repeat(np.arange(len(pieces)) * size, [len(piece.data) for piece in pieces])
+    rows, cols, data = (np.concatenate([getattr(piece, part) for piece in pieces]) for part in ("rows", "cols", "data"))
+    return Matrix(field, size * len(pieces), rows + shift, cols + shift, data)
+
+
+def joined(vectors: Sequence[Vector]) -> Vector:
+    field = common(vector.arithmetic for vector in vectors)
+    return Vector(field, np.concatenate([vector.to(field).data for vector in vectors]))
+
+
+def bounds(matrix: Matrix, size: int) -> np.ndarray:
+    """Where each piece's entries begin, and where the last piece's end."""
+    return matrix.row_starts[::size]
+
+
+def blocks(matrix: Matrix, size: int) -> list[Matrix]:
+    if matrix.size == size:
+        return [matrix]
+    parts = map(slice, (edges := bounds(matrix, size))[:-1], edges[1:])
+    return [
+        Matrix(matrix.arithmetic, size, matrix.rows[p] % size, matrix.cols[p] % size, matrix.data[p]) for p in parts
+    ]
+
+
+def piece_at(breaks: Sequence[int], steps: np.ndarray) -> np.ndarray:
+    return np.searchsorted(breaks or [0], steps, side="right") - 1
+
+
+def unrolled(matrix: Matrix, size: int, breaks: Sequence[int]) -> tuple[Matrix, np.ndarray]:
+    """One matrix over (step, state), whose last step repeats; and for each of its entries, the place in `matrix`."""
+    edges, layers = bounds(matrix, size), np.arange(breaks[-1] + 1)
+    pieces = piece_at(breaks, layers)
+    lengths = np.diff(edges)[pieces]
+    places = np.arange(lengths.sum()) + np.repeat(edges[pieces] - np.cumsum(lengths) + lengths, lengths)
+    layer = np.repeat(layers, lengths)
+    rows, cols = (
+        layer * size + matrix.rows[places] % size,
+        (layer + 1).clip(max=breaks[-1]) * size + matrix.cols[places] % size,
+    )
+    return Matrix(matrix.arithmetic, size * len(layers), rows, cols, matrix.data[places]), places
