@@ -15,6 +15,8 @@ _EXPORTS = {
     "cohorts.agreement": ["life_table_test"],
     "histories.markov": ["markov_test"],
     "cohorts.propagation": ["propagate"],
+    "histories.cox": ["cox"],
+    "likelihood.fitting": ["fit_model"],
     "cohorts.fitting": ["Fit", "fit"],
     "cohorts.life_table": ["fit_by_step", "life_table", "stepwise_absorption"],
     "cohorts.model_checks": ["homogeneity_test", "order_test", "stationarity_test"],
@@ -75,11 +77,13 @@ if TYPE_CHECKING:
     from symchain.errors import LimitError, NoValueError, SymchainError, SymchainWarning
     from symchain.histories.aalen_johansen import aalen_johansen
     from symchain.histories.comparison import intensity_test
+    from symchain.histories.cox import cox
     from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
     from symchain.histories.interaction import interaction
     from symchain.histories.markov import markov_test
     from symchain.inference.estimate import Estimate, difference
     from symchain.inference.significance import TestResult
+    from symchain.likelihood.fitting import fit_model
     from symchain.matched.conditional_logit import conditional_logit
     from symchain.matched.growth import growth_model
     from symchain.matched.survey import simulate_survey

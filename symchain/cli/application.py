@@ -66,10 +66,9 @@ def _limit_values(given: list[str] | None) -> dict[str, float]:
         raise SymchainError(f"A limit is set to a number, as in --limit horizon=5000000. {error}") from None
 
 
-def _protect_inputs(arguments: dict[str, Any]) -> None:
-    sources = [
-        Path(name) for name in (arguments.get("file") or "-", *arguments.get("files", ()), *arguments.get("paths", ()))
-    ]
+def _protect_inputs(arguments: dict[str, Any], model: str | None) -> None:
+    names = arguments.get("file"), model, *arguments.get("files", ()), *arguments.get("paths", ())
+    sources = [Path(name) for name in names if name]
     for output in arguments.values():
         if isinstance(output, Path) and output.is_file() and any(s.is_file() and s.samefile(output) for s in sources):
             raise SymchainError(f"{output} is the input. Choose another name for the output.")
@@ -90,7 +89,7 @@ def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
         shared = {
             name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
         }
-        _protect_inputs(arguments)
+        _protect_inputs(arguments, shared.get("model"))
         with limits(**_limit_values(shared.pop("limit"))):
             function(*([Inputs(shared)] if reads else []), **arguments)
 

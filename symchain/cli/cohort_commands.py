@@ -10,6 +10,7 @@ from typer import Option
 
 import symchain as sc
 from symchain.cli import application as shared
+from symchain.cli import model_fitting
 from symchain.cli.application import Form, command
 from symchain.cli.inputs import Contents, Inputs, kind, label, labels, pairs
 from symchain.cli.printing import emit, note
@@ -38,9 +39,12 @@ def _fit(data: Contents, target: list[Hashable], absorbing: list[str] | None = N
     return sc.fit(data, [*labels(data, absorbing), *ends], order)
 
 
-def _load(inputs: Inputs, file: str, ends: list[str], start: str | None = None, **options: Any) -> Contents:
+def _load(
+    inputs: Inputs, file: str, ends: list[str], start: str | None = None, visits: bool = False, **options: Any
+) -> Contents:
     """Paths, counts or a chain. A continuous-time model is stopped at the `ends`, and looked at once a step."""
-    data = inputs.load(file, "Paths", "Counts", "Chain", "Generator", **options)
+    stepped = "Paths", "Counts", "Chain", "Generator"
+    data = inputs.load(file, *(model_fitting.kinds(inputs, *stepped) if visits else stepped), **options)
     if kind(data) != "Generator":
         return data
     if start in ends:
@@ -113,7 +117,7 @@ def _only_for_data(data: Contents, **options: object) -> None:
             raise SymchainError(f"--{name} applies to data, not to a given model. Leave it out.")
 
 
-@command("visits.csv --target dead --start well --horizon 24", _DATA_OR_MODEL)
+@command("visits.csv --target dead --start well --horizon 24", ("fitted", *_DATA_OR_MODEL))
 def absorption(
     inputs: Inputs,
     file: shared.File,
@@ -142,7 +146,18 @@ def absorption(
     from symchain.reports.sections import median_text
 
     ends = [*target, *(taboo or ())]
-    data = _load(inputs, file, ends, start, streamed=True) if method is Method.chain else inputs.load(file, "Paths")
+    data = (
+        _load(inputs, file, ends, start, True, streamed=not inputs.fitting)
+        if method is Method.chain
+        else inputs.load(file, "Paths")
+    )
+    if model_fitting.applies(
+        inputs, data, method=method is not Method.chain, order=order != 1, absorbing=absorbing, replicates=bootstrap
+    ):
+        model_fitting.absorption(
+            inputs, data, (target, start, taboo), horizon, level, seed if band else None, form, plot
+        )
+        return
     _only_for_data(data, replicates=bootstrap, band=band, order=order != 1)
     if absorbing and kind(data) == "Chain":
         ends = [(a, b) for a in labels(data, absorbing) for b in data.states]
@@ -169,7 +184,7 @@ def absorption(
     emit(form, table, plot=plot, draw=lambda ax: result.plot(ax, last, **more))
 
 
-@command("visits.csv --absorbing dead --save model.toml", ("paths", "counts", "stepped histories", "dated"))
+@command("visits.csv --absorbing dead --save model.toml", ("fitted", "paths", "counts", "stepped histories", "dated"))
 def fit(
     inputs: Inputs,
     files: shared.Files,
@@ -183,10 +198,18 @@ def fit(
     plot: shared.Plot = None,
     periods: Annotated[int | None, Option(metavar="N", help="Fit a chain for each of N periods of steps.")] = None,
 ) -> None:
-    """Fit a chain. The counts of several files are added."""
+    """Fit a chain, or intensities for uneven visits. The counts of several files are added."""
     from symchain.readers.square.counts import added
 
-    parts = [inputs.load(file, "Paths", "Counts", streamed=True) for file in files]
+    parts = [
+        inputs.load(file, *model_fitting.kinds(inputs, "Paths", "Counts"), streamed=not inputs.fitting)
+        for file in files
+    ]
+    if model_fitting.applies(inputs, *parts, order=order != 1, absorbing=absorbing, merge=merge, periods=periods):
+        if len(parts) > 1:
+            raise SymchainError("Uneven visits, covariates and a --model are fitted to one file. Join the files.")
+        model_fitting.fit(inputs, parts[0], save, form, plot)
+        return
     data = parts[0] if len(parts) == 1 else added(parts, inputs.options.get("case"))
     if groups := pairs(merge, "--merge sick=mild,severe"):
         data = data.merge({name: labels(data, members.split(",")) for name, members in groups.items()})
@@ -246,7 +269,7 @@ def check(
     emit(form, _verdict_table("Model checks", verdicts), plot=plot, draw=draw)
 
 
-@command("visits.csv --by sex --target dead", _DATA_OR_MODEL)
+@command("visits.csv --by sex --target dead", ("fitted", *_DATA_OR_MODEL))
 def compare(
     inputs: Inputs,
     files: shared.Files,
@@ -254,7 +277,7 @@ def compare(
     target: shared.OptionalTarget = None,
     start: shared.Start = None,
     taboo: shared.Taboo = None,
-    horizon: shared.Horizon = 30,
+    horizon: Annotated[int | None, Option(metavar="N", help="The last step or time; by default, 30 steps.")] = None,
     replicates: shared.Replicates = 0,
     seed: shared.Seed = 0,
     form: shared.Format = Form.table,
@@ -271,11 +294,15 @@ def compare(
         raise SymchainError("Give two or more different files, or one file and --by COLUMN.")
     if not target and (plot or start or taboo):
         raise SymchainError("--plot, --start and --taboo concern the cohorts' curves. Give a --target too.")
-    groups = (
-        cohorts(inputs.load(files[0], "Paths"), by)
-        if by
-        else {f: _load(inputs, f, [*(target or ()), *(taboo or ())], start, last=f == files[-1]) for f in files}
-    )
+    if by and kind(whole := inputs.load(files[0], *model_fitting.kinds(inputs, "Paths"))) == "Counts":
+        raise SymchainError("A table of counts has no cohorts. Give a file for each.")
+    ends = [*(target or ()), *(taboo or ())]
+    groups = cohorts(whole, by) if by else {f: _load(inputs, f, ends, start, True, last=f == files[-1]) for f in files}
+    if model_fitting.applies(inputs, *groups.values(), method=method is not Method.chain, replicates=replicates):
+        named = {str(name): group for name, group in groups.items()}
+        model_fitting.compare(inputs, named, (target or [], start, taboo), horizon, form, plot)
+        return
+    horizon = 30 if horizon is None else horizon
     require_one_step(groups.values())
     observed = all(kind(group) in ("Paths", "Counts") for group in groups.values())
     tables = []

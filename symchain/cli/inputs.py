@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from symchain.cli.printing import note
+from symchain.cli.reading import FITTING
 from symchain.errors import SymchainError
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class Inputs:
         self.normalize = shared.pop("normalize")
         shared["header"] = False if shared.pop("no_header") else None
         self.takes_values = False
+        self.fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
         self.options = {
             name: value for name, value in shared.items() if value is not None and (name, value) != ("snap", False)
         }

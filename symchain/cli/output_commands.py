@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 import symchain as sc
 from symchain.cli import application as shared
+from symchain.cli import model_fitting
 from symchain.cli.application import command
 from symchain.cli.inputs import Inputs, kind, label, labels
 from symchain.cli.printing import note, write
@@ -38,7 +39,7 @@ def _write(text: str, output: Path | None) -> None:
     note(f"Wrote {output}.")
 
 
-@command("visits.csv --by sex -o report.html", _ANY_FILE)
+@command("visits.csv --by sex -o report.html", ("fitted", *_ANY_FILE))
 def report(
     inputs: Inputs,
     file: shared.File,
@@ -68,11 +69,20 @@ def report(
     page = Page(file)
     output = output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html")
     try:
-        data = inputs.load(file, *_ANYTHING, events=events, order=order)
+        data = inputs.load(file, *model_fitting.kinds(inputs, *_ANYTHING), events=events, order=order)
     except MatchedSets:
-        if file == "-" or target or start or taboo or by:
+        if inputs.fitting or file == "-" or target or start or taboo or by:
             raise
         regression_report(page, sc.conditional_logit(file, **inputs.options))
+        return _write(page.to_html(), output)
+    if model_fitting.applies(inputs, data, states=states):
+        from symchain.reports.model_report import model_report
+
+        wanted = model_fitting.specification(inputs, data)
+        names = wanted.model if hasattr(wanted.model, "states") else data
+        model_report(
+            page, data, Request(labels(names, target), label(names, start), labels(names, taboo), by, horizon), wanted
+        )
         return _write(page.to_html(), output)
     if horizon is not None and not (
         0 < horizon < 1e300 and (horizon.is_integer() or kind(data) in ("Histories", "Generator"))

@@ -24,6 +24,7 @@ KINDS = {
     ),
     "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
     "matched": ("Reading matched sets", "outcome weight frequency"),
+    "fitted": ("Fitting uneven visits, covariates or your own model", "model covariate allow exact given"),
     "dated": ("Reading any table", "layout dates"),
     "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
 }
@@ -33,7 +34,14 @@ _OWN = {
     "missing": ("TEXT", "Another text that means missing. Repeatable."),
     "no_header": (None, "The first row is data."),
 }
-_REPEATABLE = ("set", "missing", "censored", "limit")
+FITTING = {
+    "model": ("FILE", "A model file, whose symbols are to be estimated."),
+    "covariate": ("COLUMN", "A covariate; time is the clock. Repeatable."),
+    "allow": ("FROM:TO", "A possible transition; by default, all that are seen. Repeatable."),
+    "exact": ("STATE", "A state whose time of entry is exact, such as death. Repeatable."),
+    "given": ("NAME=VALUE", "A covariate's value for the results; by default, each person's own. Repeatable."),
+}
+_REPEATABLE = ("set", "missing", "censored", "limit", "covariate", "allow", "exact", "given")
 
 
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:
@@ -51,6 +59,8 @@ def shared_option(name: str, metavar: str | None, text: str, section: str | None
 def reading_options(kinds: Sequence[str]) -> list[inspect.Parameter]:
     described = {name: words for name, words in HELP.items() if name != "header"} | _OWN
     sections: dict[str, str] = {}
+    if "fitted" in kinds:
+        described |= FITTING
     for kind in (*kinds, "table"):
         heading, names = KINDS[kind]
         sections |= {name: heading for name in names.split() if name not in sections}

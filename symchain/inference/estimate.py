@@ -51,6 +51,10 @@ class Point(Printable):
         return Table("Estimate", _COLUMNS, [(self.value, self.se, self.lower, self.upper)])
 
 
+class Shared:
+    """The data of estimates whose influences have the same rows, so that their differences can be paired."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimator:
     """The inside of an estimate. `scale` is that of its intervals, and `data` what it was estimated from."""
@@ -352,7 +356,7 @@ def single(name: str, value: float, se: float, scale: str, limits: IntervalEnds 
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
-    """Compare two independent cohorts.
+    """Compare two independent cohorts, or two profiles of one fitted model.
 
     Args:
         first: An estimate from one cohort.
@@ -369,7 +373,8 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     """
     if not (isinstance(first, Estimate) and isinstance(second, Estimate)) or first.axis != second.axis:
         raise SymchainError("A difference needs two estimates of one kind, such as two cohorts' curves.")
-    if first.inner.shares_people(second.inner):
+    paired = isinstance(first.inner.data, Shared) and first.inner.data is second.inner.data
+    if not paired and first.inner.shares_people(second.inner):
         raise SymchainError(
             "Both estimates come from the same data, or share people, so they are not independent. For two curves of "
             "one fit, use fit.estimate(curve_a - curve_b); otherwise use sc.bootstrap."
@@ -379,6 +384,8 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
         a, b = first.inner.compute(points), second.inner.compute(points)
         se = np.hypot(a.se.astype(float), b.se.astype(float))
         one, other, value = a.influence, b.influence, a.value - b.value
+        if paired and one and other:
+            return Spread.from_influence(value, one() - other())
 
         def limits(level: float) -> tuple[np.ndarray, np.ndarray]:
             """Limits that are not normal ones are combined side by side, after Newcombe."""
@@ -401,9 +408,10 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     scale = "difference" if first.inner.scale == second.inner.scale == "probability" else "linear"
     name = f"Difference in {first.name}" if first.name == second.name else f"{first.name} minus {second.name}"
     notes = list(dict.fromkeys(first.inner.notes + second.inner.notes))
-    data = tuple(
+    sources = tuple(
         x for e in (first, second) for x in (e.inner.data if isinstance(e.inner.data, tuple) else [e.inner.data])
     )
+    data = first.inner.data if paired else sources
     details: dict[str, Any] = {key: first.details[key] for key in ("clock", "continuous") if key in first.details}
     return Estimate(
         name,

@@ -40,7 +40,7 @@ def at_risk(first: np.ndarray, beyond: np.ndarray, weights: np.ndarray, ticks: i
 
 
 @Kernel
-def _carry_back(
+def carry_back(
     bounds: np.ndarray,
     origin: np.ndarray,
     end: np.ndarray,
@@ -111,15 +111,13 @@ class WeightedLimit:
     def influences(self, column: int, ticks: np.ndarray, extra: np.ndarray | None = None) -> Iterator[np.ndarray]:
         """Each person's influence on the value after so many ticks; or on the area up to `extra` beyond them."""
         rows, size = self._rows, self.found.value.shape[1]
-        carry_back = _carry_back.for_work(int(ticks.sum()) * (size + 4))
+        carry = carry_back.for_work(int(ticks.sum()) * (size + 4))
         for i, tick in enumerate(ticks.tolist()):
             budget.checkpoint()
             b, jumps, expected = np.zeros(size), np.zeros(len(self._share)), np.zeros((len(self._gaps) + 1, size))
             b[column] = 1 if extra is None else extra[i]
             waits = self._gaps[:tick] * (extra is not None)
-            carry_back(
-                self._bounds, self._origin, self._end, self._share, self._scale, waits, column, b, jumps, expected
-            )
+            carry(self._bounds, self._origin, self._end, self._share, self._scale, waits, column, b, jumps, expected)
             own = expected[rows.beyond, rows.origin] - expected[rows.first, rows.origin]
             own[self._moved] += jumps[self._cell]
             total = np.bincount(rows.person, own, len(self._weights)).astype(float)

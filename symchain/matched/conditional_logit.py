@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from symchain.aliases import Column, Number, TableSource
-from symchain.errors import listing
+from symchain.errors import SymchainError, listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
 from symchain.readers.columns.labels import encode_ids
 from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
@@ -134,9 +134,20 @@ def conditional_logit(
         caution_unused(table, rest, "is used as a covariate")
         if texts:
             names = listing(table.header[i] for i in texts)
-            table.caution(f"The column {names} holds no numbers, and is not used. Code categories as 0/1 columns.")
-    columns = {name: read_covariate(table, table.named(name)) for name in covariates}
+            table.caution(
+                f"The column {names} holds no numbers, and is not used. To use its categories, name it among the "
+                "covariates."
+            )
     caution_unused(table, table.others([sets, result, shift, *map(table.named, covariates)]))
+    if len(set(covariates)) < len(covariates):
+        raise SymchainError("Name each covariate only once.")
+    complete = np.all([table[table.named(name)].is_not_null().to_numpy() for name in covariates], axis=0)
+    if covariates and complete.any() and not complete.all():
+        table.caution(f"{(~complete).sum():,} of {len(complete):,} rows lack a covariate, and are left out.")
+        table = table.rows(complete)
+        offset = offset if offset is None or named else numeric_column(offset, "offset")[complete]
+    columns = {column: x for name in covariates for column, x in read_covariate(table, name).items()}
+    covariates = list(columns)
     rows, member, weights = _counted_rows(table, *encode_ids(table, sets))
     columns = {name: values[rows] for name, values in (columns | {" outcome": read_outcomes(table, result)}).items()}
     note = f"Read {table.name} as matched sets in {table.header[sets]!r}, with the outcome in {table.header[result]!r}."

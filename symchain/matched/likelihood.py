@@ -9,16 +9,16 @@ import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
-from symchain.errors import NoValueError, listing
+from symchain.errors import NoValueError
+from symchain.inference.newton import Concave, Maximum
 from symchain.matched.symmetric import moments
 
 _PIECE = 1 << 17
-_MOST_ITERATIONS = 60
+
 # An item this far in log odds from a set's marginal item is certainly 1, or certainly 0.
 _CERTAIN = 300.0
 
@@ -88,15 +88,10 @@ def _blocks(
             yield Block(total, outcomes[rows] == (sign > 0), covariates, sign * offsets[rows], own)
 
 
-@dataclass(frozen=True)
-class Maximum:
-    beta: np.ndarray
-    covariance: np.ndarray
-    log_likelihood: float
-
-
-class Likelihood:
+class Likelihood(Concave):
     """Rows come set by set, `sizes` rows each. Sets whose outcomes are all alike say nothing, and are only counted."""
+
+    within = "a set that has both outcomes, so matching removes its effect"
 
     def __init__(
         self,
@@ -141,23 +136,9 @@ class Likelihood:
         influence = inverse @ np.hstack(scores)
         return influence @ influence.T
 
-    def _involved(self, direction: np.ndarray) -> str:
-        return listing(name for name, part in zip(self.names, direction) if abs(part) > 1e-3 * abs(direction).max())
-
-    def _scales(self) -> np.ndarray:
-        """Each covariate's spread within sets, after checking that the effects can be told apart."""
+    def _cross(self) -> np.ndarray:
         flat = [block.covariates.reshape(len(self.names), -1) for block in self.blocks]
-        cross: Any = sum(part @ part.T for part in flat) / sum(part.shape[1] for part in flat)
-        scales = np.sqrt(cross.diagonal())
-        if not scales.all():
-            raise NoValueError(
-                f"The covariate {self._involved(1.0 * (scales == 0))} never varies within a set that has both "
-                "outcomes, so matching removes its effect. Leave it out."
-            )
-        values, vectors = np.linalg.eigh(cross / np.outer(scales, scales))
-        if values[0] < 1e-11:
-            raise NoValueError(f"Within sets, {self._involved(vectors[:, 0])} are collinear. Leave one of them out.")
-        return scales
+        return np.sum([part @ part.T for part in flat], axis=0) / sum(part.shape[1] for part in flat)
 
     def _refuse_separation(self, directions: Sequence[np.ndarray], scales: np.ndarray) -> None:
         for direction in directions:
@@ -167,33 +148,6 @@ class Likelihood:
                     "so the likelihood has no maximum and the estimate is infinite. Leave it out, or pool its rare "
                     "levels."
                 )
-
-    def maximize(self) -> Maximum:
-        """Newton's method with step halving, on covariates of unit spread."""
-        beta = np.zeros(len(self.names))
-        value, score, information = self.evaluate(beta)
-        if not self.names:
-            return Maximum(beta, information, value)
-        scales = self._scales()
-        for iteration in range(_MOST_ITERATIONS):
-            values, vectors = np.linalg.eigh(information / np.outer(scales, scales))
-            inverse = vectors / np.maximum(values, 1e-13 * values[-1] + 1e-100) @ vectors.T
-            step = inverse @ (score / scales)
-            if abs(step).max() < 1e-8:
-                if values[0] < 1e-12:
-                    self._refuse_separation([vectors[:, 0], -vectors[:, 0]], scales)
-                    step = vectors[:, 0]
-                    break
-                return Maximum(beta + step / scales, self._covariance(beta, inverse / np.outer(scales, scales)), value)
-            self._refuse_separation([step, beta * scales] if iteration > 6 else [], scales)
-            step *= min(1, (10 + abs(beta * scales).max()) / abs(step).max())
-            while (trial := self.evaluate(beta + step / scales))[0] < value - 1e-11 * (1 + abs(value)):
-                step /= 2
-            beta, (value, score, information) = beta + step / scales, trial
-        raise NoValueError(
-            f"The likelihood is too flat in {self._involved(step)} to find its maximum. Look for extreme values or "
-            "offsets, or for near separation of cases from controls."
-        )
 
 
 def logistic(outcomes: np.ndarray, columns: dict[str, np.ndarray], weights: np.ndarray | None = None) -> Maximum:

@@ -42,13 +42,21 @@ def _sample(
     if layout not in ("long", "wide", "joined"):
         return sheet_histories(sheet, layout, events)
     undecided = layout == "long" and sheet.reading.layout is None and "Histories" in wanted
+    own_times = "Visits" in wanted and layout != "joined" and sheet.reading.step is None and not sheet.reading.snap
     try:
         if undecided and "Paths" not in wanted and has_changes(dataclasses.replace(sheet, notes=[])):
             return change_histories(sheet)
+        if own_times and "Paths" not in wanted:
+            return sheet_visits(sheet)
         return sheet_paths(dataclasses.replace(sheet, notes=[*sheet.notes]), layout)
     except UnevenVisits:
         if undecided and has_changes(dataclasses.replace(sheet, notes=[])):
             return change_histories(sheet)
+        if own_times:
+            sheet.notes.append(
+                "The visits are unevenly spaced, so they keep their times, and the model is in continuous time."
+            )
+            return sheet_visits(sheet)
         raise
 
 

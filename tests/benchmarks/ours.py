@@ -68,3 +68,17 @@ def ageing(work):
     rewards = {i: "u" if i < 4 else "v" for i in range(9)}
     total = sc.Chain(rows).over_time({"q": risks}).reward(0, rewards, discount_rate=0.03).cumulative()
     return total.lambdify([f"{x}{i}" for x in "ph" for i in range(9)] + ["u", "v"], 100)(*draws)[:, -1]
+
+
+def cav(columns):
+    allowed = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
+    return sc.fit_model(allowed, sc.Visits(columns), ["dage"], exact=4).log_likelihood
+
+
+def panel(columns):
+    return sc.fit_model([(0, 1), (0, 2), (1, 2)], sc.Visits(columns), ["x0", "x1", "x2"]).log_likelihood
+
+
+def cox(columns):
+    result = sc.cox(_histories(columns), (0, 1), [f"x{i}" for i in range(5)])
+    return [*result.coefficients.values(), *result.se.values()]

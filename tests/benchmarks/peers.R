@@ -1,6 +1,6 @@
 # R's side of the benchmarks. Arguments: the job and a CSV file. Reading the file is not timed.
 arguments <- commandArgs(trailingOnly = TRUE)
-needs <- if (arguments[1] == "etm") "etm" else "survival"
+needs <- if (arguments[1] %in% c("etm", "msm")) arguments[1] else "survival"
 if (!suppressMessages(require(needs, character.only = TRUE, quietly = TRUE))) quit(status = 3)
 rows <- read.csv(arguments[2])
 
@@ -12,13 +12,30 @@ jobs <- list(
     at <- findInterval(5, fit$time)
     c(fit$est[1, , at], sqrt(sapply(paste(0, 0:2), function(pair) fit$cov[pair, pair, at])))
   },
+  survfit = function() {
+    fit <- survfit(Surv(start, stop, factor(to, c(-1, 1, 2))) ~ 1, rows, id = id, istate = factor(from, 0:2),
+                   timefix = FALSE)
+    fit$pstate[findInterval(5, fit$time), ]
+  },
+  coxph = function() {
+    fit <- coxph(Surv(stop, to == 1) ~ x0 + x1 + x2 + x3 + x4, rows, timefix = FALSE)
+    c(coef(fit), sqrt(diag(vcov(fit))))
+  },
+  msm = function() {
+    start <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)
+    fit <- msm(state ~ time, id, data = rows, qmatrix = start, deathexact = 4, covariates = ~dage,
+               control = list(fnscale = 4000, maxit = 10000))
+    -fit$minus2loglik / 2
+  },
   survdiff = function() survdiff(Surv(stop, to == 2) ~ from, rows)$chisq,
   clogit = function() {
     fit <- clogit(outcome ~ x0 + x1 + x2 + x3 + x4 + x5 + strata(id), rows)
     c(coef(fit), sqrt(diag(vcov(fit))))
   }
 )
-seconds <- numeric(3)
-for (i in seq_along(seconds)) seconds[i] <- system.time(answer <- jobs[[arguments[1]]]())[["elapsed"]]
+seconds <- NULL
+while (length(seconds) < 3 && sum(seconds) < 10) {
+  seconds <- c(seconds, system.time(answer <- jobs[[arguments[1]]]())[["elapsed"]])
+}
 peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1024
 cat(sprintf("%.17g", c(seconds[1], min(seconds), peak, answer)))

@@ -73,3 +73,40 @@ def ageing_work(draws):
     return risks, np.vstack(
         [random.uniform(0.02, 0.2, (9, draws)), random.uniform(1, 2, (9, draws)), random.uniform(0.5, 1, (2, draws))]
     )
+
+
+def cav(_):
+    """Heart transplant visits (Sharples et al., 2003), or None where the file is absent."""
+    from pathlib import Path
+
+    import polars
+
+    if not (file := Path(__file__).parents[3] / "shared" / "data" / "cav.csv").exists():
+        return None
+    rows = polars.read_csv(file, null_values="NA").select("state", "dage", id="PTNUM", time="years")
+    return {name: rows[name].to_numpy() for name in rows.columns}
+
+
+def panel(visits):
+    """Five uneven visits each in an illness-death model, with three covariates."""
+    random, people = np.random.default_rng(8), visits // 5
+    x = random.normal(size=(3, people))
+    ill, dead, later = random.exponential(size=(3, people)) / np.exp([0.3, -0.2, 0.1] @ x) / [[0.2], [0.05], [0.3]]
+    dead, time = np.where(ill < dead, ill + later, dead), random.uniform(0.3, 2, (people, 5)).cumsum(axis=1)
+    time -= time[:, :1]
+    state = np.where(time >= dead[:, None], 2, time >= ill[:, None])
+    columns = {"id": np.repeat(np.arange(people), 5), "time": time.ravel(), "state": state.ravel()}
+    return columns | {f"x{i}": np.repeat(x[i], 5) for i in range(3)}
+
+
+def survival_times(people):
+    """One transition with five covariates, and censoring (-1)."""
+    random = np.random.default_rng(9)
+    x = random.normal(size=(5, people))
+    event, leaves = random.exponential(np.exp(np.linspace(-0.3, 0.5, 5) @ x)), random.exponential(3, people)
+    columns = {"id": np.arange(people), "start": np.zeros(people), "stop": np.minimum(event, leaves)}
+    return (
+        columns
+        | {"from": np.zeros(people, dtype=int), "to": np.where(event < leaves, 1, -1)}
+        | {f"x{i}": x[i] for i in range(5)}
+    )

@@ -11,9 +11,9 @@ from functools import partial
 from multiprocessing import get_context
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-from calibration import hard_cases, studies
+from calibration import fits, hard_cases, studies
 
-BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065), "small": (0.9, 1)}
+BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065), "small": (0.9, 1), "must": (1, 1)}
 TRIALS = {
     "cohorts": (studies.cohort_trial, 3000),
     "histories": (studies.history_trial, 3000),
@@ -22,6 +22,7 @@ TRIALS = {
     "checks": (hard_cases.checks_trial, 1000),
     "ties": (hard_cases.ties_trial, 2000),
     "spacing": (hard_cases.spacing_trial, 200),
+    "fits": (fits.fit_trial, 500),
     "surveys": (studies.survey_trial, 600),
 }
 

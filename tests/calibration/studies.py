@@ -157,4 +157,5 @@ def posterior_odds(people, seed):
 
 def averages(trial, count, mapper=map):
     results = list(mapper(trial, range(count)))
-    return {name: float(np.mean([result[name] for result in results])) for name in results[0]}
+    names = dict.fromkeys(name for result in results for name in result)
+    return {name: float(np.mean([result[name] for result in results if name in result])) for name in names}

@@ -92,7 +92,6 @@ def test_one_set_of_3000_rows_is_the_conditional_odds_ratio_of_a_two_by_two_tabl
         (lambda c: 2 * c["x"] + c["id"], "'x', 'w' are collinear"),
         (lambda c: c["outcome"] + 0.1 * c["z"], "separation: .*'w'"),
         (lambda c: c["outcome"] * (c["id"] < 5), "separation: 'w' never"),
-        (lambda c: np.where(c["id"] == 2, np.nan, 1), "row 9: 'w' is missing"),
     ],
 )
 def test_a_fit_that_cannot_exist_names_the_cause(make, message):
@@ -194,3 +193,16 @@ def test_terms_per_order_and_the_bootstrap():
 def test_gaps_in_the_order_are_refused():
     with pytest.raises(sc.SymchainError, match="Person 'w', data row 2: the orders must run"):
         sc.Sequences([("w", 1, 20, 0), ("w", 3, 25, 1)])
+
+
+def test_categories_are_coded_and_missing_rows_counted():
+    columns = random_sets([4] * 40)
+    level = np.digitize(columns["z"], [-0.5, 0.5])
+    names = [None if i == 2 else "abc"[k] for i, k in zip(columns["id"], level)]
+    with pytest.warns(sc.SymchainWarning, match="4 of 160 rows lack a covariate"):
+        found = sc.conditional_logit(columns | {"w": names}, covariates=["w"])
+    coded = {
+        name: x[columns["id"] != 2]
+        for name, x in (columns | {"w_b": 1 * (level == 1), "w_c": 1 * (level == 2)}).items()
+    }
+    assert found.coefficients == pytest.approx(sc.conditional_logit(coded, covariates=["w_b", "w_c"]).coefficients)

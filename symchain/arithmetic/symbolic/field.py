@@ -53,8 +53,10 @@ def _powers(expression: Expr) -> Iterator[tuple[Expr, int]]:
     if isinstance(expression, sympy.exp):
         for term in sympy.Add.make_args(expression.exp):
             factor, rest = term.as_coeff_Mul()
-            if rest == 1 or not factor.is_Rational or abs(factor.p) > 100:
+            if rest == 1 or not factor.is_Rational:
                 yield sympy.exp(term), 1
+            elif abs(factor.p) > 100:
+                yield sympy.exp(-abs(factor) * rest), -1 if factor > 0 else 1
             else:
                 yield sympy.exp(-rest / factor.q), -int(factor.p)
     else:

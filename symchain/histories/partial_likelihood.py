@@ -1,0 +1,128 @@
+"""Cox's partial likelihood, with Efron's rule for ties. Every sum over a risk set is a running sum over event times."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symchain.errors import NoValueError
+from symchain.histories.risk_sets import WeightedRisk
+from symchain.inference.newton import Concave
+
+
+@dataclass(frozen=True)
+class Sums:
+    """At some coefficients: each stay's relative risk; and for each event, its hazard and the mean (covariate,
+    event)."""
+
+    value: float
+    risk: np.ndarray
+    hazard: np.ndarray
+    means: np.ndarray
+
+
+class PartialLikelihood(Concave):
+    """`x` is an array (covariate, stay). The ticks of different strata follow one another."""
+
+    within = "the people at risk, so it has no effect to estimate"
+
+    def __init__(self, names: list[str], x: np.ndarray, risks: WeightedRisk, person: np.ndarray | None) -> None:
+        """With each stay's `person`, the covariance is the jackknife's."""
+        self.names, self.risks, self.person, self.weighted = names, risks, person, person is not None
+        self.centre = x.mean(axis=1)
+        self.x = (x - self.centre[:, None]) * (np.ptp(x, axis=1) > 0)[:, None]
+        events = np.flatnonzero(risks.moved)
+        self.events = events[np.argsort(risks.beyond[events], kind="stable")]
+        self.tick = risks.beyond[self.events] - 1
+        self.counts = np.bincount(self.tick, minlength=risks.ticks)
+        # Efron: the kth of d tied events sees the risk set less k / d of those who have them.
+        self._gone = (np.arange(len(events)) - (np.cumsum(self.counts) - self.counts)[self.tick]) / self.counts[
+            self.tick
+        ]
+        self._tied, self._late = bool(self._gone.any()), bool(risks.first.any())
+        self.mass = risks.events[self.tick] / self.counts[self.tick]
+        self._observed = self.x[:, self.events] @ risks.weights[self.events]
+        self._last: tuple[bytes, tuple[float, np.ndarray, np.ndarray]] | None = None
+
+    def _by_tick(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.tick, values, self.risks.ticks)
+
+    def _over_risk_set(self, values: np.ndarray) -> np.ndarray:
+        risks = self.risks
+        change = np.bincount(risks.beyond, values, risks.ticks + 1)
+        change -= np.bincount(risks.first, values, risks.ticks + 1) if self._late else 0
+        totals = change[:0:-1].cumsum()[::-1][self.tick]
+        return totals - self._gone * self._by_tick(values[self.events])[self.tick] if self._tied else totals
+
+    def _while_at_risk(self, values: np.ndarray) -> np.ndarray:
+        """For each stay, the sum of a value for each event whose risk set it is in."""
+        running = np.append(0, np.cumsum(self._by_tick(values)))
+        totals = running[self.risks.beyond] - (running[self.risks.first] if self._late else 0)
+        if self._tied:
+            totals[self.events] -= self._by_tick(values * self._gone)[self.tick]
+        return totals
+
+    def sums(self, beta: np.ndarray) -> Sums:
+        risk = np.exp(np.clip(beta @ self.x, -300, 300))
+        weighted = risk * self.risks.weights
+        total = np.maximum(self._over_risk_set(weighted), 1e-300)
+        means = np.array([self._over_risk_set(weighted * column) for column in self.x]).reshape(-1, len(total)) / total
+        return Sums(float(beta @ self._observed - self.mass @ np.log(total)), risk, self.mass / total, means)
+
+    def information(self, sums: Sums, factor: np.ndarray | float = 1.0) -> np.ndarray:
+        """The sum over events of the covariates' covariance in the risk set, each times a factor."""
+        exposure = sums.risk * self.risks.weights * self._while_at_risk(sums.hazard * factor)
+        return (self.x * exposure) @ self.x.T - (sums.means * (self.mass * factor)) @ sums.means.T
+
+    def schoenfeld(self, sums: Sums) -> np.ndarray:
+        return self.x[:, self.events] * self.risks.weights[self.events] - sums.means * self.mass
+
+    def influences(self, sums: Sums, factor: np.ndarray | float = 1.0) -> np.ndarray:
+        """Each person's share of the score, as an array (covariate, person)."""
+        assert self.person is not None
+        found, hazard = [], sums.hazard * factor
+        for column, means in zip(self.x, sums.means):
+            own = sums.risk * (self._while_at_risk(hazard * means) - column * self._while_at_risk(hazard))
+            own[self.events] += factor * (
+                column[self.events] - (self._by_tick(means)[self.tick] / self.counts[self.tick])
+            )
+            found.append(np.bincount(self.person, own * self.risks.weights))
+        return np.array(found)
+
+    def evaluate(self, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        if self._last is None or self._last[0] != beta.tobytes():
+            sums = self.sums(beta)
+            self._last = beta.tobytes(), (sums.value, self._observed - sums.means @ self.mass, self.information(sums))
+        return self._last[1]
+
+    def without(self, names: Sequence[str]) -> PartialLikelihood:
+        kept = [i for i, name in enumerate(self.names) if name not in names]
+        smaller = copy.copy(self)
+        vars(smaller).update(
+            names=[self.names[i] for i in kept], x=self.x[kept], _observed=self._observed[kept], _last=None
+        )
+        return smaller
+
+    def _cross(self) -> np.ndarray:
+        cross = self.evaluate(np.zeros(len(self.names)))[2] / self.mass.sum()
+        varies = cross.diagonal() > 1e-12 * (self.x**2).mean(axis=1)
+        return cross * np.outer(varies, varies)
+
+    def _refuse_separation(self, directions: Sequence[np.ndarray], scales: np.ndarray) -> None:
+        if not directions or self._last is None:
+            return
+        values, vectors = np.linalg.eigh(self._last[1][2] / np.outer(scales, scales))
+        if values[0] < 1e-6:
+            raise NoValueError(
+                f"By {self._involved(vectors[:, 0])}, whoever has the event always ranks first, or last, among those "
+                "at risk, so the hazard ratio is infinite or zero. Leave it out, or pool its rare levels."
+            )
+
+    def _covariance(self, beta: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        if not self.weighted:
+            return inverse
+        influence = inverse @ self.influences(self.sums(beta))
+        return influence @ influence.T

@@ -1,0 +1,1 @@
+"""Fitting a symbolic model to data by maximum likelihood."""

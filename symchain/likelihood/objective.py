@@ -1,0 +1,88 @@
+"""The log-likelihood of a model on segments, with its gradient. It is a sum over parts, each of whole people."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from symchain import budget
+from symchain.errors import SymchainError
+from symchain.likelihood.formulas import Formulas
+from symchain.likelihood.recursion import forward_and_back
+from symchain.likelihood.segments import Rows, Segments
+
+_PART = 20_000
+# What rounding can leave of an entry that is meant to be zero.
+_SPECK = 1e-15
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The log-likelihood and its gradient; and if asked for, the scores' cross products by segment and by person."""
+
+    value: float
+    gradient: np.ndarray
+    by_segment: np.ndarray | float = 0.0
+    by_person: np.ndarray | float = 0.0
+    impossible: int | None = None
+
+
+def _part(formulas: Formulas, kind: int, masks: np.ndarray, theta: np.ndarray, crossed: bool, rows: Rows) -> Pass:
+    values, derivatives = formulas(theta, rows.x)
+    if not (values.min() >= -_SPECK * (not formulas.model.continuous) and values.max() < 1e200):
+        return Pass(-np.inf, 0 * theta)
+    factors, slopes = np.zeros(len(rows)), np.zeros((len(rows), values.shape[1]))
+    run = forward_and_back.for_work(len(rows) * 300 * values.shape[1])
+    run(
+        kind,
+        formulas.moves,
+        formulas.rows,
+        formulas.cols,
+        masks,
+        rows.length,
+        rows.origin,
+        rows.seen,
+        rows.jump,
+        values,
+        factors,
+        slopes,
+    )
+    if not np.isfinite(value := float(factors @ rows.weight)):
+        return Pass(-np.inf, 0 * theta, impossible=int(np.isfinite(factors).argmin()))
+    slopes = np.ascontiguousarray(slopes.T)
+    scores = np.zeros((len(theta), len(rows)))
+    with np.errstate(all="ignore"):
+        for (e, p), derivative in zip(formulas.pairs, derivatives):
+            scores[p] += slopes[e] * derivative
+    if not np.isfinite(gradient := scores @ rows.weight).all():  # 0 × log 0, as in a power of time at time 0
+        gradient = (scores := np.nan_to_num(scores, posinf=0, neginf=0)) @ rows.weight
+    if not crossed:
+        return Pass(value, gradient)
+    own = np.add.reduceat(scores * rows.weight, np.flatnonzero(np.diff(rows.person, prepend=-1)), axis=1)
+    return Pass(value, gradient, (scores * rows.weight) @ scores.T, own @ own.T)
+
+
+class Objective:
+    def __init__(self, formulas: Formulas, segments: Segments, executor: Executor | None = None) -> None:
+        if executor is not None and not hasattr(executor, "map"):
+            raise SymchainError(f"The executor must be a concurrent.futures executor; got {executor!r}.")
+        self.formulas, self.segments, self._executor, rows = formulas, segments, executor, segments.rows
+        budget.require(
+            "dense_states", 20 * len(segments.states), "A fit of {} states, counting each as 20,", "Merge states"
+        )
+        self._firsts = np.unique(np.searchsorted(rows.person, rows.person[::_PART]))
+        self._parts = [rows.take(slice(a, b)) for a, b in zip(self._firsts, [*self._firsts[1:], len(rows)])]
+
+    def __call__(self, theta: np.ndarray, crossed: bool = False) -> Pass:
+        task = partial(_part, self.formulas, self.segments.kind, 1.0 * self.segments.masks, theta, crossed)
+        parts = list((map if self._executor is None else self._executor.map)(task, self._parts))
+        impossible = next(
+            (int(first) + p.impossible for first, p in zip(self._firsts, parts) if p.impossible is not None), None
+        )
+        value, gradient, by_segment, by_person = (
+            sum(getattr(p, x) for p in parts) for x in ("value", "gradient", "by_segment", "by_person")
+        )
+        return Pass(value, np.asarray(gradient), by_segment, by_person, impossible)

@@ -1,0 +1,56 @@
+"""Cox's model beyond the plain case. The numbers are those of R's survival 3.5: coxph, cox.zph and survfit."""
+
+import polars as pl
+import pytest
+
+import symchain as sc
+
+pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
+
+
+@pytest.fixture
+def lung(data):
+    row = pl.int_range(1, pl.len() + 1)
+    frame = pl.read_csv(data / "lung.csv", null_values="NA")
+    return frame.select(
+        "age",
+        "sex",
+        ecog="ph.ecog",
+        id=row,
+        start=pl.col("time") * (row % 4) // 8,
+        stop="time",
+        status=pl.col("status") - 1,
+        w=1 + row % 3,
+    )
+
+
+def numbers(result):
+    return [*result.coefficients.values(), *result.se.values()]
+
+
+def test_late_entry_strata_and_proportionality(lung):
+    result = sc.cox(sc.read_histories(lung), ("0", "1"), ["age", "ecog"], strata="sex")
+    assert numbers(result) == pytest.approx(
+        [8.92237438815e-03, 0.425918844951, 9.15035429812e-03, 0.113324616631], rel=1e-6
+    )
+    assert result.proportionality_test().statistic == pytest.approx(1.5349730336658, rel=1e-6)  # ranks among the events
+    assert "1 of 228 rows lack a covariate" in " ".join(result.notes)
+
+
+def test_sampling_weights(lung):
+    result = sc.cox(sc.read_histories(lung, weight="w"), ("0", "1"), ["age", "sex"])
+    assert numbers(result) == pytest.approx(
+        [0.01731573097263, -0.6308400196544, 0.00877062149112, 0.17077532721416], rel=1e-6
+    )
+
+
+def test_a_profiles_probabilities(lung):
+    result = sc.cox(sc.read_histories(lung.with_columns(start=0)), ("0", "1"), ["age", "sex"])
+    points = [result.given({"age": 60, "sex": 2}, "0")["0"].at(time) for time in (200, 500)]
+    expected = [0.7674499968908, 0.4265235398119, 0.0342371895288, 0.0547275852970]
+    assert [x.value for x in points] + [x.se for x in points] == pytest.approx(expected, rel=1e-6)
+
+
+def test_separation_is_named(lung):
+    with pytest.raises(sc.SymchainError, match="early"):
+        sc.cox(sc.read_histories(lung.with_columns(early=(pl.col("stop") < 100) * 1)), ("0", "1"), ["age", "early"])
