@@ -2,7 +2,7 @@
 
 import symchain as sc
 
-chain = sc.Chain.generic(["j", "a", "b", "h", "k"])
+chain = sc.AnyChain(["j", "h", "k"])
 s = chain.first_passage("j", "k", taboo="h", conditioning="pre").named("s_h,jk")
 f = chain.first_passage("j", "k", taboo="h").named("f_h,jk")
 to_k = chain.time_to_absorption("j", "k", taboo="h").named("F_h,jk")

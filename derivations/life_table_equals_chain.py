@@ -15,3 +15,8 @@ def both_sides(start):
 
 sc.prove(*both_sides({"a": "a_a", "b": "a_b", "c": "a_c", "d": ...}), name="LT ≡ MC, when nobody starts absorbed")
 sc.prove(*both_sides({"a": ..., "K": "a_K"}), name="LT ≡ MC without a_K(0) = 0", expect="refuted")
+
+# For any number of states, where the chance of dying in a step is the hazard of first passage.
+chain = sc.AnyChain(["a", "K"], absorbing=["K"])
+table = 1 - (1 - chain.first_passage("a", "K", conditioning="pre")).running_product()
+sc.prove(table, chain.transition("a", "K"), name="LT ≡ MC, any number of states")

@@ -2,7 +2,7 @@
 
 import symchain as sc
 
-chain = sc.Chain.generic(["j", "a", "b", "c", "k"])
+chain = sc.AnyChain(["j", "k"])
 p = chain.transition("j", "k").named("p_jk")
 f = chain.first_passage("j", "k").named("f_jk")
 back = chain.transition("k", "k").named("p_kk")

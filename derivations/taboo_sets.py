@@ -2,8 +2,8 @@
 
 import symchain as sc
 
-chain = sc.Chain.generic(["j", "a", "g", "h", "k"])
-start = {"j": "a_j", "a": "a_a", "g": "a_g", "h": "a_h", "k": ...}
+chain = sc.AnyChain(["j", "g", "h", "k"])
+start = {"j": "a_j", "g": "a_g", "h": "a_h", "k": ...}
 
 for target, taboo in ((["k"], ["g", "h"]), (["g", "k"], ["h"])):
     s = chain.first_passage(start, target, taboo, "pre")

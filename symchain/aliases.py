@@ -72,6 +72,9 @@ Parameter: TypeAlias = str | Symbol
 ParameterValues: TypeAlias = ByLabel[Entry]
 """A mapping from parameter to number or formula, such as ``{"p": "1/5"}``."""
 
+Ranges: TypeAlias = ByLabel[Sequence[Entry | None]]
+"""For some parameters a lower and an upper end, such as ``{"p": (0, "1/5")}``. None leaves a side open."""
+
 Timetable: TypeAlias = ByLabel[Collection[Entry]] | DataFrame
 """For each symbol, its value at each step, such as ``{"age": range(50, 111)}``; or a data frame of such columns."""
 

@@ -32,6 +32,7 @@ def results():
         pairs = {"id": [1, 1, 2, 2, 3, 3], "outcome": [1, 0] * 3, "exposed": [1, 0, 1, 0, 0, 1]}
         model_fit = sc.fit_model(None, sc.Visits([(1, 0, "a"), (1, 1, "a"), (2, 0, "a"), (2, 1, "b")]))
         stays = sc.read_histories(sc.example_file("icu-histories.csv"))
+        leaving = sc.Chain([[..., "p"], [0, 1]]).time_to_absorption(0, 1)
         with sc.limits() as limits:
             found = [
                 *(paths, paths.counts, histories, survey, sc.EventTimes({"A": [1, None]}, until=[2, 3])),
@@ -49,6 +50,11 @@ def results():
                 *(growth, growth.future_risk(2, replicates=5, seed=1), sc.conditional_logit(pairs)),
                 sc.simulation_study(fitted.chain, "breathing", "left", 10, 5, 3, seed=1),
                 *(model_fit, model_fit.given(), sc.cox(stays, ("breathing", "left"), ["sex"])),
+                *(
+                    sc.AnyChain(["j"]),
+                    leaving.bounds(2, {"p": (0, 1)}),
+                    leaving.region(2, {"p": (0, 1)}, "1/2", "0.01"),
+                ),
                 *(proof, proof.counterexample, sc.BlockChain(["A"])),
             ]
     return {next(c.__name__ for c in type(x).__mro__ if c.__name__[0] != "_"): x for x in found}

@@ -197,11 +197,12 @@ def test_masked_values_are_missing_or_refused():
         lambda: sc.Counts(masked([[1, 7], [1, 0]])),
         lambda: sc.Histories(stays),
         lambda: sc.read_histories(stays),
-        lambda: sc.conditional_logit(pairs, "outcome", ["x"], "id"),
         lambda: leaving("p/10").transition("a", "b").lambdify("p", 1)(masked([1, 7])),
     ):
         with pytest.raises(sc.SymchainError, match=r"masked|missing"):
             use()
+    with pytest.warns(sc.SymchainWarning, match="lack a covariate"), pytest.raises(sc.NoValueError):
+        sc.conditional_logit(pairs, "outcome", ["x"], "id")
     assert list(sc.Paths(list(masked([[0, 7, 1]])))) == [[0, None, 1]]
     assert sc.EventTimes({"A": masked([2, 7])}, until=[9, 9]).to_histories().transitions == {("0", "A"): 1}
 

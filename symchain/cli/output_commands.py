@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -13,9 +14,9 @@ from typer import Argument, Option
 import symchain as sc
 from symchain.cli import application as shared
 from symchain.cli import model_fitting
-from symchain.cli.application import command
-from symchain.cli.inputs import Inputs, kind, label, labels
-from symchain.cli.printing import note, write
+from symchain.cli.application import Form, command
+from symchain.cli.inputs import Inputs, kind, label, labels, pairs
+from symchain.cli.printing import emit, note, write
 from symchain.display.escaping import terminal_text
 from symchain.errors import SymchainError
 
@@ -129,6 +130,31 @@ def export(
     if plot is not None:
         save_figure(lambda ax: model.plot(ax, *marks), plot)
     _write(text, output)
+
+
+@command("model.toml --target ill --start well --where p=0.1:0.9 --horizon 20", ("model",))
+def bounds(
+    inputs: Inputs,
+    file: shared.File,
+    target: shared.Target,
+    start: Annotated[str, Option(metavar="STATE", help="Where people start.")],
+    where: Annotated[list[str], Option(metavar="NAME=LOW:HIGH", help="A parameter's range. Repeatable.")],
+    taboo: shared.Taboo = None,
+    horizon: Annotated[int | None, Option(metavar="N", help="The step; by default, the long run.")] = None,
+    tolerance: Annotated[str, Option(metavar="X", help="How near the bounds must be to attained values.")] = "1e-6",
+    below: Annotated[str | None, Option(metavar="LEVEL", help="Find where the share is at most this instead.")] = None,
+    form: shared.Format = Form.table,
+    plot: shared.Plot = None,
+) -> None:
+    """Guaranteed bounds of the share who reach a state, over ranges of a chain's parameters."""
+    if plot is not None and below is None:
+        raise SymchainError("--plot draws the region for a level. Give --below LEVEL too.")
+    chain, step = inputs.load(file, "Chain"), math.inf if horizon is None else horizon
+    box = {name: text.split(":") for name, text in pairs(where, "--where p=0.1:0.9").items()}
+    curve = chain.time_to_absorption(label(chain, start), labels(chain, target), labels(chain, taboo))
+    found = curve.bounds(step, box, tolerance) if below is None else curve.region(step, box, below)
+    note(*["The table is rounded. For the bounds in full use --format json."] * (form is Form.table and below is None))
+    emit(form, found.table(), plot=plot, draw=getattr(found, "plot", None))
 
 
 @command("theorem.py --markdown proofs.md")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Value
+from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Ranges, Value
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name, read, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
@@ -17,9 +17,12 @@ from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import derivatives, evaluation
 from symchain.curves import recurrences as nodes
+from symchain.curves.bounds.regions import Region, region
+from symchain.curves.bounds.search import Bounds, bounds
 from symchain.curves.evaluation import NO_VALUE
 from symchain.curves.formulas import closed_forms
 from symchain.curves.formulas.series import Series
+from symchain.curves.indices import step_or_index
 from symchain.curves.limits.limit import limit_of
 from symchain.curves.limits.quantiles import quantile
 from symchain.curves.notation import Notation
@@ -267,18 +270,17 @@ class Curve(Printable):
             (first, last),
         )
 
-    def held_at(self, step: int) -> Curve:
+    def held_at(self, step: int | str) -> Curve:
         """The constant curve with this curve's value at `step`. Unlike `at` it stays right under `subs`.
 
         Args:
-            step: A whole number, 0 or more.
+            step: A whole number, 0 or more. In a claim it may be a second index, as "t" or "m + n".
 
         Returns:
             A curve.
         """
-        return self._derived(
-            nodes.Frozen(self.inner.node, budget.step_number(step, "The step")), f"{self.name}[{step}]", "held", step
-        )
+        at = step_or_index(step, "The step", may_move=True)
+        return self._derived(nodes.Frozen(self.inner.node, at), f"{self.name}[{at}]", "held", at)
 
     def cumulative(self) -> Curve:
         """The sum over steps 0 to n.
@@ -461,6 +463,34 @@ class Curve(Printable):
             The step, or infinity if the level is never reached.
         """
         return self.quantile("1/2")
+
+    def bounds(self, step: float, where: Ranges, tolerance: Entry = "1e-6") -> Bounds:
+        """Guaranteed bounds of the value at a step, over a box of parameters. No formula is expanded.
+
+        Args:
+            step: A whole number, or `math.inf` for the limit.
+            where: The two ends of each parameter, as in `{"p": ("0.1", "0.9")}`.
+            tolerance: How far each bound may be from a value that is attained.
+
+        Returns:
+            The bounds, and the points that come that near to them.
+        """
+        return bounds(self.inner, self.name, step, where, tolerance)
+
+    def region(self, step: float, where: Ranges, below: Entry, resolution: Entry | None = None) -> Region:
+        """The values of one or two parameters at which the curve is at most a level.
+
+        Args:
+            step: A whole number, or `math.inf` for the limit.
+            where: The two ends of each parameter.
+            below: The level.
+            resolution: The share of each range to which the boundary is enclosed; by default 1e-9, or for two
+                parameters 1/256.
+
+        Returns:
+            The parts that are surely below the level, and those that hold its boundary.
+        """
+        return region(self.inner, self.name, step, where, below, resolution)
 
     def table(self, horizon: int = 10) -> Table:
         """The values from step 0.

@@ -22,6 +22,7 @@ from symchain.curves.recurrences import (
     Running,
     Sum,
     Walk,
+    Watched,
     add,
     map_entries,
     replace,
@@ -62,6 +63,8 @@ def in_parameter(root: Node, parameter: str) -> Node:
     def leaf(node: Node) -> Node:
         if isinstance(node, Constant):
             return Constant(_slopes(node.value, parameter))
+        if isinstance(node, Watched):
+            raise node.refusal()
         if not isinstance(node, Walk):
             return ZERO
         rounded = [part.arithmetic for part in node.entries if not part.arithmetic.is_exact]

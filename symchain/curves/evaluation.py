@@ -33,6 +33,7 @@ from symchain.curves.recurrences import (
     Sum,
     Tangent,
     Walk,
+    Watched,
     Window,
 )
 from symchain.errors import warn
@@ -196,7 +197,7 @@ class _Evaluation:
                 return self._moved(node, count, self.values)
             case Running():
                 return self._running(self.values(node.child, count), node.multiply)
-        raise TypeError(node)
+        raise node.refusal() if isinstance(node, Watched) else TypeError(node)
 
 
 def _warn_cancelled(step: int) -> None:

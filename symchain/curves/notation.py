@@ -39,6 +39,8 @@ class Notation:
                 return _constant(self.detail)
             case "formula":
                 return latex_math(self.detail), _SUM
+            case "timed":
+                return f"{latex_name(self.detail[0])}({latex_name(self.detail[1])})", _ATOM
             case "step":
                 return str(n), _ATOM if n is not None and n.base.isalpha() and not n.shift else _SUM
             case "+":
@@ -64,6 +66,9 @@ class Notation:
                 span = rf"{n} \ge {first}" if last is None else rf"{first} \le {n} \le {last}"
                 return rf"[{span}] \cdot {part(0, _PRODUCT)}", _PRODUCT
             case "held":
+                if not isinstance(self.detail, int):
+                    text = latex_name(self.detail.name) + f"+{n}" * self.detail.moving
+                    return self.parts[0].form(_Index(text + f"+{self.detail.offset}" * bool(self.detail.offset)), depth)
                 return self.parts[0].form(_Index(str(self.detail)), depth)
             case "sum" | "prod":
                 return rf"\{self.kind}_{{{m}=0}}^{{{n}}} {part(0, _PRODUCT, m)}", _SUM

@@ -18,6 +18,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.sparse import Element
+from symchain.errors import SymchainError
 
 
 class Node:
@@ -95,6 +96,22 @@ class Tangent(Walk):
     """The derivatives of a walk in each entry of its matrix, and then of its start, along a leading axis."""
 
     in_start: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Watched(Node):
+    """A walk on a chain with any number of other states, for which the last state here stands."""
+
+    matrix: Matrix
+    start: Vector
+    end: Vector
+    allowed: np.ndarray
+    labels: tuple[object, ...]
+    allowed_early: np.ndarray | None = None
+    until: int = 0
+
+    def refusal(self) -> SymchainError:
+        return SymchainError("A curve of an AnyChain has no values, and is for prove. For values use Chain.generic.")
 
 
 @dataclass(frozen=True, eq=False)

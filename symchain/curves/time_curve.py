@@ -1,61 +1,34 @@
-"""TimeCurve: start · exp(Q t) · end, or its integral, as a function of continuous time."""
+"""TimeCurve: a function of continuous time."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from symchain import budget
 from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Times, Value
-from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
-from symchain.arithmetic.entries import common, read, scalar, vector_of
+from symchain.arithmetic.entries import parameter_name, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
-from symchain.arithmetic.masks import refuse_masked
-from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.pieces import blocks
-from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.substitution import Substitution
-from symchain.arithmetic.symbolic.rational_function import RationalFunction
-from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized
-from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
-from symchain.curves.formulas.series import Series
+from symchain.curves import time_operations as operations
+from symchain.curves.flows import float_times
 from symchain.curves.parametric import all_parameters, numpy_function
-from symchain.curves.sources import Source
+from symchain.curves.time_operations import Operation, TimeNode, TimeTree
 from symchain.display.lines import axes, draw_line, finish
-from symchain.display.table import Printable, Table
-from symchain.errors import SymchainError
-from symchain.long_run import equilibrium
-
-
-def float_times(times: Times) -> np.ndarray:
-    refuse_masked(times, "The times")
-    try:
-        found = np.asarray(times, dtype=float)
-    except (TypeError, ValueError):
-        found = np.array(np.nan)
-    if not found.size or not (np.isfinite(found) & (found >= 0)).all():
-        raise SymchainError(f"Times must be finite numbers, 0 or more; got {times!r}.")
-    return found
-
-
-def duration(time: Entry) -> Vector:
-    """One time, which may be exact or a formula."""
-    value = scalar(time, "The time")
-    if value.arithmetic.sign(value.data[0]) == -1:
-        raise SymchainError(f"A time must be 0 or more; got {time!r}.")
-    return value
+from symchain.display.table import Printable, Table, brief
+from symchain.errors import NoValueError, SymchainError, unknown, whole_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TimeCurve(Printable):
     """A probability, density or expected time as a function of continuous time.
 
-    Time curves come from a generator's methods. The constructor is for the package's own use.
+    Time curves come from a generator's methods, and from `+`, `-`, `*`, `/` and `**` on curves, numbers and formulas.
+    The constructor is for the package's own use.
 
     Attributes:
         name: What the curve is called in tables and plots.
@@ -68,21 +41,14 @@ class TimeCurve(Printable):
     """
 
     name: str
-    _rates: Matrix
-    _start: Vector
-    _end: Vector
-    _sources: tuple[Source, ...]
-    _integrated: bool = False
-    _breaks: tuple[Fraction, ...] = ()  # with them, the rates have a block for each piece, and the end a part
+    inner: TimeTree
 
-    def _parts(self, *more: Arithmetic) -> tuple[Matrix, np.ndarray, np.ndarray]:
-        arithmetic = common([self._rates.arithmetic, self._start.arithmetic, self._end.arithmetic, *more])
-        return self._rates.to(arithmetic), self._start.to(arithmetic).data, self._end.to(arithmetic).data
+    __array_ufunc__ = None  # so that a numpy number times a curve is a curve
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the symbols of the model that the curve came from, sorted."""
-        return all_parameters(self._rates.arithmetic, self._sources)
+        return all_parameters(operations.arithmetic_of(self.inner.node), self.inner.sources)
 
     def subs(self, values: ParameterValues) -> TimeCurve:
         """The curve with these parameter values; right also where they make rates coincide or vanish.
@@ -93,17 +59,138 @@ class TimeCurve(Printable):
         Returns:
             A curve in t.
         """
-        change = Substitution(values, self.parameters)
-        sources = tuple(source.substituted(change) for source in self._sources)
-        return TimeCurve(
-            self.name,
-            change(self._rates),
-            change(self._start),
-            change(self._end),
-            sources,
-            self._integrated,
-            self._breaks,
-        )
+        change, tree = Substitution(values, self.parameters), self.inner
+        sources = tuple(source.substituted(change) for source in tree.sources)
+        return TimeCurve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
+
+    def _derived(self, name: str, node: TimeNode) -> TimeCurve:
+        return TimeCurve(name, replace(self.inner, node=node))
+
+    def _combined(self, other: TimeCurve | Entry, sign: str, swap: bool = False) -> TimeCurve:
+        if not isinstance(other, TimeCurve):
+            value = scalar(other)
+            if "t" in value.arithmetic.parameters and "t" not in self.parameters:
+                raise SymchainError(
+                    "In arithmetic on curves a formula is a constant, so it cannot hold the time t. Give it to prove "
+                    "as a side of its own."
+                )
+            other = TimeCurve(
+                f"({text})" if " " in (text := brief(other)) else text, TimeTree(operations.constant(value))
+            )
+        left, right = (other, self) if swap else (self, other)
+        sources = {id(source): source for source in (*left.inner.sources, *right.inner.sources)}
+        divisors = (*left.inner.divisors, *right.inner.divisors, *[right.name] * (sign == "/"))
+        tree = TimeTree(Operation(sign, left.inner.node, right.inner.node), tuple(sources.values()), divisors)
+        return TimeCurve(f"({left.name} {sign} {right.name})"[:400], tree)
+
+    def __add__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "+")
+
+    def __radd__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self if type(other) is int and other == 0 else self._combined(other, "+", swap=True)
+
+    def __sub__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "-")
+
+    def __rsub__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "-", swap=True)
+
+    def __mul__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "*")
+
+    def __rmul__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "*", swap=True)
+
+    def __truediv__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "/")
+
+    def __rtruediv__(self, other: TimeCurve | Entry) -> TimeCurve:
+        return self._combined(other, "/", swap=True)
+
+    def __neg__(self) -> TimeCurve:
+        return self._derived(f"-{self.name}", (0 - self).inner.node)
+
+    def __pow__(self, exponent: int) -> TimeCurve:
+        budget.require("nesting", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")
+        node = math.prod([self] * (exponent - 1), start=self).inner.node if exponent else operations.ONE  # type: ignore[call-overload]
+        return self._derived(f"{self.name}^{exponent}", node)
+
+    def named(self, name: str) -> TimeCurve:
+        """The same curve under a name of your own.
+
+        Args:
+            name: For tables, plots and the statements of proofs.
+
+        Returns:
+            A curve in t.
+        """
+        return TimeCurve(name, self.inner)
+
+    def convolve(self, other: TimeCurve) -> TimeCurve:
+        r"""The convolution :math:`\int_0^t f(u) g(t - u)\,du`.
+
+        Args:
+            other: The curve g.
+
+        Returns:
+            A curve in t.
+        """
+        return self._combined(other, operations.CONVOLUTION)
+
+    def derivative(self, parameter: Parameter | None = None) -> TimeCurve:
+        """The derivative in a parameter, or in the time.
+
+        Args:
+            parameter: Its name; by default, the time.
+
+        Returns:
+            A curve in t.
+        """
+        name = None if parameter is None else parameter_name(parameter)
+        if name is not None and name not in self.parameters:
+            if name != "t":
+                raise unknown("parameter", name, self.parameters)
+            name = None
+        return self._derived(f"d/d{name or 't'} {self.name}", operations.derivative(self.inner.node, name))
+
+    def quantile(self, level: Entry) -> float:
+        """The first time at which a curve that never falls reaches a level.
+
+        Args:
+            level: The level.
+
+        Returns:
+            The time as a float, or infinity if the level is never reached.
+        """
+        from scipy.optimize import brentq
+
+        if self.parameters or (value := scalar(level)).arithmetic.parameters:
+            raise SymchainError("A quantile needs numbers. Give the parameters values with subs().")
+        rates = np.concatenate([abs(flow.rates.to(FLOAT).data) for flow in operations.flows(self.inner.node)])
+        breaks = [float(time) for flow in operations.flows(self.inner.node) for time in flow.breaks]
+        wanted, fastest, slowest = nearest_float(value.data[0]), rates.max(initial=1), rates.min(initial=1)
+        times = np.union1d([0, *breaks], np.geomspace(1e-9 / fastest, 1e4 / slowest + 2 * max(breaks, default=0), 300))
+        values = self.to_numpy(times)
+        if (np.diff(values) < -1e-9 * abs(values[1:]) - 1e-15).any() or np.isnan(values).any():
+            raise NoValueError(
+                f"{self.name} falls somewhere, so it has no quantile. For a survival curve, use 1 - curve."
+            )
+        if values[0] >= wanted:
+            return 0.0
+        if not values[-1] > wanted + 1e-14 * abs(wanted):
+            if values[-1] > values[-2] * (1 + 1e-9):
+                raise NoValueError(f"{self.name} is still below that level at {times[-1]:.3g}, and rising. Use at().")
+            return math.inf
+        first = int((values >= wanted).argmax())
+        return float(brentq(lambda t: float(self.to_numpy(t)) - wanted, *times[first - 1 : first + 1], xtol=1e-300))
+
+    def median(self) -> float:
+        """The first time at which the curve reaches 1/2.
+
+        Returns:
+            The time as a float, or infinity.
+        """
+        return self.quantile("1/2")
 
     def integral(self) -> TimeCurve:
         """The area under the curve from 0 to t: for a probability, a restricted mean time.
@@ -111,21 +198,7 @@ class TimeCurve(Printable):
         Returns:
             A curve in t.
         """
-        if self._integrated:
-            raise SymchainError("This curve is already an integral. Integrate its closed_form() with sympy.")
-        return replace(self, name=f"integral of {self.name}", _integrated=True)
-
-    def _transform(self) -> tuple[Series, RationalFunction]:
-        rates, start, end = self._parts()
-        series, kept = Series(rates.arithmetic), rates.linking(start, end)
-        budget.require(
-            "formula_states", 4 * kept.sum(), "A formula for {} states, counting each as 4,", "Use to_numpy()"
-        )
-        field = series.field
-        diagonal = field.array(rates.row_sums()[kept]) + series.z
-        vectors = field.array(end[kept]), field.array(start[kept])
-        function = field.solve_system(rates.restrict(kept).to(field), diagonal, *vectors)[0]
-        return series, function / series.z if self._integrated else function
+        return self._derived(f"integral of {self.name}", operations.integral(self.inner.node))
 
     def laplace(self, s: Parameter = "s") -> Expr:
         r"""The Laplace transform :math:`\int_0^\infty e^{-st} f(t)\,dt`.
@@ -136,35 +209,7 @@ class TimeCurve(Printable):
         Returns:
             A rational sympy expression.
         """
-        if self._breaks:
-            import sympy
-
-            variable, total = index_symbol(s, Series(self._parts()[0].arithmetic), "variable"), 0
-            plain = replace(self, _integrated=False)
-            for (since, _, piece, rest), until in zip(plain._segments(), [*self._breaks[1:], 0]):  # noqa: SLF001
-                total += sympy.exp(-variable * since) * piece.laplace(s)
-                total -= 0 if rest is None else sympy.exp(-variable * until) * rest.laplace(s)
-            return total / variable if self._integrated else total
-        with budget.timed():
-            series, function = self._transform()
-            return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
-
-    def _formula(self, time: Callable[[Series], Expr]) -> Expr:
-        import sympy
-
-        with budget.timed():
-            if self._breaks:
-                return self._in_pieces(time(Series(self._parts()[0].arithmetic)))
-            series, function = self._transform()
-            t = time(series)
-
-            def kernel(root: Expr, j: int) -> Expr:
-                return t**j / math.factorial(j) * sympy.exp(root * t)
-
-            def turn(a: Expr, b: Expr, j: int) -> tuple[Expr, Expr]:
-                return kernel(a, j) * sympy.cos(b * t), kernel(a, j) * sympy.sin(b * t)
-
-            return sum_of_residues(series, function, kernel, turn)
+        return operations.laplace(self.inner.node, s)
 
     def closed_form(self, t: Parameter = "t") -> Expr:
         """A formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first.
@@ -175,40 +220,7 @@ class TimeCurve(Printable):
         Returns:
             A sympy expression.
         """
-        return self._formula(lambda series: index_symbol(t, series, "time"))
-
-    def _dense_values(
-        self, data: np.ndarray, start: np.ndarray, end: np.ndarray, times: np.ndarray, field: Arithmetic
-    ) -> np.ndarray:
-        breaks = field.array(read(time) for time in self._breaks or [0])
-        return dense_values(self._rates, breaks, (data, start, end), times, field, self._integrated)
-
-    def _segments(
-        self, until: Fraction | float = math.inf
-    ) -> list[tuple[Fraction, Value, TimeCurve, TimeCurve | None]]:
-        """For each piece begun by then: its time, the area so far, its curve from there, and that from its end on."""
-        size, start, area = len(self._start.data), self._start, 0
-        found: list[tuple[Fraction, Value, TimeCurve, TimeCurve | None]] = []
-        for k, (since, rates) in enumerate(zip(self._breaks, blocks(self._rates, size))):
-            end = Vector(self._end.arithmetic, self._end.data[k * size : (k + 1) * size])
-            piece = replace(self, _rates=rates, _start=start, _end=end, _breaks=())
-            if k + 1 == len(self._breaks) or self._breaks[k + 1] > until:
-                return [*found, (since, area, piece, None)]
-            start = advanced(rates, start, span := self._breaks[k + 1] - since)
-            found.append((since, area, piece, replace(piece, _start=start)))
-            area = area + piece.at(span) if self._integrated else 0
-        return found
-
-    def _in_pieces(self, t: Expr) -> Expr:
-        import sympy
-
-        segments = self._segments(Fraction(t.p, t.q) if t.is_Rational else math.inf)
-        if t.is_Rational:
-            return segments[-1][1] + segments[-1][2].at(t - sympy.Rational(segments[-1][0]))
-        ends = [*(t < sympy.Rational(time) for time in self._breaks[1:]), True]
-        x = sympy.Dummy("elapsed_time")
-        values = (area + piece.closed_form(x).subs(x, t - sympy.Rational(since)) for since, area, piece, _ in segments)
-        return sympy.Piecewise(*zip(values, ends))
+        return operations.pointwise(self.inner.node, lambda flow: flow.closed_form(t))
 
     def to_numpy(self, times: Times) -> np.ndarray:
         """The values as floats.
@@ -219,11 +231,7 @@ class TimeCurve(Printable):
         Returns:
             An array of the same shape as the times.
         """
-        times, rates = float_times(times), self._rates
-        data, start, end = (FLOAT.array(part.data) for part in (rates, self._start, self._end))
-        if rates.size > LARGEST_DENSE and not self._breaks:
-            return uniformized(rates.to(FLOAT), start, end, times.ravel(), self._integrated).reshape(times.shape)
-        return self._dense_values(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
+        return operations.pointwise(self.inner.node, lambda flow: flow.to_numpy(times))
 
     def at(self, time: Entry | Times) -> Value:
         """The value at a time.
@@ -236,17 +244,7 @@ class TimeCurve(Printable):
         """
         if isinstance(time, list | tuple | range | np.ndarray):
             return self.to_numpy(time)
-        when = duration(time)
-        rates, start, end = self._parts(when.arithmetic)
-        field = rates.arithmetic
-        if field.is_exact:
-            from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
-
-            return safely_rounding(unwrapped(self._formula(lambda _: field.public(when.to(field).data[0]))))
-        if field is FLOAT:
-            return float(self.to_numpy(nearest_float(when.data[0])))
-        with budget.timed():
-            return field.public(self._dense_values(rates.data, start, end, when.to(field).data, field)[0, 0])
+        return operations.number(self.inner.node, lambda flow: flow.at(time), f"{self.name} at {time}")
 
     def __call__(self, time: Entry | Times) -> Value:
         return self.at(time)
@@ -268,14 +266,10 @@ class TimeCurve(Printable):
 
         def evaluate(batch: Batch) -> np.ndarray:
             budget.require("cells", batch.size * len(times), "A result of {} numbers", "Split the values")
-            # Invalid members are blanked afterwards, and must not disturb the others meanwhile.
-            data, start, end = (
-                np.nan_to_num(batch(part).full(), posinf=0).clip(0) for part in (self._rates, self._start, self._end)
-            )
-            found = self._dense_values(data, start, end, times, FLOAT)
+            found = operations.pointwise(self.inner.node, lambda flow: flow.on_batch(batch, times))
             return found if len(found) == batch.size else found[0]
 
-        return numpy_function(parameters, self.parameters, self._sources, invalid, evaluate)
+        return numpy_function(parameters, self.parameters, self.inner.sources, invalid, evaluate)
 
     def limit(self) -> Value:
         """The limit as t grows.
@@ -283,18 +277,7 @@ class TimeCurve(Printable):
         Returns:
             A number or a formula, which for an integral may be infinite.
         """
-        if self._breaks:
-            with budget.timed():
-                _, area, last, _ = self._segments()[-1]
-                return area + last.limit()
-        rates, start, end = self._parts()
-        with budget.timed():
-            if not self._integrated:
-                return rates.arithmetic.public(rates.arithmetic.dot(equilibrium.limiting(rates, start), end))
-            try:
-                return rates.arithmetic.public(equilibrium.total(rates, start, end, np.ones(rates.size, dtype=bool)))
-            except equilibrium.Unbounded:
-                return rates.arithmetic.infinity()
+        return operations.limit(self.inner.node, self.name)
 
     def table(self, times: Sequence[float] = (0, 1, 2, 5, 10)) -> Table:
         """The values as floats.
@@ -337,23 +320,3 @@ class TimeCurve(Printable):
         values = self.to_numpy(times)
         draw_line(ax := axes(ax), times, values, label=label)
         return finish(ax, self.name, "time")
-
-
-def advanced(rates: Matrix, start: Vector, time: Fraction) -> Vector:
-    """start · P(time)."""
-    field = common([rates.arithmetic, start.arithmetic])
-    if not field.is_exact:
-        budget.require("dense_states", rates.size, "A dense matrix of {} states", "Merge states")
-        found = exponential(rates.to(field).dense() * field.convert(read(time)), field)
-        return Vector(field, (start.to(field).data[:, None] * found).sum(axis=0))
-    units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(rates.size) == j)) for j in range(rates.size))
-    values = [TimeCurve("", rates, start, unit, ()).at(time) for unit in units]
-    return vector_of([read(plain_formula(value)) for value in values])
-
-
-def plain_formula(formula: Value) -> Value:
-    import sympy
-
-    if formula.has(sympy.RootSum, sympy.I):
-        raise SymchainError("With these cycles P(t) has no plain formula. Use to_float() or to_mpmath() first.")
-    return formula

@@ -30,7 +30,7 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import differs, show
 from symchain.arithmetic.sparse import support
 from symchain.curves.exponential import exponential
-from symchain.curves.time_curve import duration, plain_formula
+from symchain.curves.flows import duration, plain_formula
 from symchain.errors import SymchainError
 from symchain.inner import around
 from symchain.models import clock, cycles, editing

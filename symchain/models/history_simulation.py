@@ -9,7 +9,7 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import RandomTimes, Seed
 from symchain.arithmetic.matrix import Matrix
-from symchain.curves.time_curve import float_times
+from symchain.curves.flows import float_times
 from symchain.errors import SymchainError, whole_number
 from symchain.inner import around
 from symchain.models.simulation import draw_starts, random_source

@@ -28,6 +28,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
+from symchain.curves.indices import step_or_index
 from symchain.curves.recurrences import (
     Constant,
     Lag,
@@ -179,7 +180,7 @@ class InSteps(Process):
         )
 
     def dual_first_passage(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
+        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, lifted: bool = False
     ) -> Curve:
         """First passage at step n > until, given neither target nor taboo up to step `until`.
 
@@ -193,12 +194,14 @@ class InSteps(Process):
         Returns:
             A curve in n, which is 0 up to `until`.
         """
-        until = budget.step_number(until, "until")
+        until = step_or_index(until, "until")
         return self._curve(
             "dual", start, target, taboo, until, lifted, note=f", t = {until}" + ", lifted" * bool(lifted)
         )
 
-    def dual_variant(self, start: Start, target: StateSet, taboo: StateSet, until: int, variant: Variant) -> Curve:
+    def dual_variant(
+        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, variant: Variant
+    ) -> Curve:
         """The variants of the dual probability, for n ≥ until, and 0 before.
 
         Args:
@@ -213,11 +216,11 @@ class InSteps(Process):
             A curve in n.
         """
         one_of("variant", variant, ("i", "ii", "iii"))
-        until = budget.step_number(until, "until")
+        until = step_or_index(until, "until")
         return self._curve("variant", start, target, taboo, until, variant, note=f", t = {until}, {variant}")
 
     def dual_time_to_absorption(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
+        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, lifted: bool = False
     ) -> Curve:
         """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path.
 

@@ -72,6 +72,6 @@ class Question:
         event = self.fostab(target, taboo, until + 1)
         if variant != "iii":
             return self._given_avoided(event, target, until)
-        if until:  # this condition, unlike the others, allows an arrival at step `until` itself
-            event = add(event, Window(self.postab(target & ~taboo, target | taboo), until, until))
+        # This condition, unlike the others, allows an arrival at step `until` itself.
+        event = add(event, Window(Window(self.postab(target & ~taboo, target | taboo), 1), until, until))
         return self._given_avoided(event, taboo, until)

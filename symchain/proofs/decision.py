@@ -6,6 +6,7 @@ import itertools
 import math
 from typing import Any
 
+import numpy as np
 from flint import fmpz_mpoly
 
 from symchain import budget
@@ -24,12 +25,19 @@ _BASES_TRIED = 3
 class Decision:
     """One attempt. `vanishes` returns the argument, or None; `horizon` is then how far a counterexample may lie."""
 
-    def __init__(self, root: Node) -> None:
-        self.series = Series(arithmetic_of(root))
+    form = NormalForm
+
+    def __init__(self, root: Node, series: Series | None = None) -> None:
+        self.series = series or Series(arithmetic_of(root))
         self.horizon = 0
+        self.outermost: NormalForm | None = None
+
+    def values(self, node: Node, count: int) -> np.ndarray:
+        return evaluation.values(node, arithmetic_of(node), count)
 
     def vanishes(self, root: Node, first: int, depth: int = 0) -> list[str] | None:
-        form = NormalForm(self.series, root)
+        form = self.form(self.series, root)
+        self.outermost = self.outermost or form
         if (function := form.linear(root)) is not None:
             order, irregular = self.series.recurrence(function)
             self.horizon = max(self.horizon, max(first, irregular) + order)
@@ -44,7 +52,7 @@ class Decision:
         self.horizon = max(self.horizon, form.settled)
         if argument is None or form.settled <= first:
             return argument
-        early = evaluation.values(root, arithmetic_of(root), form.settled)[first:]
+        early = self.values(root, form.settled)[first:]
         if any(value is not NO_VALUE and value for value in early):
             return None
         return [*argument, f"Steps {first} to {form.settled - 1} are computed directly."]
@@ -123,7 +131,7 @@ class Decision:
 
         Anywhere else a zero would break the chain of the induction.
         """
-        form = NormalForm(self.series, divisor)
+        form = self.form(self.series, divisor)
         try:
             top, guard = form.build(term).numerator, form.of(term).denominator
         except ZeroDivisionError:
@@ -143,7 +151,7 @@ class Decision:
                 safe, form.settled = order == 1, max(form.settled, irregular)
             if not safe:
                 return False
-        early = evaluation.values(divisor, arithmetic_of(divisor), max(form.settled, first) + 1)[first:]
+        early = self.values(divisor, max(form.settled, first) + 1)[first:]
         return not top.is_zero() and all(early)
 
     def _induct(self, form: NormalForm, part: Monomials, running: set[int], first: int, depth: int) -> list[str] | None:
@@ -160,7 +168,7 @@ class Decision:
         gap = add(Lag(total, delay), formula, -1)
         earliest = max(first, form.settled)
         for base in range(earliest, earliest + _BASES_TRIED):
-            if (value := evaluation.values(gap, arithmetic_of(gap), base + 1)[base]) is not NO_VALUE:
+            if (value := self.values(gap, base + 1)[base]) is not NO_VALUE:
                 break
         if value is NO_VALUE or value:
             return None

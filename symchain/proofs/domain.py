@@ -9,6 +9,7 @@ from functools import cached_property
 
 from symchain.aliases import Expr, Symbol
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
+from symchain.curves.box import Box
 from symchain.curves.parametric import all_parameters
 from symchain.curves.recurrences import descendants
 from symchain.curves.sources import with_parents
@@ -16,6 +17,7 @@ from symchain.curves.tree import Tree
 from symchain.display.table import brief
 from symchain.errors import listing
 from symchain.models.transitions import Transitions
+from symchain.proofs.unfolding import watched
 
 _MOST_NAMED = 6
 _RELATIONS = {"positive": "> 0", "negative": "< 0", "nonnegative": "≥ 0", "nonpositive": "≤ 0", "nonzero": "≠ 0"}
@@ -65,7 +67,13 @@ class Domain:
         symbols = {symbol for generator in self._generators for symbol in generator.free_symbols}
         return sorted((symbol for symbol in symbols if len(symbol.assumptions0) > 1), key=str)
 
+    def _region(self) -> str:
+        limits = [text for box in self.tree.sources if isinstance(box, Box) for text in box.states.labels]
+        return f", where {' and '.join(limits)}" * bool(limits)
+
     def scope(self) -> str:
+        if leaves := watched(self.tree.node):
+            return f"every chain, finite or countable, that has the states {listing(leaves[0].labels)}" + self._region()
         kinds = (f"the {m.entries.arithmetic.name} {'generator' if m.continuous else 'chain'}" for m in self.models)
         models = " and ".join(f"{kind} of {len(m.states)} states" for kind, m in zip(kinds, self.models))
         values = []
@@ -73,7 +81,7 @@ class Domain:
             values.append(f"all valid values of {_named(bounded, 'its')}")
         if self.unbounded:
             values.append(f"all real values of {_named(self.unbounded, 'the')}, whether or not they make a chain")
-        return ", at ".join(filter(None, [models, " and ".join(values)])) or "these exact numbers"
+        return ", at ".join(filter(None, [models, " and ".join(values)])) + self._region() or "these exact numbers"
 
     def _assumptions(self) -> Iterator[str]:
         for symbol in self.assumed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -10,14 +11,20 @@ from symchain import budget
 from symchain.aliases import Entry, Expectation, Parameter
 from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
+from symchain.curves.indices import Index, indices_of, step_or_index
+from symchain.curves.time_curve import TimeCurve
+from symchain.display.escaping import latex_name
 from symchain.display.table import brief
-from symchain.errors import LimitError, NoValueError
+from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
-from symchain.proofs.decision import Decision
 from symchain.proofs.domain import Domain
+from symchain.proofs.in_time import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.sides import sides_of
+from symchain.proofs.two_indices import at_index, for_later_indices
+from symchain.proofs.watching import decision_for
+from symchain.proofs.work import shown
 
 _FIRST_LOOK = 8
 LONG_LOOK = 120
@@ -48,7 +55,7 @@ def refuted(proof: Proof, found: Counterexample) -> Proof:
 
 def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     """The proof, or the reason why there is none with how far a counterexample may lie."""
-    decision, root = Decision(sampler.both.node), sampler.both.node
+    decision = decision_for(root := sampler.claimed.node)
     try:
         with budget.timed():
             argument = decision.vanishes(root, sampler.first)
@@ -58,6 +65,9 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     if argument is None:
         return dataclasses.replace(proof, argument=(reason,)), decision.horizon
     conditions = proof.conditions
+    with contextlib.suppress(LimitError, NotLinear), budget.timed():
+        sides = sampler.sides[0].inner.node, sampler.sides[1].inner.node
+        proof = dataclasses.replace(proof, work=shown(decision.outermost, root, sides) if decision.outermost else ())
     if sampler.valueless:
         conditions += (f"the claim has a value, which at step {min(sampler.valueless)} it has not",)
     return dataclasses.replace(
@@ -97,6 +107,7 @@ def identity(left: Curve, right: Curve, first: int | None, name: str | None, exp
             found = sampler.search(max(horizon, first) + LONG_LOOK, tries=2) or sampler.search_widely(
                 first + _FIRST_LOOK
             )
+        found = found or sampler.on_larger_chains(first + _FIRST_LOOK)
     if found is not None:
         return refuted(proof, found)
     if sampler.valueless and not sampler.compared:
@@ -108,6 +119,43 @@ def identity(left: Curve, right: Curve, first: int | None, name: str | None, exp
     return dataclasses.replace(proof, argument=(*proof.argument, *gaps), checked_to=max(sampler.compared, default=None))
 
 
+def _with_second_index(left: Curve, right: Curve, first: int | Index, name: str | None, expect: Expectation) -> Proof:
+    root, moving = (left - right).inner.node, isinstance(first, Index)
+    index, *others = sorted(indices_of(root) | ({first.name} if isinstance(first, Index) else set()))
+    if others or index in (*left.parameters, *right.parameters):
+        raise SymchainError(f"A claim has one index besides n, whose name is no parameter's. Rename or fix {index}.")
+    offset = first.offset if isinstance(first, Index) else first
+    proof = claim(left, "=", right, offset, name, expect)
+    start = f"{latex_name(index)} + " * moving + str(offset)
+    proof = dataclasses.replace(
+        proof,
+        statement=f"{proof.statement}, for every {index} ≥ 0" + f" and n ≥ {first}" * moving,
+        inner=Relation(left.inner.notation, "=", right.inner.notation, rf"{latex_name(index)} \ge 0,\ n \ge {start}"),
+    )
+    try:
+        with budget.timed():
+            argument, base = for_later_indices(root, first)
+        reason = f"The two sides could not be shown equal for every {index}."
+    except (LimitError, NotLinear, NoValueError) as error:
+        argument, base, reason = None, 0, str(error)
+    for t in range(_FIRST_LOOK // 2 + 1 if argument is None else base + 1):
+        try:
+            one = identity(at_index(left, t), at_index(right, t), offset + t * moving, name, expect)
+        except NotLinear:
+            return dataclasses.replace(proof, argument=(reason,))
+        if (found := one.counterexample) is not None:
+            return refuted(proof, dataclasses.replace(found, values={index: t, **found.values}))
+        if not one and argument is not None:
+            return dataclasses.replace(proof, argument=(f"For {index} = {t}:", *one.argument))
+    if argument is None:
+        return dataclasses.replace(proof, argument=(reason,))
+    opening = (
+        f"Each {index} up to {base} is proved by itself. Beyond, the values at {index} are taken as free "
+        f"symbols, but for their proved linear relations."
+    )
+    return dataclasses.replace(proof, status="proved", argument=(opening, *argument))
+
+
 def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None, expect: Expectation) -> Proof:
     if lhs == rhs:
         return Proof("proved", f"{lhs} = {rhs}", name, expect, argument=("Both sides are infinite.",))
@@ -115,9 +163,9 @@ def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None,
 
 
 def prove(
-    lhs: Curve | Entry,
-    rhs: Curve | Entry,
-    from_step: int = 0,
+    lhs: Curve | TimeCurve | Entry,
+    rhs: Curve | TimeCurve | Entry,
+    from_step: int | str = 0,
     *,
     name: str | None = None,
     expect: Expectation = "proved",
@@ -127,9 +175,9 @@ def prove(
     """Decide that two sides are equal at every step and for all valid parameter values, wherever both have a value.
 
     Args:
-        lhs: A curve, a number or a formula, without floats.
+        lhs: A curve in steps or time, a number or a formula, without floats. Beside a time curve, t is the time.
         rhs: Another.
-        from_step: The first step of the claim.
+        from_step: The first step of the claim; with a second index, it may be like "t + 1".
         name: What `symchain verify` calls the claim.
         expect: How the claim is stated to come out.
         chain: A model that says which parameter values are valid, where the sides do not.
@@ -144,7 +192,9 @@ def prove(
         >>> sc.prove(chain.time_to_absorption(0, 1), 1 - chain.survival(0, 1)).status
         'proved'
     """
-    first = budget.step_number(from_step, "from_step")
+    first = step_or_index(from_step, "from_step")
+    if isinstance(lhs, TimeCurve) or isinstance(rhs, TimeCurve):
+        return recorded(in_time((lhs, rhs), "=", first, name, expect, chain, step))
     curves = isinstance(lhs, Curve) or isinstance(rhs, Curve)
     if not curves and any(getattr(side, "is_Number", False) and side in (math.inf, -math.inf) for side in (lhs, rhs)):
         return recorded(_infinite_identity(lhs, rhs, name, expect))
@@ -152,4 +202,6 @@ def prove(
         (left, right), stepped = sides_of((lhs, rhs), chain, step)
     except NotLinear as error:
         return recorded(outside_method((lhs, rhs), "=", str(error), name, expect))
+    if isinstance(first, Index) or indices_of((left - right).inner.node):
+        return recorded(_with_second_index(left, right, first, name, expect))
     return recorded(identity(left, right, first if stepped else None, name, expect))

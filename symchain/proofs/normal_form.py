@@ -47,9 +47,10 @@ class NormalForm:
     def __init__(self, series: Series, root: Node) -> None:
         self.series, self.settled = series, 0
         self.linear = cache(self._linear)
-        self._atoms: dict[Delayed, RationalFunction] = {}
+        self.atoms: dict[Delayed, RationalFunction] = {}
         self._oldest: dict[Running, int] = {}
         self._seen: set[Delayed] = set()
+        self.relations: dict[Delayed, dict[int, fmpq]] = {}  # in terms of 1 and then the atoms
         self._root = root
 
     def _linear(self, node: Node) -> RationalFunction | None:
@@ -75,7 +76,7 @@ class NormalForm:
         self.settled = max(self.settled, delay)
         if (function := self.linear(node)) is not None:
             if self.series.constant(function) is None:
-                self._atoms[node, delay] = function * self.series.z**delay
+                self.atoms[node, delay] = function * self.series.z**delay
         elif isinstance(node, Convolution):
             raise NotLinear("A convolution of quotients is beyond the method.")
         elif isinstance(node, Running):
@@ -133,16 +134,17 @@ class NormalForm:
         """
         for node in (self._root, *others):
             self._collect(node, 0)
-        functions = [1 / (1 - self.series.z), *self._atoms.values()]
+        functions = [1 / (1 - self.series.z), *self.atoms.values()]
         relations = list(self._relations(functions))
-        free = [key for key, relation in zip(self._atoms, relations[1:]) if relation is None]
+        free = [key for key, relation in zip(self.atoms, relations[1:]) if relation is None]
         keys = [*free, *self._oldest.items()]
         self.field = symbolic([*self.series.field.generators, *map(_dummy, range(len(keys)))])
         self.variables = {self.field.index(_dummy(i)): key for i, key in enumerate(keys)}
         self._values = {key: self.field.convert(_dummy(i)) for i, key in enumerate(keys)}
         elements = [self.field.one]
-        for key, relation in zip(self._atoms, relations[1:]):
+        for key, relation in zip(self.atoms, relations[1:]):
             if relation is not None:
+                self.relations[key] = relation
                 self._values[key] = self.field.total(elements[i] * c for i, c in relation.items())
             elements.append(self._values[key])
         return self._form(self._root, 0)
@@ -175,7 +177,7 @@ class NormalForm:
 
     def function_of(self, variable: int) -> RationalFunction | None:
         """A variable's generating function; None for a running total."""
-        return self._atoms.get(self.variables[variable])
+        return self.atoms.get(self.variables[variable])
 
     def monomials(self, polynomial: fmpz_mpoly) -> dict[tuple[tuple[int, int], ...], RationalFunction]:
         """The polynomial as a mapping from ((variable, exponent), ...) to a coefficient in the parameters."""

@@ -53,6 +53,7 @@ class Relation:
     left: Notation | Expr
     sign: str
     right: Notation | Expr
+    range: str | None = None  # what the claim is for, in LaTeX, if that is not just its steps
 
     def latex(self, from_step: int | None) -> str:
         left, right = (
@@ -60,6 +61,7 @@ class Relation:
             for side in (self.left, self.right)
         )
         steps = "" if from_step is None else rf" \quad \textrm{{for every }} n \ge {from_step}"
+        steps = steps if self.range is None else rf" \quad \textrm{{for every }} {self.range}"
         return f"{left} {_SIGNS[self.sign]} {right}{steps}"
 
 
@@ -77,6 +79,8 @@ class Proof(Printable):
         argument: The reasoning, or why there is no verdict.
         conditions: What a proof rests on, such as divisors that must not be zero.
         counterexample: Where a refuted claim fails.
+        work: The generating functions, relations and invariants used, where they are short: pairs of words and a sympy
+            formula.
         checked_to: How far exact evaluation found nothing against an undecided claim.
 
     Example:
@@ -97,6 +101,7 @@ class Proof(Printable):
     counterexample: Counterexample | None = None
     checked_to: int | None = None
     inner: Relation | None = dataclasses.field(default=None, compare=False)
+    work: tuple[tuple[str, Expr], ...] = dataclasses.field(default=(), compare=False)
 
     def __bool__(self) -> bool:
         return self.status == "proved"
@@ -128,10 +133,20 @@ class Proof(Printable):
         """
         return Table(self.name or "Claim", ["status", self.status], self._lines())
 
+    def _mathematics(self) -> list[tuple[str, str]]:
+        """The claim and the work, in LaTeX."""
+        if self.inner is None:
+            return []
+        return [("In symbols", self.inner.latex(self.from_step)), *((text, latex_math(x)) for text, x in self.work)]
+
     def _for_notebook(self) -> Table:
         (label, claim), *others = self._lines()
         typeset = claim if self.inner is None else Typeset(self.inner.latex(self.from_step))
-        return Table(self.name or "Claim", ["status", self.status], [(label, typeset), *others])
+        return Table(
+            self.name or "Claim",
+            ["status", self.status],
+            [(label, typeset), *others, *((text, Typeset(x)) for text, x in self._mathematics()[1:])],
+        )
 
     def __repr__(self) -> str:
         head = self.status.upper() + (f": {self.name}" if self.name else "")
@@ -143,7 +158,13 @@ class Proof(Printable):
         Returns:
             A heading and a list.
         """
-        items = (f"- **{label}:** {markdown_text(text)}" for label, text in self._lines())
+        items = [f"- **{label}:** {markdown_text(text)}" for label, text in self._lines()]
+        for label, formula in self._mathematics():
+            # A viewer without mathematics must find no tag or link in it.
+            inert = (
+                formula.replace("<", r"\lt ").replace(">", r"\gt ").replace("[", r"\lbrack ").replace("]", r"\rbrack ")
+            )
+            items.append(f"- **{markdown_text(label)}:** ${inert}$")
         return "\n".join([f"### {markdown_text(self.name or 'Claim')} ({self.status})", "", *items])
 
     def to_latex(self, *args: object, **options: object) -> str:
@@ -156,7 +177,8 @@ class Proof(Printable):
         Returns:
             A subsection with a description list.
         """
-        items = (rf"\item[{label}] {latex_text(text)}" for label, text in self._lines())
+        items = [rf"\item[{label}] {latex_text(text)}" for label, text in self._lines()]
+        items += [rf"\item {latex_text(label)}: $\displaystyle {formula}$" for label, formula in self._mathematics()]
         head = rf"\subsection*{{{latex_text(self.name or 'Claim')} ({self.status})}}"
         return "\n".join([head, r"\begin{description}", *items, r"\end{description}"])
 

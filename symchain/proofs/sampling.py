@@ -11,12 +11,14 @@ from fractions import Fraction
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Value
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import support
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import evaluation
+from symchain.curves.box import Box
 from symchain.curves.curve import Curve
 from symchain.curves.evaluation import NO_VALUE
 from symchain.curves.recurrences import descendants
@@ -27,6 +29,7 @@ from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
 from symchain.proofs.domain import Domain
 from symchain.proofs.proof import Counterexample
+from symchain.proofs.unfolding import on_finite_chain, watched
 
 Fails = Callable[[int | None], bool]
 _UNLIKELY_COINCIDENCE = 1_000_003
@@ -40,7 +43,11 @@ class Sampler:
     With `interior`, no entry may be zero, as a long-run formula holds only there.
     """
 
-    def __init__(self, lhs: Curve, rhs: Curve, first: int, fails: Fails, interior: bool = False) -> None:
+    def __init__(
+        self, lhs: Curve, rhs: Curve, first: int, fails: Fails, interior: bool = False, depth: int = 1
+    ) -> None:
+        self.sides, self.claimed = (lhs, rhs), (lhs - rhs).inner
+        lhs, rhs = on_finite_chain(lhs, depth), on_finite_chain(rhs, depth)
         self.lhs, self.rhs, self.first, self.fails, self.interior = lhs.inner, rhs.inner, first, fails, interior
         self.both = (lhs - rhs).inner
         self.domain = Domain(self.both)
@@ -48,6 +55,40 @@ class Sampler:
         self.random = np.random.default_rng(0)
         self.compared: set[int] = set()
         self.valueless: set[int] = set()
+        self.ends = {name: pair for box in self.both.sources if isinstance(box, Box) for name, pair in box.ends.items()}
+
+    def _boxed(self, point: np.ndarray) -> np.ndarray:
+        """The point, with each parameter that has a range drawn from it, often near an end."""
+        for name, (low, high) in self.ends.items():
+            point[..., self.names.index(name)] = float(low) + float(high - low) * self.random.beta(
+                0.5, 0.5, point.shape[:-1]
+            )
+        return point
+
+    def on_larger_chains(self, last: int) -> Counterexample | None:
+        """For a claim about any number of states."""
+        for depth in (2, 4, 9) if watched(self.claimed.node) else ():
+            with budget.timed():
+                if found := Sampler(*self.sides, self.first, self.fails, depth=depth).search(max(last, 4 * depth)):
+                    return found
+        return None
+
+    def valid_values(self, count: int) -> Iterator[Substitution]:
+        """Some usual points, and some unusual ones, in thousandths if those will do."""
+        if not self.names:
+            yield Substitution({}, ())
+            return
+        for points in (*(self._usual() for _ in range(count)), *([point] for point in self._unusual(count))):
+            tries = (
+                self._at(point, denominator) for point in points for denominator in (1000, _UNLIKELY_COINCIDENCE**2)
+            )
+            if (found := next(filter(None, tries), None)) is not None:
+                yield found[0]
+
+    def example(self, substitution: Substitution, step: int | None, lhs: Value, rhs: Value) -> Counterexample:
+        models = (source.substituted(substitution) for source in self.both.sources if isinstance(source, Transitions))
+        values = {name: RATIONAL.public(value) for name, value in substitution.values.items()}
+        return Counterexample(next(map(model_around, models), None), values, step, lhs, rhs)
 
     def _violation(self, points: np.ndarray) -> np.ndarray:
         batch, total = Batch(self.names, list(points.T)), np.zeros(len(points))
@@ -59,8 +100,8 @@ class Sampler:
         """Small positive values suit most chains. For the rest, search toward the valid region in floats."""
         size = len(self.names)
         for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size)[bool(self.domain.unbounded) :]:
-            yield self.random.uniform(0.1, 1, size) * scale
-        best = np.full(size, 0.5)
+            yield self._boxed(self.random.uniform(0.1, 1, size) * scale)
+        best = self._boxed(np.full(size, 0.5))
         for _ in range(60):
             points = best + self.random.normal(size=(200, size)) * 10 ** self.random.uniform(-4, 3, (200, 1))
             violation = self._violation(points := np.vstack([points, best]))
@@ -73,8 +114,11 @@ class Sampler:
         shape = _WIDE_DRAWS, len(self.names)
         wide = 10 ** self.random.uniform(-2, 3, shape) * self.random.choice([1, 1, -1], shape)
         usual = self.random.uniform(0.1, 1, shape) / len(self.names)
-        points = np.where(self.random.random(shape) < max(0.5 / len(self.names), 0.3), wide, usual)
-        points = points[(self._violation(points) == 0) & ((points < 0) | (points > 1 / len(self.names))).any(axis=1)]
+        points = self._boxed(np.where(self.random.random(shape) < max(0.5 / len(self.names), 0.3), wide, usual))
+        points = points[
+            (self._violation(points) == 0)
+            & ((points < 0) | (points > 1 / len(self.names)) | bool(self.ends)).any(axis=1)
+        ]
         return points[:count]
 
     def _at(self, point: np.ndarray, denominator: int) -> tuple[Substitution, Tree] | None:
@@ -101,7 +145,7 @@ class Sampler:
         """On the first of the points that is valid."""
         if (found := next(filter(None, (self._at(point, denominator) for point in points)), None)) is None:
             return None
-        substitution, difference = found
+        substitution = found[0]
         sides = [side.substituted(substitution) for side in (self.lhs, self.rhs)]
         arithmetic = common(side.arithmetic for side in sides)
         lefts, rights = (evaluation.values(side.node, arithmetic, last + 1) for side in sides)
@@ -109,9 +153,7 @@ class Sampler:
             if (gap := lefts[step] - rights[step]) is NO_VALUE:
                 self.valueless.add(step)
             elif self.fails(arithmetic.sign(gap)):
-                chain = next((model_around(s) for s in difference.sources if isinstance(s, Transitions)), None)
-                values = {name: RATIONAL.public(value) for name, value in substitution.values.items()}
-                return Counterexample(chain, values, step, *map(arithmetic.public, (lefts[step], rights[step])))
+                return self.example(substitution, step, *map(arithmetic.public, (lefts[step], rights[step])))
             else:
                 self.compared.add(step)
         return None

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from symchain import budget
-from symchain.aliases import Entry, Expr, Parameter, Symbol
+from symchain.aliases import Entry, Expr, Parameter, Ranges, Symbol
 from symchain.arithmetic.entries import parameter_name, read
+from symchain.curves.box import Box
 from symchain.curves.curve import Curve
 from symchain.curves.notation import Notation
 from symchain.curves.recurrences import ZERO
@@ -43,6 +44,12 @@ def _bounded_by(curve: Curve, chain: Process | None) -> Curve:
     if chain is not None and not isinstance(chain, Process):
         raise SymchainError(f"chain must be a Chain or a Generator; got {type(chain).__name__}.")
     return bounded_by(curve, () if chain is None else (chain.inner,))
+
+
+def checked_side(curve: Curve, chain: Process | None, where: Ranges | None) -> Curve:
+    """The curve, if it is exact, for the values that the chain and the region allow."""
+    curve = _require_exact(_bounded_by(curve, chain))
+    return curve if where is None else bounded_by(curve, (Box.read(where, curve.parameters),))
 
 
 def _formula(side: Entry) -> Expr | None:

@@ -73,6 +73,16 @@ def per_person(
     return values[own]
 
 
+def covariate_of(name: str, values: Column, person: np.ndarray, ids: Ids, times: np.ndarray) -> np.ndarray | Unusable:
+    """As `per_person`. Measurements that are fixed for each person need no codes, which are slow to make."""
+    if type(values) is np.ndarray and values.dtype.kind == "f" and (values[:100] % 1).any():
+        own = np.empty(len(ids))
+        own[person] = values
+        if (own[person] == values).all():
+            return own
+    return per_person(name, *encode(values), person, ids, times)
+
+
 @dataclass(frozen=True)
 class Roster:
     """Who the people are. Each covariate is an array with a value for each of them, or is unusable."""

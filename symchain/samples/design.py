@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,6 +36,9 @@ def coded(name: str, values: np.ndarray) -> tuple[dict[str, np.ndarray], list[La
     """The columns, NaN where the value is missing, and the levels if it is a category."""
     if values.dtype.kind in "fiub":
         return {name: values.astype(float)}, []
+    with contextlib.suppress(ValueError, TypeError):  # plain numbers need no codes, which are slow to make
+        if np.isfinite(plain := values.astype(float)).all():
+            return {name: plain}, []
     codes, labels = encode(values)
     if None not in (numbers := list(map(_number, labels))):
         return {name: np.array([*numbers, np.nan])[codes]}, []

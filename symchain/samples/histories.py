@@ -15,7 +15,7 @@ from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, StepClock
-from symchain.samples.cohort import People, Roster, per_person, ranges
+from symchain.samples.cohort import People, Roster, covariate_of, ranges
 from symchain.samples.columns import as_columns, number_people
 from symchain.samples.paths import Paths
 from symchain.samples.states import States, code_type, encode, natural_key, plain_label
@@ -56,8 +56,9 @@ class Histories(People):
             for codes, labels in coded
         )
         stays, self.notes = checked_stays(Stays(person, times[0], times[1], origin, end), known.labels, ids)
-        extra = {name: encode(values) for name, values in columns.items() if name not in COLUMNS}
-        covariates = {name: per_person(name, *codes, person, ids, times[0]) for name, codes in extra.items()}
+        covariates = {
+            name: covariate_of(name, x, person, ids, times[0]) for name, x in columns.items() if name not in COLUMNS
+        }
         self.inner = CodedHistories(known, stays, Roster(ids, covariates))
 
     @property

@@ -110,3 +110,19 @@ def survival_times(people):
         | {"from": np.zeros(people, dtype=int), "to": np.where(event < leaves, 1, -1)}
         | {f"x{i}": x[i] for i in range(5)}
     )
+
+
+def band(size, count=2):
+    """A walk between two ends, whose parameters help in one half and harm in the other. As {state: {state:
+    formula}}."""
+    rows = {0: {0: "1"}, size - 1: {size - 1: "1"}}
+    for i in range(1, size - 1):
+        x = "pqrs"[i % count]
+        up = f"{x} / 2" if i < size // 2 else f"(1 - {x}) / 2"
+        rows[i] = {i - 1: f"9 / 10 - {up}" if i % 5 == 0 else f"1 / 2 - {up}", i + 1: up}
+        rows[i] |= (
+            {min(i + 2, size - 1) if i % 5 else i: "1 / 2" if i % 5 else "1 / 10"}
+            if i < size - 2
+            else {i: "1 / 2" if i % 5 else "1 / 10"}
+        )
+    return dict(sorted(rows.items()))

@@ -61,6 +61,7 @@ BREAKS = {
     "symbols_to_data": (QUESTION + "postab", without_taboo),
     "taboo_lemmas": (QUESTION + "postab", without_taboo),
     "taboo_sets": (QUESTION + "avoided_before", lambda f: lambda self, h: f(self, h & (h.cumsum() == 1))),
+    "textbook": (CHAIN + "survival", late),
     "two_events": ("models.generator:Generator.transition_matrix", scaled),
     "withdrawal": ("curves.curve:Curve.held_at", lambda f: lambda self, step: f(self, step - 1)),
 }

@@ -30,6 +30,7 @@ from symchain.curves.recurrences import (
     Step,
     Sum,
     Walk,
+    Watched,
     Window,
     arithmetic_of,
 )
@@ -160,6 +161,8 @@ class Series:
             case Walk():
                 head, matrix, vector, end = node.unroll(arithmetic_of(node))
                 return self.join(head) + z ** len(head) * self.resolvent(matrix.keep_rows(node.allowed), vector, end)
+            case Watched():
+                raise node.refusal()
             case Constant():
                 return field.convert(node.value.data[0]) / (1 - z)
             case Step():

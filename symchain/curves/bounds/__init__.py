@@ -1,0 +1,1 @@
+"""Guaranteed bounds of a curve over a box of parameters."""

@@ -1,0 +1,289 @@
+"""A tree of recurrences as Taylor models over many boxes at once."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpz_mpoly
+
+from symchain import budget
+from symchain.aliases import Expr, Ranges, sparray
+from symchain.arithmetic.batch import Batch
+from symchain.arithmetic.entries import scalar
+from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.sparse import support
+from symchain.arithmetic.symbolic.field import SymbolicArithmetic
+from symchain.curves import recurrences as nodes
+from symchain.curves.bounds.taylor import EPS, Operator, Taylor
+from symchain.curves.box import Box
+from symchain.curves.limits.limit import limit_of
+from symchain.curves.parametric import all_parameters
+from symchain.curves.recurrences import Node, Walk
+from symchain.curves.sources import with_parents
+from symchain.curves.tree import Tree
+from symchain.curves.twins import exact_twin, is_rounded
+from symchain.errors import NoValueError, SymchainError, listing
+
+_CELLS = 150_000  # entries times boxes, which then stay in cache
+
+
+def _table(polynomials: list[fmpz_mpoly]) -> tuple[list[tuple[int, ...]], sparray]:
+    """The monomials, and each polynomial's coefficients."""
+    from scipy.sparse import csr_array
+
+    monomials: dict[tuple[int, ...], int] = {}
+    cells = [
+        (i, monomials.setdefault(powers, len(monomials)), float(c))
+        for i, x in enumerate(polynomials)
+        for powers, c in x.terms()
+    ]
+    rows, cols, values = np.array(cells).reshape(-1, 3).T
+    return list(monomials), csr_array(
+        (values, (rows.astype(int), cols.astype(int))), (len(polynomials), len(monomials))
+    )
+
+
+def _transient(matrix: Matrix, kept: np.ndarray, allowed: np.ndarray) -> bool:
+    leaking = ~allowed | np.isin(np.arange(matrix.size), matrix.rows[~kept[matrix.cols]])
+    return bool(matrix.reachable(leaking, backward=True)[kept].all())
+
+
+class Enclosure:
+    """One value of a curve. Boxes are given in unit coordinates, as arrays (parameter, box) of centres and radii."""
+
+    def __init__(self, tree: Tree, step: float, where: Ranges) -> None:
+        self.names, self._sources = all_parameters(tree.arithmetic, tree.sources), tree.sources
+        self.ends = Box.read(where, self.names).ends
+        if not self.names or len(self.ends) < len(self.names):
+            lacking = listing([name for name in self.names if name not in self.ends])
+            raise SymchainError(
+                f"Give two numbers for {lacking}, or one with subs (--set)."
+                if self.names
+                else "The curve has no parameter to vary. Use at()."
+            )
+        self._root = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
+        self._step = None if step == math.inf else budget.step_number(step, "The step")
+        self._tables = functools.cache(self._tables_of)
+        self._formula = functools.cache(lambda node: scalar(limit_of(node, nodes.arithmetic_of(node))))
+        work = sum(len(part.data) for node in nodes.descendants(self._root) for part in node.entries) + (
+            self._step or 0
+        )
+        self._width = max(8, _CELLS // max(work, 1))
+        self._require_valid(
+            np.array(np.meshgrid(*[[0.0, 1.0]] * min(len(self.names), 12), *[[0.5]] * (len(self.names) - 12))).reshape(
+                len(self.names), -1
+            )
+        )
+
+    def point(self, unit: np.ndarray) -> dict[str, Fraction]:
+        sides = ([Fraction(int(x.p), int(x.q)) for x in self.ends[name]] for name in self.names)
+        return {
+            name: low + Fraction(u) * (high - low) for name, (low, high), u in zip(self.names, sides, unit.tolist())
+        }
+
+    def _sides(self) -> Iterator[tuple[float, float]]:
+        return ((nearest_float(low), nearest_float(high - low)) for low, high in map(self.ends.__getitem__, self.names))
+
+    def _require_valid(self, units: np.ndarray) -> None:
+        batch = Batch(self.names, [low + width * u for (low, width), u in zip(self._sides(), units)])
+        for source in with_parents(self._sources):
+            if (wrong := ~((found := batch(source.entries)).values >= -1e-12)).any():
+                point, entry = np.argwhere(wrong)[0]
+                raise SymchainError(
+                    f"With {batch.point(point)}, {source.place(found.index[entry])} is {found.values[point, entry]:g}, "
+                    "which is out of range. Choose a smaller box."
+                )
+
+    def __call__(self, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each box the lower end, the upper end, and the terms of its model."""
+        self._require_valid(centres[:, :: 1 + centres.shape[1] // 200])
+        parts = []
+        for first in range(0, centres.shape[1], self._width):
+            self._begin(centres[:, first : first + self._width], radii[:, first : first + self._width])
+            with np.errstate(all="ignore"):
+                found = self._limit(self._root) if self._step is None else self._values(self._root, self._step + 1)[-1:]
+                parts.append((*(end[0] for end in found.ends()), np.nan_to_num(found.terms[0])))
+        low, high, terms = (np.concatenate(part, axis=-1) for part in zip(*parts))
+        return low, high, terms
+
+    def _begin(self, centres: np.ndarray, radii: np.ndarray) -> None:
+        budget.checkpoint()
+        self._symbols: dict[str, Taylor] = {}
+        self._done: dict[tuple[Node, int], Taylor] = {}
+        for k, (name, (low, width)) in enumerate(zip(self.names, self._sides())):
+            terms = np.zeros((1, 1 + len(self.names), centres.shape[1]))
+            terms[0, 0], terms[0, 1 + k] = low + width * centres[k], width * radii[k]
+            self._symbols[name] = Taylor(terms, 4 * EPS * (abs(low) + width * (centres[k] + radii[k]))[None])
+
+    def _numbers(self, *values: float) -> Taylor:
+        return Taylor.of_numbers(np.array(values, dtype=float), self._symbols[self.names[0]])
+
+    def _function(self, formula: Expr) -> Taylor:
+        if formula.is_Symbol:
+            return self._symbols[formula.name]
+        if formula.is_number:
+            number = self._numbers(float(formula.evalf(30)))
+            return Taylor(number.terms, 2 * number.error)
+        parts = list(map(self._function, formula.args))
+        match type(formula).__name__:
+            case "Add" | "Mul":
+                return functools.reduce(operator.add if formula.is_Add else operator.mul, parts)
+            case "Pow":
+                return parts[0] ** int(formula.exp) if formula.exp.is_Integer else (parts[1] * parts[0].log()).exp()
+            case "exp":
+                return parts[0].exp()
+            case "log":
+                return parts[0].log()
+            case "Abs":
+                return abs(parts[0])
+            case "Max" | "Min" as kind:
+                half, sign = self._numbers(0.5), self._numbers(1 if kind == "Max" else -1)
+                return functools.reduce(lambda a, b: (a + b + sign * abs(a + -b)) * half, parts)
+        raise SymchainError(f"Bounds cannot be found through {formula}. Use exp, log, sqrt, abs, min and max.")
+
+    @staticmethod
+    def _tables_of(entries: Matrix | Vector) -> list[tuple[list[tuple[int, ...]], sparray]]:
+        """Those of the numerators and of the denominators; or one, where these are numbers."""
+        if not all(x.denominator.is_constant() for x in entries.data):
+            return [_table([x.numerator for x in entries.data]), _table([x.denominator for x in entries.data])]
+        monomials, table = _table([x.numerator for x in entries.data])
+        table.data /= np.repeat(
+            [float(x.denominator.leading_coefficient()) for x in entries.data], np.diff(table.indptr)
+        )
+        return [(monomials, table)]
+
+    def _entries(self, entries: Matrix | Vector) -> Taylor:
+        if not isinstance(field := entries.arithmetic, SymbolicArithmetic) or not support(entries.data).any():
+            return self._numbers(*map(nearest_float, entries.data))
+        generators, one, parts = list(map(self._function, field.generators)), self._numbers(1), []
+        for monomials, table in self._tables(entries):
+            values = [
+                math.prod((x ** int(k) for x, k in zip(generators, powers) if k), start=one) for powers in monomials
+            ]  # type: ignore[type-var]
+            parts.append(Taylor.joined(values).combined(table))  # type: ignore[arg-type]
+        return parts[0] if len(parts) == 1 else parts[0] * parts[1] ** -1
+
+    def _operator(self, node: Walk, entries: Taylor, used: np.ndarray, forward: bool = False) -> Operator:
+        rows, cols = node.matrix.rows[used] % node.size, node.matrix.cols[used] % node.size
+        return Operator(node.size, *((cols, rows) if forward else (rows, cols)), entries[used])
+
+    def _walk(self, node: Walk, count: int) -> Taylor:
+        entries, start, end = map(self._entries, (node.matrix, node.start, node.end))
+        if node.breaks or node.until:
+            piece = functools.cache(lambda k: self._operator(node, entries, node.matrix.rows // node.size == k, True))
+            values = []
+            for step in budget.paced(range(count)):
+                values.append((start * end[node.end_part(step)]).total())
+                start = piece(node.piece(step)) @ start.masked(node.mask(step))
+            return Taylor.joined(values)
+        used = np.flatnonzero(support(node.start.data))
+        matrix, values, vector = self._operator(node, entries, node.matrix.rows >= 0), [], end
+        for step in budget.paced(range(count)):
+            vector = matrix @ (vector.masked(node.allowed) if step > 1 else vector) if step else vector
+            values.append((start[used] * vector[used]).total())
+        return Taylor.joined(values)
+
+    def _values(self, node: Node, count: int) -> Taylor:
+        if (node, count) not in self._done:
+            self._done[node, count] = self._compute(node, count)
+        return self._done[node, count]
+
+    def _compute(self, node: Node, count: int) -> Taylor:
+        steps = np.arange(count)
+        match node:
+            case Walk():
+                return self._walk(node, count)
+            case nodes.Constant():
+                return self._entries(node.value)[0 * steps]
+            case nodes.Step():
+                return self._numbers(*steps)
+            case nodes.Frozen():
+                return self._values(node.child, node.step + 1)[0 * steps - 1]
+            case nodes.Watched():
+                raise node.refusal()
+        parts = [self._values(child, count) for child in node.children]
+        match node:
+            case nodes.Lag():
+                return parts[0][np.maximum(steps - node.by, 0)].masked(steps >= node.by)
+            case nodes.Window():
+                return parts[0].masked((steps >= node.first) & (steps <= (count if node.last is None else node.last)))
+            case nodes.Running(multiply=False):
+                return parts[0].cumulative()
+            case nodes.Running():
+                products = [parts[0][:1]]
+                products += (products[-1] * parts[0][[n]] for n in range(1, count))
+                return Taylor.joined(products)
+            case nodes.Convolution():
+                return Taylor.joined([(parts[0][: n + 1] * parts[1][n::-1]).total() for n in range(count)])
+        return self._pointwise(node, parts)
+
+    @staticmethod
+    def _pointwise(node: Node, parts: list[Taylor]) -> Taylor:
+        if isinstance(node, nodes.Sum):
+            return functools.reduce(operator.add, (x if sign > 0 else -x for x, sign in zip(parts, node.signs)))
+        return parts[0] * (parts[1] ** -1 if isinstance(node, nodes.Quotient) else parts[1])
+
+    def _long_run(self, node: Node, summed: bool) -> Taylor | None:
+        """A walk's sum from step 1 on, or its limit; None unless its paths end, or are absorbed."""
+        if not isinstance(node, Walk) or node.breaks or node.until or not node.stochastic:
+            return None
+        matrix, going = node.matrix, node.allowed.copy()
+        inner, counted = matrix.keep_rows(going), support(node.end.data)
+        firsts = np.isin(np.arange(node.size), matrix.cols[support(node.start.data)[matrix.rows]])
+        kept = inner.reachable(firsts) & inner.reachable(counted, backward=True)
+        if not summed:
+            counted = going & ~np.isin(np.arange(node.size), matrix.off_diagonal().rows)
+            going &= ~counted
+        if not _transient(matrix.keep_rows(going), kept, going):
+            return None
+        entries, side = self._entries(matrix), self._entries(node.end).masked(counted & kept)
+        total = self._operator(node, entries, (going & kept)[matrix.rows] & kept[matrix.cols]).fixed_point(side)
+        leaving = np.flatnonzero(support(node.start.data)[matrix.rows] & kept[matrix.cols])
+        return (
+            self._entries(node.start)[matrix.rows[leaving]] * entries[leaving] * total[matrix.cols[leaving]]
+        ).total()
+
+    def _limit(self, node: Node) -> Taylor:
+        found = None
+        match node:
+            case nodes.Constant() | nodes.Frozen():
+                return self._values(node, 1)
+            case nodes.Lag() | nodes.Window(last=None):
+                return self._limit(node.child)
+            case nodes.Sum() | nodes.Product() | nodes.Quotient(bottom=nodes.Constant() | nodes.Frozen()):
+                try:
+                    return self._pointwise(node, list(map(self._limit, node.children)))
+                except SymchainError:  # the parts may have no limits, though the whole has
+                    pass
+            case nodes.Running(multiply=False, child=nodes.Window(first=1, last=None) as window):
+                found = self._long_run(window.child, True)
+            case nodes.Running(multiply=False, child=Walk() as walk):
+                found = self._long_run(walk, True)
+                found = found and found + self._values(walk, 1)
+            case Walk():
+                found = self._long_run(node, False)
+        if found is not None:
+            return found
+        formula = self._entries(self._formula(node))
+        # A formula for the limit holds where no transition vanishes, so other boxes get no bound.
+        lowest = [
+            self._entries(part.matrix).ends()[0].min(axis=0)
+            for part in nodes.descendants(node)
+            if isinstance(part, Walk) and part.stochastic
+        ]
+        return Taylor(
+            formula.terms, np.where(np.min(lowest, axis=0) > 0, formula.error, np.inf) if lowest else formula.error
+        )
+
+    def no_bound(self, unit: np.ndarray) -> NoValueError:
+        place = ", ".join(f"{name} = {float(value):.6g}" for name, value in self.point(unit).items())
+        return NoValueError(
+            f"No bound that near is found around {place}. The value may jump or divide by zero there, as where a "
+            "transition vanishes. Keep the box off that point, or raise the tolerance."
+        )

@@ -1,0 +1,236 @@
+"""Flow: start · exp(Q t) · end, or its integral. Every curve in continuous time is made of these."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from symchain import budget
+from symchain.aliases import Entry, Expr, Parameter, Times, Value
+from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.batch import Batch
+from symchain.arithmetic.entries import common, read, scalar, vector_of
+from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.masks import refuse_masked
+from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks
+from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
+from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized
+from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
+from symchain.curves.formulas.series import Series
+from symchain.errors import NoValueError, SymchainError
+from symchain.long_run import equilibrium
+
+
+def float_times(times: Times) -> np.ndarray:
+    refuse_masked(times, "The times")
+    try:
+        found = np.asarray(times, dtype=float)
+    except (TypeError, ValueError):
+        found = np.array(np.nan)
+    if not found.size or not (np.isfinite(found) & (found >= 0)).all():
+        raise SymchainError(f"Times must be finite numbers, 0 or more; got {times!r}.")
+    return found
+
+
+def duration(time: Entry) -> Vector:
+    """One time, which may be exact or a formula."""
+    value = scalar(time, "The time")
+    if value.arithmetic.sign(value.data[0]) == -1:
+        raise SymchainError(f"A time must be 0 or more; got {time!r}.")
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """With `breaks`, the rates have a block for each piece, and the end a part. `signed` rates may be negative."""
+
+    rates: Matrix
+    start: Vector
+    end: Vector
+    integrated: bool = False
+    breaks: tuple[Fraction, ...] = ()
+    signed: bool = False
+
+    def parts(self, *more: Arithmetic) -> tuple[Matrix, np.ndarray, np.ndarray]:
+        arithmetic = common([self.rates.arithmetic, self.start.arithmetic, self.end.arithmetic, *more])
+        return self.rates.to(arithmetic), self.start.to(arithmetic).data, self.end.to(arithmetic).data
+
+    def transform(self) -> tuple[Series, RationalFunction]:
+        rates, start, end = self.parts()
+        series, kept = Series(rates.arithmetic), rates.linking(start, end)
+        budget.require(
+            "formula_states", 4 * kept.sum(), "A formula for {} states, counting each as 4,", "Use to_numpy()"
+        )
+        field = series.field
+        diagonal = field.array(rates.row_sums()[kept]) + series.z
+        vectors = field.array(end[kept]), field.array(start[kept])
+        function = field.solve_system(rates.restrict(kept).to(field), diagonal, *vectors)[0]
+        return series, function / series.z if self.integrated else function
+
+    def laplace(self, s: Parameter = "s") -> Expr:
+        if self.breaks:
+            import sympy
+
+            variable, total = index_symbol(s, Series(self.parts()[0].arithmetic), "variable"), 0
+            plain = replace(self, integrated=False)
+            for (since, _, piece, rest), until in zip(plain.segments(), [*self.breaks[1:], 0]):
+                total += sympy.exp(-variable * since) * piece.laplace(s)
+                total -= 0 if rest is None else sympy.exp(-variable * until) * rest.laplace(s)
+            return total / variable if self.integrated else total
+        with budget.timed():
+            series, function = self.transform()
+            return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
+
+    def _formula(self, time: Callable[[Series], Expr]) -> Expr:
+        import sympy
+
+        with budget.timed():
+            if self.breaks:
+                return self._in_pieces(time(Series(self.parts()[0].arithmetic)))
+            series, function = self.transform()
+            t = time(series)
+
+            def kernel(root: Expr, j: int) -> Expr:
+                return t**j / math.factorial(j) * sympy.exp(root * t)
+
+            def turn(a: Expr, b: Expr, j: int) -> tuple[Expr, Expr]:
+                return kernel(a, j) * sympy.cos(b * t), kernel(a, j) * sympy.sin(b * t)
+
+            return sum_of_residues(series, function, kernel, turn)
+
+    def closed_form(self, t: Parameter = "t") -> Expr:
+        return self._formula(lambda series: index_symbol(t, series, "time"))
+
+    def evaluated(
+        self, data: np.ndarray, start: np.ndarray, end: np.ndarray, times: np.ndarray, field: Arithmetic
+    ) -> np.ndarray:
+        if self.signed:
+            return self._by_pade(data, start, end, times, field)
+        breaks = field.array(read(time) for time in self.breaks or [0])
+        return dense_values(self.rates, breaks, (data, start, end), times, field, self.integrated)
+
+    def _by_pade(
+        self, data: np.ndarray, start: np.ndarray, end: np.ndarray, times: np.ndarray, field: Arithmetic
+    ) -> np.ndarray:
+        from scipy.linalg import expm
+
+        if field is not FLOAT:
+            raise SymchainError("A convolution or derivative in continuous time has no mpmath values. Use to_numpy().")
+        size, data = self.rates.size, np.atleast_2d(data)
+        budget.require("dense_states", 8 * size, "A combined curve of {} states, counting each as 8,", "Merge states")
+        square = np.zeros((len(data), size, size))
+        square[:, self.rates.rows, self.rates.cols] = data
+        square[:, range(size), range(size)] = -square.sum(axis=2)
+        return np.column_stack([((expm(square * t) @ end[..., None])[..., 0] * start).sum(axis=-1) for t in times])
+
+    def on_batch(self, batch: Batch, times: np.ndarray) -> np.ndarray:
+        # Invalid members are blanked afterwards, and must not disturb the others meanwhile.
+        data, start, end = (
+            np.nan_to_num(batch(part).full(), posinf=0, neginf=0) for part in (self.rates, self.start, self.end)
+        )
+        return self.evaluated(data if self.signed else data.clip(0), start, end, times, FLOAT)
+
+    def final_value(self) -> Value:
+        """The limit of s F(s) at 0. No pole lies on the imaginary axis or to its right, but for 0."""
+        field = self.parts()[0].arithmetic
+        exact = (
+            self
+            if field.is_exact
+            else replace(self, **{x: getattr(self, x).to(RATIONAL) for x in ("rates", "start", "end")})
+        )
+        series, function = exact.transform()
+        try:
+            value = series.field.public(series.at(function * series.z, series.field.zero))
+        except ZeroDivisionError:
+            raise NoValueError("The curve grows without bound, so it has no limit. Ask for a time.") from None
+        return value if field.is_exact else float(value)
+
+    def segments(self, until: Fraction | float = math.inf) -> list[tuple[Fraction, Value, Flow, Flow | None]]:
+        """For each piece begun by then: its time, the area so far, its curve from there, and that from its end on."""
+        size, start, area = len(self.start.data), self.start, 0
+        found: list[tuple[Fraction, Value, Flow, Flow | None]] = []
+        for k, (since, rates) in enumerate(zip(self.breaks, blocks(self.rates, size))):
+            end = Vector(self.end.arithmetic, self.end.data[k * size : (k + 1) * size])
+            piece = replace(self, rates=rates, start=start, end=end, breaks=())
+            if k + 1 == len(self.breaks) or self.breaks[k + 1] > until:
+                return [*found, (since, area, piece, None)]
+            start = advanced(rates, start, span := self.breaks[k + 1] - since)
+            found.append((since, area, piece, replace(piece, start=start)))
+            area = area + piece.at(span) if self.integrated else 0
+        return found
+
+    def _in_pieces(self, t: Expr) -> Expr:
+        import sympy
+
+        segments = self.segments(Fraction(t.p, t.q) if t.is_Rational else math.inf)
+        if t.is_Rational:
+            return segments[-1][1] + segments[-1][2].at(t - sympy.Rational(segments[-1][0]))
+        ends = [*(t < sympy.Rational(time) for time in self.breaks[1:]), True]
+        x = sympy.Dummy("elapsed_time")
+        values = (area + piece.closed_form(x).subs(x, t - sympy.Rational(since)) for since, area, piece, _ in segments)
+        return sympy.Piecewise(*zip(values, ends))
+
+    def to_numpy(self, times: Times) -> np.ndarray:
+        times, rates = float_times(times), self.rates
+        data, start, end = (FLOAT.array(part.data) for part in (rates, self.start, self.end))
+        if rates.size > LARGEST_DENSE and not self.breaks and not self.signed:
+            return uniformized(rates.to(FLOAT), start, end, times.ravel(), self.integrated).reshape(times.shape)
+        return self.evaluated(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
+
+    def at(self, time: Entry | Times) -> Value:
+        if isinstance(time, list | tuple | range | np.ndarray):
+            return self.to_numpy(time)
+        when = duration(time)
+        rates, start, end = self.parts(when.arithmetic)
+        field = rates.arithmetic
+        if field.is_exact:
+            from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
+
+            return safely_rounding(unwrapped(self._formula(lambda _: field.public(when.to(field).data[0]))))
+        if field is FLOAT:
+            return float(self.to_numpy(nearest_float(when.data[0])))
+        with budget.timed():
+            return field.public(self.evaluated(rates.data, start, end, when.to(field).data, field)[0, 0])
+
+    def limit(self) -> Value:
+        if self.signed:
+            with budget.timed():
+                return self.final_value()
+        if self.breaks:
+            with budget.timed():
+                _, area, last, _ = self.segments()[-1]
+                return area + last.limit()
+        rates, start, end = self.parts()
+        with budget.timed():
+            if not self.integrated:
+                return rates.arithmetic.public(rates.arithmetic.dot(equilibrium.limiting(rates, start), end))
+            try:
+                return rates.arithmetic.public(equilibrium.total(rates, start, end, np.ones(rates.size, dtype=bool)))
+            except equilibrium.Unbounded:
+                return rates.arithmetic.infinity()
+
+
+def advanced(rates: Matrix, start: Vector, time: Fraction) -> Vector:
+    """start · P(time)."""
+    field = common([rates.arithmetic, start.arithmetic])
+    if not field.is_exact:
+        budget.require("dense_states", rates.size, "A dense matrix of {} states", "Merge states")
+        found = exponential(rates.to(field).dense() * field.convert(read(time)), field)
+        return Vector(field, (start.to(field).data[:, None] * found).sum(axis=0))
+    units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(rates.size) == j)) for j in range(rates.size))
+    values = [Flow(rates, start, unit).at(time) for unit in units]
+    return vector_of([read(plain_formula(value)) for value in values])
+
+
+def plain_formula(formula: Value) -> Value:
+    import sympy
+
+    if formula.has(sympy.RootSum, sympy.I):
+        raise SymchainError("With these cycles P(t) has no plain formula. Use to_float() or to_mpmath() first.")
+    return formula

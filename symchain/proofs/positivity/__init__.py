@@ -1,0 +1,1 @@
+"""Sound ways to show that something is never negative."""
