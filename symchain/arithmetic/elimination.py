@@ -10,10 +10,11 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import sparray
+from symchain.arithmetic import certified
 from symchain.arithmetic.sparse import Sparse
 from symchain.errors import LimitError, SymchainError
 
-_ALWAYS_DENSE = 400
+_ALWAYS_DENSE, _SMALL = 400, 1_000
 _MOST_FILL = 6_000_000
 _MOST_SWEEPS = 20_000
 
@@ -112,7 +113,10 @@ def solve(matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool) -> n
             if matrix.size <= _ALWAYS_DENSE:
                 solution = _solve_dense(matrix.dense(), leak, vector, left)
             else:
-                solution = _solve_sparse(matrix.sparse(), leak, vector, left)
+                moves = matrix.sparse()
+                narrow = matrix.size > _SMALL and certified.band_width(moves) ** 2 <= _MOST_FILL
+                quick = certified.solve(moves, leak, vector, left) if narrow else None
+                solution = _solve_sparse(moves, leak, vector, left) if quick is None else quick
         except TooMuchFill:
             iterated = None if left else _iterate(matrix, leak, vector)
             if iterated is None:

@@ -132,7 +132,7 @@ def export(
     _write(text, output)
 
 
-@command("model.toml --target ill --start well --where p=0.1:0.9 --horizon 20", ("model",))
+@command("model.toml --target ill --start well --where p=0:0.5 --where q=0:0.1 --horizon 20", ("model",))
 def bounds(
     inputs: Inputs,
     file: shared.File,

@@ -38,7 +38,8 @@ class Box:
 
         if not isinstance(where, Mapping):
             raise SymchainError('Give where as a mapping, such as {"p": (0, "1/5")}.')
-        gaps, ends = {}, {}
+        gaps: dict[str, Expr] = {}
+        ends = {}
         for parameter, pair in where.items():
             if (name := parameter_name(parameter)) not in parameters:
                 raise unknown("parameter", name, parameters)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -13,17 +14,25 @@ from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterVal
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import time_operations as operations
-from symchain.curves.flows import float_times
+from symchain.curves.flows import Flow, float_times
 from symchain.curves.parametric import all_parameters, numpy_function
+from symchain.curves.sources import Source
 from symchain.curves.time_operations import Operation, TimeNode, TimeTree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
 from symchain.errors import NoValueError, SymchainError, unknown, whole_number
+from symchain.inner import around
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+def _curve(name: str, tree: TimeTree) -> TimeCurve:
+    curve = around(TimeCurve, tree)
+    curve.name = name
+    return curve
+
+
 class TimeCurve(Printable):
     """A probability, density or expected time as a function of continuous time.
 
@@ -40,10 +49,19 @@ class TimeCurve(Printable):
         (exp(-2*r), 1/r)
     """
 
-    name: str
-    inner: TimeTree
-
     __array_ufunc__ = None  # so that a numpy number times a curve is a curve
+
+    def __init__(
+        self,
+        name: str,
+        _rates: Matrix,
+        _start: Vector,
+        _end: Vector,
+        _sources: tuple[Source, ...],
+        _integrated: bool = False,
+        _breaks: tuple[Fraction, ...] = (),
+    ) -> None:
+        self.name, self.inner = name, TimeTree(Flow(_rates, _start, _end, _integrated, _breaks), _sources)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -61,10 +79,10 @@ class TimeCurve(Printable):
         """
         change, tree = Substitution(values, self.parameters), self.inner
         sources = tuple(source.substituted(change) for source in tree.sources)
-        return TimeCurve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
+        return _curve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
 
     def _derived(self, name: str, node: TimeNode) -> TimeCurve:
-        return TimeCurve(name, replace(self.inner, node=node))
+        return _curve(name, replace(self.inner, node=node))
 
     def _combined(self, other: TimeCurve | Entry, sign: str, swap: bool = False) -> TimeCurve:
         if not isinstance(other, TimeCurve):
@@ -74,14 +92,12 @@ class TimeCurve(Printable):
                     "In arithmetic on curves a formula is a constant, so it cannot hold the time t. Give it to prove "
                     "as a side of its own."
                 )
-            other = TimeCurve(
-                f"({text})" if " " in (text := brief(other)) else text, TimeTree(operations.constant(value))
-            )
+            other = _curve(f"({text})" if " " in (text := brief(other)) else text, TimeTree(operations.constant(value)))
         left, right = (other, self) if swap else (self, other)
         sources = {id(source): source for source in (*left.inner.sources, *right.inner.sources)}
         divisors = (*left.inner.divisors, *right.inner.divisors, *[right.name] * (sign == "/"))
         tree = TimeTree(Operation(sign, left.inner.node, right.inner.node), tuple(sources.values()), divisors)
-        return TimeCurve(f"({left.name} {sign} {right.name})"[:400], tree)
+        return _curve(f"({left.name} {sign} {right.name})"[:400], tree)
 
     def __add__(self, other: TimeCurve | Entry) -> TimeCurve:
         return self._combined(other, "+")
@@ -112,7 +128,7 @@ class TimeCurve(Printable):
 
     def __pow__(self, exponent: int) -> TimeCurve:
         budget.require("nesting", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")
-        node = math.prod([self] * (exponent - 1), start=self).inner.node if exponent else operations.ONE  # type: ignore[call-overload]
+        node = math.prod([self] * (exponent - 1), start=self).inner.node if exponent else operations.ONE
         return self._derived(f"{self.name}^{exponent}", node)
 
     def named(self, name: str) -> TimeCurve:
@@ -124,7 +140,7 @@ class TimeCurve(Printable):
         Returns:
             A curve in t.
         """
-        return TimeCurve(name, self.inner)
+        return _curve(name, self.inner)
 
     def convolve(self, other: TimeCurve) -> TimeCurve:
         r"""The convolution :math:`\int_0^t f(u) g(t - u)\,du`.

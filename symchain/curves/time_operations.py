@@ -130,7 +130,8 @@ def signed_flow(field: Arithmetic, matrix: np.ndarray, start: np.ndarray, end: n
 
 
 def as_flow(node: TimeNode) -> Flow:
-    return node if isinstance(node, Flow) else signed_flow(field := arithmetic_of(node), *system(node, field))
+    field = arithmetic_of(node)
+    return node if isinstance(node, Flow) else signed_flow(field, *system(node, field))
 
 
 def pointwise(node: TimeNode, value: Callable[[Flow], Any]) -> Any:

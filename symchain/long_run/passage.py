@@ -52,6 +52,10 @@ class Passage:
     def probability(self) -> Element:
         if self.certain:
             return self.arithmetic.one
+        if self.arithmetic.parameters and "arrival" not in vars(self):  # one formula costs far less than one a state
+            arrived = self.arithmetic.indicator(self.target)
+            later = self.matrix.solve_weighted(self.live, self.matrix.apply(arrived), self.entry)
+            return later + self.arithmetic.dot(self.entry, arrived)
         value = self.arithmetic.dot(self.entry, self.arrival)
         return min(value, 1.0) if self.arithmetic is FLOAT else value
 

@@ -14,9 +14,8 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks, stacked
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import support
-from symchain.curves.flows import Flow, advanced
+from symchain.curves.flows import advanced
 from symchain.curves.time_curve import TimeCurve
-from symchain.curves.time_operations import TimeTree
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
 from symchain.models.history_simulation import simulate_histories
@@ -80,8 +79,16 @@ class InTime(Process):
             if kind == "survival"
             else f"→ {self.inner.states.route(target, taboo)}"
         )
-        flow = Flow(rates, Vector(field, vector), Vector(field, end), breaks=self.inner.breaks)
-        return TimeCurve(f"{kind}({initial.inner.describe()} {route})", TimeTree(flow, (self.inner, initial.inner)))
+        name = f"{kind}({initial.inner.describe()} {route})"
+        return TimeCurve(
+            name,
+            rates,
+            Vector(field, vector),
+            Vector(field, end),
+            (self.inner, initial.inner),
+            False,
+            self.inner.breaks,
+        )
 
     def transition(self, start: Start, target: StateSet, taboo: StateSet = ()) -> TimeCurve:
         """The probability of being in the target at time t, without having entered a taboo state.

@@ -31,6 +31,7 @@ from symchain.curves.time_curve import TimeCurve
 from symchain.curves.time_operations import CONVOLUTION, ONE, POINTWISE, Operation, TimeNode, TimeTree, is_constant
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
+from symchain.inner import around
 from symchain.models.process import Process
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture, precision
@@ -41,18 +42,19 @@ from symchain.proofs.sides import checked_side
 from symchain.proofs.work import Work, equation, is_short
 
 
+def _joined(sign: str, parts: list[TimeNode]) -> TimeNode:
+    return functools.reduce(lambda left, right: Operation(sign, left, right), parts)
+
+
 def _from_formula(formula: Expr, t: Expr) -> TimeNode:
     if not formula.has(t):
         return operations.constant(scalar(formula))
     if formula == t:
         return operations.integral(ONE)
     if formula.is_Add or formula.is_Mul:
-        join = functools.partial(Operation, "+" if formula.is_Add else "*")
-        return functools.reduce(join, (_from_formula(part, t) for part in formula.args))
+        return _joined("+" if formula.is_Add else "*", [_from_formula(part, t) for part in formula.args])
     if formula.is_Pow and formula.exp.is_Integer and abs(formula.exp) < 50:
-        power = functools.reduce(
-            functools.partial(Operation, "*"), [_from_formula(formula.base, t)] * abs(int(formula.exp))
-        )
+        power = _joined("*", [_from_formula(formula.base, t)] * abs(int(formula.exp)))
         return power if formula.exp > 0 else Operation("/", ONE, power)
     if isinstance(formula, sympy.exp) and not (slope := formula.exp.diff(t)).has(t):
         field = (rate := scalar(slope)).arithmetic
@@ -73,7 +75,7 @@ def _as_curve(side: Any, name: str) -> TimeCurve:
         if times
         else operations.constant(scalar(side))
     )
-    return TimeCurve(brief(side), TimeTree(node))
+    return around(TimeCurve, TimeTree(node)).named(brief(side))
 
 
 class _Transforms:
@@ -92,7 +94,7 @@ class _Transforms:
                 )
             return self.field.convert(node.transform()[1])
         if node.sign == CONVOLUTION:
-            return math.prod((self.whole(x) for x in (node.left, node.right)), start=self.field.one)  # type: ignore[call-overload]
+            return math.prod((self.whole(x) for x in (node.left, node.right)), start=self.field.one)
         left, right = self.of(node.left), self.of(node.right)
         if left is None or right is None:
             return None
@@ -159,12 +161,8 @@ class _Form:
         terms, field = [], self.transforms.field
         for monomial, table in grouped.items():
             factor = scalar(field.convert(self.field.polynomial(self.field.context.from_dict(table))))
-            terms.append(
-                functools.reduce(
-                    functools.partial(Operation, "*"), map(places.__getitem__, monomial), operations.constant(factor)
-                )
-            )  # type: ignore[arg-type]
-        return functools.reduce(functools.partial(Operation, "+"), terms)
+            terms.append(_joined("*", [operations.constant(factor), *map(places.__getitem__, monomial)]))
+        return _joined("+", terms)
 
 
 def _taylor(transforms: _Transforms, node: Any, count: int) -> list[RationalFunction]:
@@ -366,7 +364,7 @@ def in_time(
         conditions=sampler.domain.conditions(),
         inner=inner,
     )
-    reason, argument, work = "Neither a proof nor a valid model on which the claim fails was found.", None, ()  # type: ignore[var-annotated]
+    reason, argument, work = "Neither a proof nor a valid model on which the claim fails was found.", None, ()
     for tries in (1, 4):
         with contextlib.suppress(LimitError, NotLinear), budget.timed():
             if (found := _counterexample(nodes, sampler, relation, t, tries)) is not None:

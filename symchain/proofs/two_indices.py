@@ -54,8 +54,9 @@ def _ahead(node: Node, m: Any) -> Node:
         case Walk(until=0, breaks=()):
             units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(node.size) == r)) for r in range(node.size))
             parts = [(Frozen(replace(node, end=unit), m), replace(node, start=unit)) for unit in units]
-            return functools.reduce(
-                add, (Product(at, on if goes else Window(on, 0, 0)) for (at, on), goes in zip(parts, node.allowed))
+            return Sum(
+                tuple(Product(at, on if goes else Window(on, 0, 0)) for (at, on), goes in zip(parts, node.allowed)),
+                (1,) * node.size,
             )
         case Constant() | Frozen(step=int()):
             return node
@@ -87,21 +88,23 @@ def at_index(curve: Curve, t: int) -> Curve:
     return Curve(rewrite(curve.inner.node, change), curve.name, curve.inner.sources, curve.inner.divisors)
 
 
+def _offset(step: object) -> int:
+    return step.offset if isinstance(step, Index) else -1
+
+
 def _from_index(node: Any, offset: int) -> Node:
     """The node as it is for n ≥ t + offset, where windows that open by then are simply open."""
     match node:
         case Sum() | Product() | Quotient():
             return _pointwise(node, lambda child: _from_index(child, offset))
-        case Window(first=Index() as first, last=None) if first.offset <= offset:
+        case Window(last=None) if 0 <= _offset(node.first) <= offset:
             return _from_index(node.child, offset)
-        case Window(last=Index() as last) if last.offset < offset:
+        case Window() if 0 <= _offset(node.last) < offset:
             return ZERO
         case Running(multiply=False, child=Quotient(bottom=Frozen()) as ratio) if not _is_moving(ratio.bottom):
             return Quotient(_from_index(Running(ratio.top), offset), ratio.bottom)
-        case Running(multiply=False, child=Window(first=Index() as first, last=None) as window) if (
-            0 < first.offset <= offset
-        ):
-            return add(total := Running(window.child), Frozen(total, first + -1), -1)
+        case Running(multiply=False, child=Window(last=None) as window) if 0 < _offset(window.first) <= offset:
+            return add(total := Running(window.child), Frozen(total, window.first + -1), -1)
     return node
 
 

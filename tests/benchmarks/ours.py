@@ -82,3 +82,18 @@ def panel(columns):
 def cox(columns):
     result = sc.cox(_histories(columns), (0, 1), [f"x{i}" for i in range(5)])
     return [*result.coefficients.values(), *result.se.values()]
+
+
+def grid(work):
+    matrix, side = work
+    return sc.Chain(matrix).hitting_probability(side * (side // 3), range(side * (side - 1), side * side))
+
+
+def band(rows):
+    return sc.Chain(rows).hitting_probability(0, len(rows) - 1)
+
+
+def bounds(rows):
+    curve = sc.Chain(rows).time_to_absorption(0, len(rows) - 1)
+    found = curve.bounds(np.inf, dict.fromkeys(curve.parameters, ("0.1", "0.9")), "1e-4")
+    return found.upper

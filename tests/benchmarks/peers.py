@@ -1,12 +1,14 @@
 """The peers' side of each benchmark, written as their documentation suggests. R's side is in peers.R."""
 
+import signal
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from timing import GIVE_UP
 
 
-def _storm(rows, formula, constants=()):
+def _storm_model(rows, formula, constants):
     import stormpy
 
     commands = (" + ".join(f"({p}):(s'={end})" for end, p in row.items()) for row in rows.values())
@@ -19,6 +21,13 @@ def _storm(rows, formula, constants=()):
         program = stormpy.parse_prism_program(path)
     question = stormpy.parse_property(formula.format(f"s={len(rows) - 1}"), program)
     model = stormpy.build_model[stormpy.RationalFunction if constants else stormpy.Rational](program, [question])
+    return model, question
+
+
+def _storm(rows, formula, constants=()):
+    import stormpy
+
+    model, question = _storm_model(rows, formula, constants)
     return str(stormpy.model_checking(model, question, only_initial_states=True).get_value(model.initial_states[0]))
 
 
@@ -143,3 +152,35 @@ def numpy_ageing(work, all_years_at_once=False):
             total += vector @ rewards / 1.03**year
         totals.append(total)
     return totals
+
+
+def spsolve_grid(work):
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import spsolve
+
+    matrix, side = work
+    inner = matrix[side:-side]
+    system = eye_array(inner.shape[0]) - inner[:, side:-side]
+    return spsolve(system.tocsc(), inner[:, -side:].sum(axis=1))[side * (side // 3 - 1)]
+
+
+def storm_band(rows):
+    return _storm(rows, "P=? [F {}]", "pq")
+
+
+def storm_bounds(rows):
+    """The least value and the greatest, as symchain finds both."""
+    import stormpy
+    import stormpy.pars
+
+    signal.alarm(GIVE_UP)
+    names = [x for x in "pqru" if x in str(rows)]
+    model, question = _storm_model(rows, "P=? [F {}]", names)
+    region = stormpy.pars.parse_region(",".join(f"0.1<={x}<=0.9" for x in names), model.collect_all_parameters())
+    found = [
+        stormpy.pars.compute_extremal_value(
+            model, question, region=region, direction=way, precision=1e-4, absolute_precision=True
+        )
+        for way in (stormpy.pars.OptimizationDirection.MINIMIZE, stormpy.pars.OptimizationDirection.MAXIMIZE)
+    ]
+    return float(found[1][0])

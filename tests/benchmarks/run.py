@@ -29,8 +29,20 @@ def at_a_point(formula):
         return fraction(sc.Curve.constant(text)[0])
 
 
+def at_two_values(formula):
+    import symchain as sc
+
+    with sc.limits(expression_length=10**8, seconds=600):
+        return fraction(sc.Curve.constant(str(formula).replace("p", "(1/3)").replace("q", "(2/7)"))[0])
+
+
 def floats(answer):
     return np.array(answer, dtype=float).ravel()
+
+
+def probabilities(answer):
+    """Without the errors, which survfit takes from the jackknife."""
+    return floats(answer)[:3]
 
 
 def shares(codes):
@@ -182,6 +194,18 @@ BENCHMARKS = [
         20,
         100,
     ),
+    Benchmark(
+        "Aalen-Johansen, 10,000 people",
+        workloads.illness_death,
+        10_000,
+        probabilities,
+        1e-8,
+        ours.aalen_johansen,
+        {"R survfit": "survfit"},
+        20,
+        100,
+        grows=False,
+    ),
     # R takes times within 1.5e-8 of each other as tied, which moves its statistic a little.
     Benchmark(
         "Savage test, a million people",
@@ -216,6 +240,45 @@ BENCHMARKS = [
         3,
         10,
         grows=False,
+    ),
+    Benchmark(
+        "hitting probability, 400 × 400 grid",
+        workloads.grid,
+        400,
+        floats,
+        1e-10,
+        ours.grid,
+        {"scipy spsolve": peers.spsolve_grid},
+        0.5,
+        1,
+        grows=False,
+    ),
+    Benchmark(
+        "two parameters in a band of 30 states",
+        workloads.band,
+        30,
+        at_two_values,
+        0,
+        ours.band,
+        {"Storm": peers.storm_band},
+        10,
+        50,
+        grows=False,
+    ),
+    *(
+        Benchmark(
+            f"bounds to 1e-4, {size} states, {count} parameters",
+            partial(workloads.band, count=count),
+            size,
+            floats,
+            5e-4,
+            ours.bounds,
+            {"Storm": peers.storm_bounds},
+            1,
+            10,
+            grows=False,
+        )
+        for size, count in ((6, 2), (30, 2), (200, 2), (60, 3), (30, 4))
     ),
     Benchmark(
         "cav with donor age, 2,846 visits",
@@ -253,7 +316,8 @@ def compare(benchmark):
         if (theirs := measure(contestant, *arguments)) is None:
             print(f"{start} skipped: not installed | | | |", flush=True)
             continue
-        if not agree(mine.answer, theirs.answer, benchmark.tolerance):
+        over = "over " * (theirs.answer is None)  # it was stopped
+        if not over and not agree(mine.answer, theirs.answer, benchmark.tolerance):
             sys.exit(f"{benchmark.name}: {name} gives {theirs.answer}, and symchain {mine.answer}.")
         ratio = theirs.best / mine.best
         met &= ratio >= benchmark.floor or name in FOR_COMPARISON
@@ -262,7 +326,8 @@ def compare(benchmark):
             "for comparison" if name in FOR_COMPARISON else f"{benchmark.floor:g}× / {benchmark.goal:g}×: {verdict}"
         )
         print(
-            f"{start} {theirs.best:.3g} s | {theirs.megabytes:.0f} MB | {ratio:.{int(ratio < 10)}f}× | {bounds} |",
+            f"{start} {over}{theirs.best:.3g} s | {theirs.megabytes:.0f} MB | {over}{ratio:.{int(ratio < 10)}f}× | "
+            f"{bounds} |",
             flush=True,
         )
     return met

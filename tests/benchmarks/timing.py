@@ -8,8 +8,11 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any, NamedTuple
+
+GIVE_UP = 15  # seconds, for a peer that may never finish
 
 
 class Run(NamedTuple):
@@ -57,7 +60,12 @@ def in_new_process(function, *arguments):
 def measure(contestant, make, size, summarize):
     """A Python function, or the name of a job in peers.R. None if it is not installed."""
     if callable(contestant):
-        return in_new_process(_time_here, contestant, make, size, summarize)
+        try:
+            return in_new_process(_time_here, contestant, make, size, summarize)
+        except BrokenProcessPool:
+            if contestant.__name__ != "storm_bounds":
+                raise
+            return Run(GIVE_UP, GIVE_UP, float("nan"), None)
     if shutil.which("Rscript") is None:
         return None
     import polars

@@ -113,16 +113,26 @@ def survival_times(people):
 
 
 def band(size, count=2):
-    """A walk between two ends, whose parameters help in one half and harm in the other. As {state: {state:
-    formula}}."""
-    rows = {0: {0: "1"}, size - 1: {size - 1: "1"}}
+    """A band between two absorbing ends, from the state 0 in its middle. A parameter helps here and harms there."""
+    order = [*range(1, size // 2), 0, *range(size // 2, size)]
+    rows = {end: {end: "1"} for end in (order[0], order[-1])}
     for i in range(1, size - 1):
-        x = "pqrs"[i % count]
-        up = f"{x} / 2" if i < size // 2 else f"(1 - {x}) / 2"
-        rows[i] = {i - 1: f"9 / 10 - {up}" if i % 5 == 0 else f"1 / 2 - {up}", i + 1: up}
-        rows[i] |= (
-            {min(i + 2, size - 1) if i % 5 else i: "1 / 2" if i % 5 else "1 / 10"}
-            if i < size - 2
-            else {i: "1 / 2" if i % 5 else "1 / 10"}
-        )
+        x = "pqru"[i % count]
+        up = f"(1 + {x}) / 5" if i // count % 2 else f"(2 - {x}) / 5"
+        far = {order[i + 2]: "1 / 10"} if i < size - 2 else {order[i]: "1 / 10"}
+        rows[order[i]] = {order[i - 1]: f"9 / 10 - {up} - 1 / 10", order[i + 1]: up} | far
+        rows[order[i]][order[i]] = "2 / 10" if order[i] in far else "1 / 10"
     return dict(sorted(rows.items()))
+
+
+def grid(side):
+    """A walk on a square that is absorbed at its left and right edges, as a sparse matrix."""
+    from scipy.sparse import csr_array
+
+    x, y = np.divmod(state := np.arange(side * side), side)
+    inside = (x > 0) & (x < side - 1)
+    ends = [
+        np.where(inside, (x + a) * side + (y + b).clip(0, side - 1), state)
+        for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1))
+    ]
+    return csr_array((np.full(4 * len(state), 0.25), (np.tile(state, 4), np.concatenate(ends)))), side

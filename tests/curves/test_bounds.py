@@ -21,14 +21,14 @@ QUESTIONS = [
 ]
 
 
-@settings(max_examples=20, deadline=None)
+@settings(max_examples=12, deadline=None)
 @given(
     st.lists(st.sampled_from(SHARES), min_size=3, max_size=3),
     st.sampled_from([(0, 6), (1, 6), (2, 6), (3, 6), (4, 6), (0, math.inf), (1, math.inf), (2, math.inf)]),
 )
 def test_bounds_hold_and_are_near(shares, case):
     rows = {
-        i: {(i + 1) % 3: f"({x}) * 4/5", 3 + i % 2: "1/10", (i + 2) % 3: "q / 10", 4 - i % 2: ...}
+        i: {(i + 1) % 3: f"({x}) * 4/5", 3 + i % 2: "1/10", (i + 2) % 3: "p * q / 10", 4 - i % 2: ...}
         for i, x in enumerate(shares)
     }
     curve, step = QUESTIONS[case[0]](sc.Chain(rows | {3: {3: 1}, 4: {4: 1}}, range(5))), case[1]

@@ -53,7 +53,7 @@ def test_claims_about_formulas_and_blocks_are_set_too():
 @pytest.mark.parametrize("label", [*AWKWARD, r"\) \href{x}{y} \("])
 def test_labels_stay_text_inside_mathematics(label):
     curve = sc.Chain({label: {label: ..., "out": "p"}, "out": {"out": 1}}).first_passage(label, "out")
-    (claim,) = mathematics(proof := sc.prove(curve, curve))
-    assert "<b>" not in proof._repr_html_()
+    claim, *_ = mathematics(proof := sc.prove(curve, curve))
+    assert "<b>" not in proof._repr_html_() + proof.to_markdown()
     assert set(re.findall(r"\\([a-z]+)", claim)) <= {"textrm", "to", "quad", "ge", "backslash"}
     assert not re.search(r"(?<!\\)[$%&#_]", claim)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+import sympy
 
 import symchain as sc
 from symchain.proofs.scripts import run_script
@@ -24,6 +25,7 @@ def test_every_proved_claim_is_refuted_with_a_changed_index_or_sign(name, monkey
     prove, verdicts = sc.prove, []
 
     def mutated(lhs, rhs, from_step=0, *, expect="proved", **options):
+        rhs = sympy.sympify(rhs) if isinstance(rhs, str) else rhs
         for wrong in (-rhs, rhs.lag(1) if isinstance(rhs, sc.Curve) else 2 * rhs) if expect == "proved" else ():
             verdicts.append(prove(lhs, wrong, from_step, **options).status)
 
@@ -35,7 +37,7 @@ def test_every_proved_claim_is_refuted_with_a_changed_index_or_sign(name, monkey
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
     [
-        ("renewal_equation", 'transition("k", "k")', 'transition("k", ["k", "a"])'),
+        ("renewal_equation", 'transition("k", "k")', 'transition("k", ["k", "j"])'),
         ("absorbing_target", 'absorbing=["k"]', 'absorbing=["c"]'),
         ("taboo_lemmas", 'transition("k", "k", taboo="h")', 'transition("k", "k")'),
         ("taboo_lemmas", '["j", "a", "b", "k"]', '["j", "a", "b"]'),
@@ -44,7 +46,7 @@ def test_every_proved_claim_is_refuted_with_a_changed_index_or_sign(name, monkey
         ("fretab_from_fostab", "prove_at_most(f, s", "prove_at_most(s, f"),
         ("pretab_from_postab", 'time_to_absorption("j", "h")', 'time_to_absorption("j", "h", "k")'),
         ("taboo_sets", "(start, taboo, target)", "(start, taboo)"),
-        ("dual_conditioning", "ended.held_at(t)", "ended.held_at(t + 1)"),
+        ("dual_conditioning", 'ended.held_at("t")', 'ended.held_at("t + 1")'),
         ("dual_conditioning", '"iii": f / (1 - to_h', '"iii": f / (1 - to_k'),
         ("withdrawal", "t.held_at(m)", "t.held_at(m - 1)"),
         ("withdrawal", "prove_at_most(c, t", "prove_at_most(t, c"),

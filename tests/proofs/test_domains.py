@@ -24,7 +24,8 @@ def test_a_hinge_is_refuted_where_it_bends():
 
 
 def test_a_formula_from_a_chain_is_not_refuted_outside_it():
-    for step in (1, 2, 3):
+    assert sc.prove_at_most(F.at(2), 1, gap=S.at(2))  # the gap is a square
+    for step in (1, 3):
         alone = sc.prove_at_most(F.at(step), 1, gap=S.at(step))
         assert alone.status == "undecided"
         assert "chain=" in alone.argument[0]

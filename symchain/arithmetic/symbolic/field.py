@@ -237,7 +237,11 @@ class SymbolicArithmetic(Arithmetic):
         sides, scale = self._cleared(dict(enumerate(vector)))
         for i, side in sides.items():
             equations[i][size] = self.polynomial(side)
-        determinant, scaled = fraction_free.solve([self._cleared(equation)[0] for equation in equations], self._unit)
+        determinant, scaled = fraction_free.solve(
+            [self._cleared(equation)[0] for equation in equations],
+            self._unit,
+            range(size) if weights is None else np.flatnonzero(weights.astype(bool)).tolist(),
+        )
         if weights is not None:
             factors, common = self._cleared(dict(enumerate(weights)))
             scaled = [sum((multiply(factor, scaled[i]) for i, factor in factors.items()), self.zero.numerator)]

@@ -165,8 +165,8 @@ class Enclosure:
         for monomials, table in self._tables(entries):
             values = [
                 math.prod((x ** int(k) for x, k in zip(generators, powers) if k), start=one) for powers in monomials
-            ]  # type: ignore[type-var]
-            parts.append(Taylor.joined(values).combined(table))  # type: ignore[arg-type]
+            ]
+            parts.append(Taylor.joined(values).combined(table))
         return parts[0] if len(parts) == 1 else parts[0] * parts[1] ** -1
 
     def _operator(self, node: Walk, entries: Taylor, used: np.ndarray, forward: bool = False) -> Operator:
@@ -174,7 +174,7 @@ class Enclosure:
         return Operator(node.size, *((cols, rows) if forward else (rows, cols)), entries[used])
 
     def _walk(self, node: Walk, count: int) -> Taylor:
-        entries, start, end = map(self._entries, (node.matrix, node.start, node.end))
+        entries, start, end = self._entries(node.matrix), self._entries(node.start), self._entries(node.end)
         if node.breaks or node.until:
             piece = functools.cache(lambda k: self._operator(node, entries, node.matrix.rows // node.size == k, True))
             values = []

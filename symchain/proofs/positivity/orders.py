@@ -169,7 +169,9 @@ class System:
             for j, x in row.items():
                 matrix[:, i, j] = self.signs.sampled(x)
         if self.continuous:
-            matrix = np.eye(size + 1) + matrix / (2 * abs(matrix).sum(axis=2).max(axis=1)[:, None, None] + 1e-300)
+            matrix = np.eye(size + 1) + matrix / (
+                2 * abs(matrix).sum(axis=2).max(axis=1, initial=0)[:, None, None] + 1e-300
+            )
         below = np.ones((size + 1, size + 1), dtype=bool)
         for _ in range(2 * size + 20):
             below &= ~(values[:, :, None] > values[:, None, :] + 1e-12 * (1 + abs(values).max(initial=0))).any(axis=0)

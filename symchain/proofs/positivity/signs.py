@@ -40,20 +40,18 @@ class Signs:
         self.field = symbolic(getattr(common([arithmetic, *(part.arithmetic for part in entries)]), "generators", ()))
         known = [self.field.convert(x) for part in entries if part.arithmetic.parameters for x in part.data]
         for generator in self.field.generators:
-            real = generator.func.__name__ in ("exp", "Abs") or (generator.is_Pow and not generator.exp.is_Integer)
+            real = generator.func.__name__ in ("exp", "Abs") or (generator.is_Pow and generator.exp.is_Rational)
             known += [self.field.convert(generator)] * bool(real or generator.is_nonnegative)
             known += [-self.field.convert(generator)] * bool(generator.is_nonpositive)
-        products = (multiply(x.numerator, x.denominator).primitive()[1] * 1 for x in known if not x.is_rational())
-        signed = (
-            (p if (p.leading_coefficient() > 0) == (x.numerator.leading_coefficient() > 0) else -p)
-            for p, x in zip(products, (x for x in known if not x.is_rational()))
-        )
-        self._known = {str(x): x for x in signed}
+        products = (multiply(x.numerator, x.denominator) for x in known if not x.is_rational())
+        self._known = {str(x): x for x in (product / abs(product.content()) for product in products)}
         self._answers: dict[str, bool] = {}
         self.points = [
             np.array([self._at(generator, point) for point in points]) for generator in self.field.generators
         ]
         self._count = len(points)
+        valid = np.all([np.ones(self._count), *(~(self.sampled(x) < 0) for x in known if len(x.used()) == 1)], axis=0)
+        self.points, self._count = [values[valid] for values in self.points], int(valid.sum())
         for generator in self.field.generators:  # exp(-x) ≤ 1 where x ≥ 0
             if (
                 generator.func.__name__ == "exp"
