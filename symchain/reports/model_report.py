@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -69,7 +68,7 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
         return []
     found: list[str] = []
     if not isinstance(specification.model, Chain | Generator) and "time" not in specification.covariates:
-        with contextlib.suppress(SymchainError):  # too few data for trends
+        try:
             larger = specification.fit(data, "time")
             test = (
                 larger.likelihood_ratio_test(fitted)
@@ -82,6 +81,10 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
             if test.p_value < ALPHA:
                 what = f"the transitions change with time ({p_text(test.p_value)})"
                 found.append(f"The data contradict the model: {what}. {advice}")
+        except SymchainError:
+            found.append(
+                "Whether the transitions change with time could not be tested: the data are too few for trends."
+            )
     gaps = [
         (abs(seen - expected), time, state, seen, expected)
         for time, state, seen, expected, people in fitted.prevalence().rows

@@ -311,7 +311,8 @@ def compare(benchmark):
     mine = measure(benchmark.ours, *arguments)
     for name, contestant in benchmark.peers.items():
         start = (
-            f"| {benchmark.name} | {1000 * mine.best:,.3g} ms | {mine.first:.2f} s | {mine.megabytes:.0f} MB | {name} |"
+            f"| {benchmark.name} | {float(f'{1000 * mine.best:.3g}'):,g} ms | {mine.first:.2f} s | "
+            f"{mine.megabytes:.0f} MB | {name} |"
         )
         if (theirs := measure(contestant, *arguments)) is None:
             print(f"{start} skipped: not installed | | | |", flush=True)
@@ -326,8 +327,8 @@ def compare(benchmark):
             "for comparison" if name in FOR_COMPARISON else f"{benchmark.floor:g}× / {benchmark.goal:g}×: {verdict}"
         )
         print(
-            f"{start} {over}{theirs.best:.3g} s | {theirs.megabytes:.0f} MB | {over}{ratio:.{int(ratio < 10)}f}× | "
-            f"{bounds} |",
+            f"{start} {over}{theirs.best:.3g} s | {'' if over else f'{theirs.megabytes:.0f} MB'} | "
+            f"{over}{ratio:.{int(ratio < 10)}f}× | {bounds} |",
             flush=True,
         )
     return met
