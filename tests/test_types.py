@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import shutil
 import typing
 from pathlib import Path
 
@@ -35,7 +36,7 @@ WRONG = {
 
 def test_mypy_accepts_a_users_script_and_reports_each_slip(tmp_path, monkeypatch):
     api = pytest.importorskip("mypy.api", reason="mypy comes with the dev extra")
-    monkeypatch.setenv("MYPYPATH", str(Path(sc.__file__).parents[1]))
+    shutil.copytree(Path(sc.__file__).parent, tmp_path / "symchain")  # wherever, and however, it is installed
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(RIGHT + "\n".join(WRONG))
     errors = re.findall(r"script.py:(\d+): error: (.*)", api.run(["script.py", "--follow-imports=silent"])[0])
