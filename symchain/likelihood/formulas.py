@@ -61,7 +61,7 @@ class Formulas:
         """The entries as an array (row of x, entry), with one row if none varies; and the derivative for each pair."""
         with np.errstate(all="ignore"):
             found = self._function(*theta, *(x[row] for row in self.columns.values()))
-        values = np.empty((x.shape[1] if self.columns else 1, len(self.entries)))
+        values = np.empty((x.shape[1] if self.columns else 1, len(self.entries)), order="F")
         for e in range(len(self.entries)):
             values[:, e] = found[e]
         return values, found[len(self.entries) :]

@@ -11,10 +11,12 @@ import numpy as np
 from symchain import budget
 from symchain.errors import SymchainError
 from symchain.likelihood.formulas import Formulas
-from symchain.likelihood.recursion import forward_and_back
+from symchain.likelihood.recursion import Recursion
 from symchain.likelihood.segments import Rows, Segments
+from symchain.likelihood.uniformization import Moves
 
-_PART = 20_000
+# The most segments in a part, and the most entries of their matrices.
+_PART, _CELLS = 20_000, 5_000_000
 # What rounding can leave of an entry that is meant to be zero.
 _SPECK = 1e-15
 
@@ -30,29 +32,14 @@ class Pass:
     impossible: int | None = None
 
 
-def _part(formulas: Formulas, kind: int, masks: np.ndarray, theta: np.ndarray, crossed: bool, rows: Rows) -> Pass:
+def _part(formulas: Formulas, recursion: Recursion, theta: np.ndarray, crossed: bool, rows: Rows) -> Pass:
     values, derivatives = formulas(theta, rows.x)
     if not (values.min() >= -_SPECK * (not formulas.model.continuous) and values.max() < 1e200):
         return Pass(-np.inf, 0 * theta)
-    factors, slopes = np.zeros(len(rows)), np.zeros((len(rows), values.shape[1]))
-    run = forward_and_back.for_work(len(rows) * 300 * values.shape[1])
-    run(
-        kind,
-        formulas.moves,
-        formulas.rows,
-        formulas.cols,
-        masks,
-        rows.length,
-        rows.origin,
-        rows.seen,
-        rows.jump,
-        values,
-        factors,
-        slopes,
-    )
+    factors, slopes = recursion(rows, values.T)
     if not np.isfinite(value := float(factors @ rows.weight)):
         return Pass(-np.inf, 0 * theta, impossible=int(np.isfinite(factors).argmin()))
-    slopes = np.ascontiguousarray(slopes.T)
+
     scores = np.zeros((len(theta), len(rows)))
     with np.errstate(all="ignore"):
         for (e, p), derivative in zip(formulas.pairs, derivatives):
@@ -73,11 +60,14 @@ class Objective:
         budget.require(
             "dense_states", 20 * len(segments.states), "A fit of {} states, counting each as 20,", "Merge states"
         )
-        self._firsts = np.unique(np.searchsorted(rows.person, rows.person[::_PART]))
+        size, places = len(segments.states), np.array([formulas.rows, formulas.cols])
+        moves, records = (Moves(size, *part) for part in np.split(places, [formulas.moves], axis=1))
+        self._recursion = Recursion(segments.kind, moves, records, segments.masks)
+        self._firsts = np.unique(np.searchsorted(rows.person, rows.person[:: min(_PART, _CELLS // size**2 + 1)]))
         self._parts = [rows.take(slice(a, b)) for a, b in zip(self._firsts, [*self._firsts[1:], len(rows)])]
 
     def __call__(self, theta: np.ndarray, crossed: bool = False) -> Pass:
-        task = partial(_part, self.formulas, self.segments.kind, 1.0 * self.segments.masks, theta, crossed)
+        task = partial(_part, self.formulas, self._recursion, theta, crossed)
         parts = list((map if self._executor is None else self._executor.map)(task, self._parts))
         impossible = next(
             (int(first) + p.impossible for first, p in zip(self._firsts, parts) if p.impossible is not None), None
