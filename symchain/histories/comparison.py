@@ -11,6 +11,7 @@ import numpy as np
 from symchain.aliases import Transition
 from symchain.errors import NoValueError, SymchainError, one_of, warn
 from symchain.histories.risk_sets import Exposure, require_histories
+from symchain.histories.sweep import sweep
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.samples.histories import Histories
 
@@ -21,10 +22,7 @@ _EVENTS_A_PERIOD, _MATERIAL_TIES = 5, 0.9
 
 def _savage_scores(groups: Sequence[Exposure]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Observed less expected events; their covariance with no correction for ties; and the hypergeometric one."""
-    times = np.sort(np.concatenate([group.event_times for group in groups]), kind="stable")  # a merge
-    heads = np.flatnonzero(np.append(True, times[1:] != times[:-1])[: len(times)])
-    times, events = times[heads], np.diff(heads, append=len(times))
-    shares = np.array([group.at_risk(times) for group in groups], dtype=float)
+    events, shares = sweep(groups)
     shares /= (total := shares.sum(axis=0))
     weighted, tied = shares * events, np.flatnonzero(events > 1)
 

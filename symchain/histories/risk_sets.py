@@ -71,8 +71,10 @@ class WeightedRisk:
 class Exposure:
     """The stays in one state, and the times at which they end in a chosen transition."""
 
-    def __init__(self, histories: Histories, transition: Transition, people: np.ndarray | None = None) -> None:
-        """`people` is a mask of those who count."""
+    def __init__(
+        self, histories: Histories, transition: Transition, people: np.ndarray | None = None, by_stop: bool = False
+    ) -> None:
+        """`people` is a mask of those who count. The stays are in the order of people, or else `by_stop`."""
         states, stays = require_histories(histories).inner.states, histories.inner.stays
         if not isinstance(transition, tuple | list) or len(transition) != 2:
             raise SymchainError(f'A transition is a pair (from, to), such as ("well", "ill"); got {transition!r}.')
@@ -83,27 +85,26 @@ class Exposure:
         self.name = f"{transition[0]} → {states.describe(ends)}"
         here = stays.origin == origin
         rows = np.flatnonzero(here if people is None else here & people[stays.person])
+        rows = rows.take(np.argsort(stays.stop.take(rows))) if by_stop else rows
         self.rows, self._histories = rows, histories.inner
-        self._start = stays.start[rows]
-        self._stop = stays.stop[rows]
-        end = stays.end[rows]
-        self._moved = np.append(ends, False)[end]
+        self.start, self.stop = stays.start.take(rows), stays.stop.take(rows)
+        self.moved = np.append(ends, False).take(stays.end.take(rows))
         # Also at risk at their start: those present at time 0, and those whose next event comes at the same time.
         stages = None if stays.stages is None else stays.stages[rows]
-        self._closed = (
+        self.closed = (
             None if stages is None else (stages[:, 0] == 0) | ((stages[:, 1] > 1) & (stages[:, 1] < LAST_STAGE))
         )
 
     @property
     def events(self) -> int:
-        return int(self._moved.sum())
+        return int(self.moved.sum())
 
     @property
     def time(self) -> float:
-        return float((self._stop - self._start).sum(dtype=object if self._stop.dtype == object else float))
+        return float((self.stop - self.start).sum(dtype=object if self.stop.dtype == object else float))
 
     def time_until(self, time: float) -> float:
-        return float(np.maximum(np.minimum(self._stop.astype(float), time) - self._start.astype(float), 0).sum())
+        return float(np.maximum(np.minimum(self.stop.astype(float), time) - self.start.astype(float), 0).sum())
 
     @cached_property
     def weights(self) -> np.ndarray | None:
@@ -119,32 +120,32 @@ class Exposure:
     def weighted_totals(self) -> tuple[np.ndarray, np.ndarray]:
         """Each person's events and time at risk, times their weight."""
         weights = 1.0 if self.weights is None else self.weights
-        return self.by_person(weights * self._moved), self.by_person(weights * (self._stop - self._start).astype(float))
+        return self.by_person(weights * self.moved), self.by_person(weights * (self.stop - self.start).astype(float))
 
     def on_ticks(self, times: np.ndarray) -> WeightedRisk:
         """`times` are sorted, and hold every event time from their first on."""
-        first = np.searchsorted(times, self._start, side="right")
-        if self._closed is not None:
-            first[self._closed] = np.searchsorted(times, self._start[self._closed])
-        beyond = np.searchsorted(times, self._stop, side="right")
+        first = np.searchsorted(times, self.start, side="right")
+        if self.closed is not None:
+            first[self.closed] = np.searchsorted(times, self.start[self.closed])
+        beyond = np.searchsorted(times, self.stop, side="right")
         weights = np.ones(len(first)) if self.weights is None else self.weights
-        return WeightedRisk(first, beyond, self._moved & (beyond > first), weights, len(times))
+        return WeightedRisk(first, beyond, self.moved & (beyond > first), weights, len(times))
 
     @cached_property
     def event_times(self) -> np.ndarray:
-        return np.sort(self._stop.compress(self._moved))
+        return np.sort(self.stop.compress(self.moved))
 
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.sort(self._start), np.sort(self._stop)
+        return np.sort(self.start), np.sort(self.stop)
 
     def shown_at_risk(self, times: np.ndarray) -> np.ndarray:
         return numbers_at_risk(*self._sorted, times)
 
     def at_risk(self, times: np.ndarray) -> np.ndarray:
         count = count_at_risk(*self._sorted, times)
-        if self._closed is not None:
-            closed = np.sort(self._start[self._closed])
+        if self.closed is not None:
+            closed = np.sort(self.start[self.closed])
             count += np.searchsorted(closed, times, side="right") - np.searchsorted(closed, times)
         return count
 

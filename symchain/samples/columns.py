@@ -33,9 +33,11 @@ def number_people(ids: Column) -> tuple[np.ndarray, Ids]:
     """Each row's person, numbered from 0, and the ids."""
     refuse_masked(ids, "The ids")
     if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
+        if (ids[1:] > ids[:-1]).all():
+            return np.arange(len(ids)), ids.copy()
         if (ids[1:] >= ids[:-1]).all():
             new = np.append(True, ids[1:] != ids[:-1])
-            return np.cumsum(new) - 1, ids[new]
+            return np.cumsum(new) - 1, ids.compress(new)
         return np.unique(ids, return_inverse=True)[::-1]
     ids = ids.tolist() if isinstance(ids, np.ndarray) else list(ids)
     numbers = {person: i for i, person in enumerate(dict.fromkeys(ids))}

@@ -52,7 +52,7 @@ class Histories(People):
         coded = [encode(columns[name]) for name in ("from", "to")]
         known = States(sorted({*coded[0][1], *coded[1][1]} - {""}, key=natural_key) if states is None else states)
         origin, end = (
-            np.array([*(-1 if x == "" else known.position(x) for x in labels), -1], code_type(len(known)))[codes]
+            np.array([*(-1 if x == "" else known.position(x) for x in labels), -1], code_type(len(known))).take(codes)
             for codes, labels in coded
         )
         stays, self.notes = checked_stays(Stays(person, times[0], times[1], origin, end), known.labels, ids)

@@ -55,7 +55,7 @@ def encode(values: Column) -> tuple[np.ndarray, list[Label]]:
     """Codes for a flat sequence of labels, and the labels in natural order. None, NaN and masked have the code -1."""
     if isinstance(values, np.ma.MaskedArray):
         known = np.flatnonzero(~np.ma.getmaskarray(values))
-        found, labels = encode(values.data[known])
+        found, labels = encode(values.data.take(known))
         codes = np.full(len(values), -1, dtype=found.dtype)
         codes[known] = found
         return codes, labels

@@ -76,8 +76,9 @@ def checked_stays(
 
 def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str], loose: bool) -> tuple[str, ...]:
     same = np.append(False, stays.person[1:] == stays.person[:-1])
-    previous = np.roll(stays.stop, 1)
-    left_in = np.roll(np.where(stays.end < 0, stays.origin, stays.end), 1)
+    previous, left_in = stays.stop, stays.origin
+    if same.any():
+        previous, left_in = np.roll(previous, 1), np.roll(np.where(stays.end < 0, stays.origin, stays.end), 1)
     gap = same & (stays.start > previous)
     problems = [
         (stays.origin < 0, "the from state is missing. Fill it in."),

@@ -39,7 +39,7 @@ def time_arrays(columns: Sequence[Column], place: Callable[[int, int], str]) -> 
     kinds = {array.dtype.kind for array in arrays if len(array)}
     if kinds <= {"i"}:
         return [array.astype(np.int64) for array in arrays]
-    if kinds <= {"i", "f"} and all(abs(array).max(initial=0) < 2**53 for array in arrays):
+    if kinds <= {"i", "f"} and all(x.min(initial=0) > -(2**53) and x.max(initial=0) < 2**53 for x in arrays):
         return [array.astype(float) for array in arrays]
     exact = [[exact_time(value) for value in column] for column in columns]
     for i, column in enumerate(exact):
@@ -79,15 +79,15 @@ def caution_near_ties(*columns: np.ndarray) -> list[str]:
     """Warn of times that differ only by rounding, as 0.1 + 0.2 does from 0.3. They are compared exactly."""
     if columns[0].dtype.kind == "i" or not len(columns[0]):
         return []
-    times = np.sort(np.concatenate([x[:1] if x.min() == x.max() else x for x in columns]).astype(float))
+    times = np.concatenate([x[:1] if x.min() == x.max() else x for x in columns]).astype(float, copy=False)
+    times.sort()
     gaps = np.diff(times)
     # Among very many times, some lie close together by chance.
-    close = (gaps > 0) & (
-        gaps <= abs(times[1:]) * np.clip(1e-4 / np.count_nonzero(gaps, keepdims=True).clip(1) ** 2.0, 5e-16, 1e-10)
-    )
-    if not close.any():
+    nearness = min(max(1e-4 / max(np.count_nonzero(apart := gaps > 0), 1) ** 2, 5e-16), 1e-10)
+    close = np.flatnonzero(apart & (gaps <= nearness * max(-times[0], times[-1])))
+    if not len(close := close[gaps[close] <= nearness * abs(times[close + 1])]):
         return []
-    first, second = times[close.argmax() :][:2].tolist()
+    first, second = times[close[0] :][:2].tolist()
     warn(
         note := f"The times {first!r} and {second!r} differ only by rounding, but count as different. Round the times."
     )
