@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -39,31 +40,31 @@ class _Data:
 
 
 def _prepared(histories: Histories, transition: Transition, covariates: Sequence[str], strata: str | None) -> _Data:
-    data, exposure = require_histories(histories).inner, Exposure(histories, transition)
-    person = data.stays.person[exposure.rows]
-    design = Design.of(data.roster, covariates, person, data.stays.start[exposure.rows], {})
+    data, exposure = require_histories(histories).inner, Exposure(histories, transition, by_stop=True)
+    person = data.stays.person.take(exposure.rows)
+    design = Design.of(data.roster, covariates, person, exposure.start, {})
     times, kept, notes = np.unique(exposure.event_times), design.complete, design.notes()
-    risk, codes = (
-        exposure.on_ticks(times),
-        data.roster.groups(strata)[0][person].astype(np.int64) if strata else 0 * person,
-    )
+    risk = exposure.on_ticks(times)
     if not kept.all():
         notes.append(Caution(f"{(~kept).sum():,} of {len(kept):,} rows lack a covariate, and are left out."))
         warn(notes[-1])
     if not (risk.moved & kept).any():
         raise NoValueError(f"{exposure.name} is never seen, so there is nothing to fit.")
-    ticks, first, beyond = np.arange(len(times)), risk.first, risk.beyond
+    ticks, x = np.arange(len(times)), design.values
     if strata or not kept.all():
-        first, beyond = (codes * len(times) + part for part in (first, beyond))
-        ticks = np.unique(beyond[risk.moved & kept] - 1)
-        first, beyond = np.searchsorted(ticks, first), np.searchsorted(ticks, beyond)
-    rows = np.flatnonzero(kept)
-    rows = rows[np.argsort(beyond[rows], kind="stable")]  # so that the sums run through memory in order
-    risks = WeightedRisk(first[rows], beyond[rows], risk.moved[rows], risk.weights[rows], len(ticks))
-    likelihood = PartialLikelihood(
-        design.columns, design.values[:, rows], risks, None if exposure.weights is None else person[rows]
+        offset = data.roster.groups(strata)[0][person].astype(np.int64) * len(times) if strata else 0
+        rows = np.flatnonzero(kept)
+        rows = rows[np.argsort((offset + risk.beyond)[rows], kind="stable")]
+        first, beyond, moved = (offset + risk.first)[rows], (offset + risk.beyond)[rows], risk.moved[rows]
+        ticks, x, person = np.unique(beyond[moved] - 1), x.take(rows, 1), person[rows]
+        risk = WeightedRisk(
+            ticks.searchsorted(first), ticks.searchsorted(beyond), moved, risk.weights[rows], len(ticks)
+        )
+    likelihood = PartialLikelihood(design.columns, x, risk, None if exposure.weights is None else person)
+    design = dataclasses.replace(design, values=x[:, :0].copy())
+    notes.append(
+        f"{len(likelihood.events):,} events in {len(person):,} rows" + f", within {strata}" * bool(strata) + "."
     )
-    notes.append(f"{len(likelihood.events):,} events in {len(rows):,} rows" + f", within {strata}" * bool(strata) + ".")
     return _Data(
         histories, design, strata, likelihood, times[ticks % len(times)], ticks // len(times), notes, exposure.name
     )

@@ -12,6 +12,8 @@ from symchain.errors import NoValueError
 from symchain.histories.risk_sets import WeightedRisk
 from symchain.inference.newton import Concave
 
+_BLOCK = 4_096
+
 
 @dataclass(frozen=True)
 class Sums:
@@ -24,8 +26,15 @@ class Sums:
     means: np.ndarray
 
 
+def _cross_products(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """In blocks that stay in the cache."""
+    blocks = (slice(first, first + _BLOCK) for first in range(0, len(weights), _BLOCK))
+    return np.sum([(x[:, block] * weights[block]) @ x[:, block].T for block in blocks], axis=0)
+
+
 class PartialLikelihood(Concave):
-    """`x` is an array (covariate, stay). The ticks of different strata follow one another."""
+    """`x` is an array (covariate, stay), and is taken over. The stays are in the order of their last ticks, and the
+    ticks of different strata follow one another."""
 
     within = "the people at risk, so it has no effect to estimate"
 
@@ -33,49 +42,68 @@ class PartialLikelihood(Concave):
         """With each stay's `person`, the covariance is the jackknife's."""
         self.names, self.risks, self.person, self.weighted = names, risks, person, person is not None
         self.centre = x.mean(axis=1)
-        self.x = (x - self.centre[:, None]) * (np.ptp(x, axis=1) > 0)[:, None]
-        events = np.flatnonzero(risks.moved)
-        self.events = events[np.argsort(risks.beyond[events], kind="stable")]
-        self.tick = risks.beyond[self.events] - 1
+        x -= self.centre[:, None]
+        x[np.ptp(x, axis=1) == 0] = 0
+        self.x, self.events = x, np.flatnonzero(risks.moved)
+        self.tick = risks.beyond.take(self.events) - 1
         self.counts = np.bincount(self.tick, minlength=risks.ticks)
-        # Efron: the kth of d tied events sees the risk set less k / d of those who have them.
-        self._gone = (np.arange(len(events)) - (np.cumsum(self.counts) - self.counts)[self.tick]) / self.counts[
-            self.tick
-        ]
-        self._tied, self._late = bool(self._gone.any()), bool(risks.first.any())
-        self.mass = risks.events[self.tick] / self.counts[self.tick]
-        self._observed = self.x[:, self.events] @ risks.weights[self.events]
+        self._tied, self._late = bool(self.counts.max() > 1), bool(risks.first.any())
+        self.mass = risks.weights.take(self.events)
+        if self._tied:
+            # Efron: the kth of d tied events sees the risk set less k / d of those who have them.
+            before, tied = (np.cumsum(self.counts) - self.counts)[self.tick], self.counts[self.tick]
+            self._gone, self.mass = (np.arange(len(tied)) - before) / tied, risks.events[self.tick] / tied
+        # For each event, the first stay that lasts until it.
+        self._lasting = np.bincount(risks.beyond, minlength=risks.ticks).cumsum().take(self.tick)
+        self._observed = x @ (risks.weights * risks.moved)
         self._last: tuple[bytes, tuple[float, np.ndarray, np.ndarray]] | None = None
 
     def _by_tick(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.tick, values, self.risks.ticks)
 
-    def _over_risk_set(self, values: np.ndarray) -> np.ndarray:
+    def _over_risk_set(self, values: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        """For each event, the sum of a value for each stay at risk. `values` are overwritten."""
         risks = self.risks
-        change = np.bincount(risks.beyond, values, risks.ticks + 1)
-        change -= np.bincount(risks.first, values, risks.ticks + 1) if self._late else 0
-        totals = change[:0:-1].cumsum()[::-1][self.tick]
-        return totals - self._gone * self._by_tick(values[self.events])[self.tick] if self._tied else totals
+        gone = self._gone * self._by_tick(values[self.events])[self.tick] if self._tied else None
+        if self._late:
+            change = np.bincount(risks.beyond, values, risks.ticks + 1) - np.bincount(
+                risks.first, values, risks.ticks + 1
+            )
+            change[:0:-1].cumsum()[::-1].take(self.tick, out=totals)
+        else:
+            values[::-1].cumsum(out=values[::-1])
+            values.take(self._lasting, out=totals, mode="clip")
+        return totals if gone is None else np.subtract(totals, gone, out=totals)
 
     def _while_at_risk(self, values: np.ndarray) -> np.ndarray:
         """For each stay, the sum of a value for each event whose risk set it is in."""
-        running = np.append(0, np.cumsum(self._by_tick(values)))
-        totals = running[self.risks.beyond] - (running[self.risks.first] if self._late else 0)
+        running = np.zeros(self.risks.ticks + 1)
+        (self._by_tick(values) if self._tied or len(values) < self.risks.ticks else values).cumsum(out=running[1:])
+        totals = running.take(self.risks.beyond)
+        if self._late:
+            totals -= running.take(self.risks.first)
         if self._tied:
             totals[self.events] -= self._by_tick(values * self._gone)[self.tick]
         return totals
 
     def sums(self, beta: np.ndarray) -> Sums:
-        risk = np.exp(np.clip(beta @ self.x, -300, 300))
-        weighted = risk * self.risks.weights
-        total = np.maximum(self._over_risk_set(weighted), 1e-300)
-        means = np.array([self._over_risk_set(weighted * column) for column in self.x]).reshape(-1, len(total)) / total
+        risk = beta @ self.x
+        np.exp(risk.clip(-300, 300, out=risk), out=risk)
+        weighted = risk * self.risks.weights if self.weighted else risk
+        scratch, means = weighted.copy(), np.empty((len(self.x), len(self.events)))
+        total = self._over_risk_set(scratch, np.empty(len(self.events)))
+        np.maximum(total, 1e-300, out=total)
+        for column, row in zip(self.x, means):
+            self._over_risk_set(np.multiply(weighted, column, out=scratch), row)
+            row /= total
         return Sums(float(beta @ self._observed - self.mass @ np.log(total)), risk, self.mass / total, means)
 
     def information(self, sums: Sums, factor: np.ndarray | float = 1.0) -> np.ndarray:
         """The sum over events of the covariates' covariance in the risk set, each times a factor."""
-        exposure = sums.risk * self.risks.weights * self._while_at_risk(sums.hazard * factor)
-        return (self.x * exposure) @ self.x.T - (sums.means * (self.mass * factor)) @ sums.means.T
+        exposure = self._while_at_risk(sums.hazard * factor)
+        exposure *= sums.risk
+        exposure *= self.risks.weights
+        return _cross_products(self.x, exposure) - _cross_products(sums.means, self.mass * factor)
 
     def schoenfeld(self, sums: Sums) -> np.ndarray:
         return self.x[:, self.events] * self.risks.weights[self.events] - sums.means * self.mass
@@ -108,7 +136,7 @@ class PartialLikelihood(Concave):
 
     def _cross(self) -> np.ndarray:
         cross = self.evaluate(np.zeros(len(self.names)))[2] / self.mass.sum()
-        varies = cross.diagonal() > 1e-12 * (self.x**2).mean(axis=1)
+        varies = cross.diagonal() > 1e-12 * np.vecdot(self.x, self.x) / self.x.shape[1]
         return cross * np.outer(varies, varies)
 
     def _refuse_separation(self, directions: Sequence[np.ndarray], scales: np.ndarray) -> None:

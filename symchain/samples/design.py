@@ -35,7 +35,7 @@ def _number(label: Label) -> float | None:
 def coded(name: str, values: np.ndarray) -> tuple[dict[str, np.ndarray], list[Label]]:
     """The columns, NaN where the value is missing, and the levels if it is a category."""
     if values.dtype.kind in "fiub":
-        return {name: values.astype(float)}, []
+        return {name: values.astype(float, copy=False)}, []
     with contextlib.suppress(ValueError, TypeError):  # plain numbers need no codes, which are slow to make
         if np.isfinite(plain := values.astype(float)).all():
             return {name: plain}, []
@@ -87,7 +87,7 @@ class Design:
             own, levels[name] = coded(name, values)
             by_person = name in roster.covariates or name not in clocks
             by_person = by_person and not isinstance(roster.covariate(spelt.get(name, name)), Unusable)
-            columns |= {column: x[person] if by_person else x for column, x in own.items()}
+            columns |= {column: x.take(person) if by_person else x for column, x in own.items()}
         return cls(list(columns), np.array(list(columns.values())).reshape(len(columns), len(person)), levels)
 
     @property

@@ -1,5 +1,6 @@
 """Cox's model beyond the plain case. The numbers are those of R's survival 3.5: coxph, cox.zph and survfit."""
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -54,3 +55,26 @@ def test_a_profiles_probabilities(lung):
 def test_separation_is_named(lung):
     with pytest.raises(sc.SymchainError, match="early"):
         sc.cox(sc.read_histories(lung.with_columns(early=(pl.col("stop") < 100) * 1)), ("0", "1"), ["age", "early"])
+
+
+@pytest.mark.parametrize("late", [False, True])
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("strata", [None, "site"])
+def test_the_running_sums_equal_efrons_definition(late, tied, strata):
+    random, size, beta = np.random.default_rng(0), 40, np.array([0.3, -0.7])
+    start = random.integers(3, size=size) * late
+    stop = start + (random.integers(1, 6, size) if tied else random.uniform(0.1, 5, size))
+    x, site, moved = random.normal(size=(size, 2)), random.integers(2, size=size), random.random(size) < 0.7
+    columns = {"id": range(size), "start": start, "stop": stop, "from": [0] * size, "to": np.where(moved, 1, None)}
+    model = sc.cox(sc.Histories(columns | {"a": x[:, 0], "b": x[:, 1], "site": site}), (0, 1), ["a", "b"], strata)
+    site, value, score, information = site * bool(strata), 0, 0, 0
+    for place, time in set(zip(site[moved], stop[moved])):
+        at_risk = (site == place) & (start < time) & (time <= stop)
+        events = at_risk & moved & (stop == time)
+        value, score = value + (x[events] @ beta).sum(), score + x[events].sum(axis=0)
+        for k in range(events.sum()):
+            risk = np.exp(x @ beta) * (at_risk - events * k / events.sum())
+            value, score = value - np.log(risk.sum()), score - np.average(x, 0, risk)
+            information = information + np.cov(x.T, aweights=risk, bias=True)
+    for found, expected in zip(model.likelihood({"a": 0.3, "b": -0.7}), (value, score, information)):
+        assert found == pytest.approx(expected, rel=1e-11)
