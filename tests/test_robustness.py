@@ -17,7 +17,7 @@ import xlsxwriter
 from made_up import leaving
 
 import symchain as sc
-from symchain.arithmetic import lifting
+from symchain.arithmetic.systems import lifting
 
 DAYS = sc.example_file("icu-days.csv")
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices and fork")

@@ -9,10 +9,10 @@ import numpy as np
 from flint import fmpq
 
 from symchain.aliases import Expr
-from symchain.arithmetic import elimination
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.functions.zeros import constant_value
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
+from symchain.arithmetic.systems import elimination
 from symchain.errors import SymchainError
 
 

@@ -10,8 +10,8 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
-from symchain.arithmetic.components import parts_in_order, solve_by_parts
 from symchain.arithmetic.sparse import Element, Sparse, support
+from symchain.arithmetic.systems.components import parts_in_order, solve_by_parts
 
 
 def converted(entries: Any, arithmetic: Arithmetic, data: np.ndarray) -> Any:

@@ -10,12 +10,12 @@ from flint import fmpq, fmpz, fmpz_mat
 
 from symchain import budget
 from symchain.aliases import Expr, Value
-from symchain.arithmetic import lifting
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import nearest_float
-from symchain.arithmetic.lifting import over_common_denominator
 from symchain.arithmetic.parsing import decimal_fraction
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
+from symchain.arithmetic.systems import lifting
+from symchain.arithmetic.systems.lifting import over_common_denominator
 
 
 def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from symchain.arithmetic.elimination import TooMuchFill
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.sparse import Element, support
+from symchain.arithmetic.systems.elimination import TooMuchFill
 from symchain.errors import NoValueError, warn
 from symchain.long_run import structure
 

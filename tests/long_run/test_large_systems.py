@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import diags_array
 
 import symchain as sc
-from symchain.arithmetic import certified
+from symchain.arithmetic.systems import certified
 
 
 def gambler(size, up):

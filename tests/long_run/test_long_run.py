@@ -168,7 +168,7 @@ def test_large_sparse_chains_are_solved_without_losing_tiny_answers():
 
 
 def test_a_large_well_mixed_chain_is_solved_by_bounded_iteration(monkeypatch):
-    monkeypatch.setattr("symchain.arithmetic.elimination._MOST_FILL", 1000)
+    monkeypatch.setattr("symchain.arithmetic.systems.elimination._MOST_FILL", 1000)
     size, random = 600, np.random.default_rng(1)
     rows = np.zeros((size, size))
     np.add.at(rows, (np.repeat(np.arange(size), 4), random.integers(size, size=4 * size)), 0.2)

@@ -10,8 +10,8 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import sparray
-from symchain.arithmetic import certified
 from symchain.arithmetic.sparse import Sparse
+from symchain.arithmetic.systems import certified
 from symchain.errors import LimitError, SymchainError
 
 _ALWAYS_DENSE, _SMALL = 400, 1_000

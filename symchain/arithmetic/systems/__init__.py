@@ -1,0 +1,1 @@
+"""Linear systems (I - Q) x = b, in floats and in fractions."""
