@@ -17,7 +17,7 @@ import xlsxwriter
 from made_up import leaving
 
 import symchain as sc
-from symchain.arithmetic.systems import lifting
+from symchain.arithmetic.systems import lifting, modular
 
 DAYS = sc.example_file("icu-days.csv")
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices and fork")
@@ -94,11 +94,17 @@ def tangled(size, largest):
 
 
 @pytest.mark.parametrize("largest", [9, 10**30])
-def test_lifting_solves_what_flint_solves(largest, monkeypatch):
+@pytest.mark.parametrize("core", [3, 60])
+def test_lifting_solves_what_flint_solves(largest, core, monkeypatch):
+    def answers():
+        asked = chain.mean_passage_time(0, 59), chain.hitting_probability({0: "1/3", 7: "2/3"}, 59, taboo=30)
+        return asked, dict(chain.stationary_distribution())
+
     chain = tangled(60, largest)
-    expected = chain.mean_passage_time(0, 59), dict(chain.stationary_distribution())
+    expected = answers()
     monkeypatch.setattr(lifting, "_ONE_CALL", 0)
-    assert (chain.mean_passage_time(0, 59), dict(chain.stationary_distribution())) == expected
+    monkeypatch.setattr(modular, "_ALWAYS_DENSE", core)
+    assert answers() == expected
 
 
 def test_a_large_exact_system_reads_the_clock():

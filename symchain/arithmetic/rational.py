@@ -25,6 +25,14 @@ def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:
     return [entry for entries, _ in rows for entry in entries], [denominator for _, denominator in rows]
 
 
+def _equations(matrix: Sparse, leak: np.ndarray, left: bool) -> list[dict[int, fmpq]]:
+    budget.require("exact_states", matrix.size, "An exact linear system of {} states", "Use to_float()")
+    equations: list[dict[int, fmpq]] = [{i: pivot} for i, pivot in enumerate(leak + matrix.row_sums())]
+    for i, j, entry in matrix.entries():
+        equations[j if left else i][i if left else j] = -entry
+    return equations
+
+
 class RationalArithmetic(Arithmetic):
     name, is_exact, zero, one = "exact", True, fmpq(0), fmpq(1)
 
@@ -58,12 +66,10 @@ class RationalArithmetic(Arithmetic):
         return int(element.height_bits())
 
     def solve(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool = False) -> np.ndarray:
-        size = matrix.size
-        budget.require("exact_states", size, "An exact linear system of {} states", "Use to_float()")
-        equations: list[dict[int, fmpq]] = [{i: pivot} for i, pivot in enumerate(leak + matrix.row_sums())]
-        for i, j, entry in matrix.entries():
-            equations[j if left else i][i if left else j] = -entry
-        return self.pack(lifting.solve(equations, vector.tolist(), by_column=left))
+        return self.pack(lifting.solve(_equations(matrix, leak, left), vector.tolist(), by_column=left))
+
+    def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> fmpq:
+        return lifting.solve(_equations(matrix, leak, False), vector.tolist(), weights=weights.tolist())[0]
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         """Integers over one common denominator, divided late.

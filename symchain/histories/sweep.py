@@ -30,7 +30,9 @@ def sweep(groups: Sequence[Exposure]) -> tuple[np.ndarray, np.ndarray]:
     """The number of events at each event time, and the numbers at risk as an array (group, time)."""
     count = len(groups)
     spare, small = (4 * count - 1).bit_length(), np.min_scalar_type(4 * count)
-    changes, times, tags = np.kron(_CHANGES, np.eye(count, dtype=np.int64)), [], []
+    changes = np.kron(_CHANGES, np.eye(count, dtype=np.int64))
+    times: list[np.ndarray] = []
+    tags: list[np.ndarray] = []
     for g, group in enumerate(groups):
         start, closed = group.start, group.closed
         if len(start) and start.min() == start.max() and (closed is None or closed.all()):  # all enter as one

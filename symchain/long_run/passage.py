@@ -52,7 +52,7 @@ class Passage:
     def probability(self) -> Element:
         if self.certain:
             return self.arithmetic.one
-        if self.arithmetic.parameters and "arrival" not in vars(self):  # one formula costs far less than one a state
+        if self.arithmetic.is_exact and "arrival" not in vars(self):  # one exact value costs far less than one a state
             arrived = self.arithmetic.indicator(self.target)
             later = self.matrix.solve_weighted(self.live, self.matrix.apply(arrived), self.entry)
             return later + self.arithmetic.dot(self.entry, arrived)

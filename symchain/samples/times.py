@@ -83,7 +83,7 @@ def caution_near_ties(*columns: np.ndarray) -> list[str]:
     times.sort()
     gaps = np.diff(times)
     # Among very many times, some lie close together by chance.
-    nearness = min(max(1e-4 / max(np.count_nonzero(apart := gaps > 0), 1) ** 2, 5e-16), 1e-10)
+    nearness = min(max(1e-4 / max(int(np.count_nonzero(apart := gaps > 0)), 1) ** 2, 5e-16), 1e-10)
     close = np.flatnonzero(apart & (gaps <= nearness * max(-times[0], times[-1])))
     if not len(close := close[gaps[close] <= nearness * abs(times[close + 1])]):
         return []

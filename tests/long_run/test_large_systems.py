@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from scipy.sparse import diags_array
 
 import symchain as sc
@@ -12,6 +13,10 @@ from symchain.arithmetic.systems import certified
 
 def gambler(size, up):
     return sc.Chain({0: {0: 1}} | {i: {i - 1: ..., i + 1: up(i)} for i in range(1, size)} | {size: {size: 1}})
+
+
+def ruin(size, up, down):
+    return sc.Chain({0: {0: 1}} | {i: {i - 1: down, i + 1: up, i: ...} for i in range(1, size)} | {size: {size: 1}})
 
 
 def test_a_long_walk_in_floats():
@@ -34,3 +39,16 @@ def test_a_band_with_two_parameters():
     odds = np.cumprod([1, *(1 / values["pq"[i % 2]] - 1 for i in range(1, 40))])
     formula = gambler(40, lambda i: "pq"[i % 2]).hitting_probability(7, 40)
     assert formula.subs(values) == odds[:7].sum() / odds.sum()
+
+
+def test_the_gamblers_ruin_in_fractions_on_2000_states():
+    up, down = sympy.Rational(3, 10), sympy.Rational(2, 7)
+    chain, wins = ruin(2000, up, down), (1 - (down / up) ** 700) / (1 - (down / up) ** 2000)
+    assert chain.hitting_probability(700, 2000) == wins
+    assert chain.mean_passage_time(700, [0, 2000]) == (2000 * wins - 700) / (up - down)
+
+
+def test_the_gamblers_ruin_in_symbols_on_1000_states():
+    p, q = sympy.symbols("p q")
+    found = ruin(1000, p, q).hitting_probability(500, 1000)
+    assert found == p**500 / (p**500 + q**500)

@@ -44,7 +44,7 @@ def _solve_dense(square: np.ndarray, leak: np.ndarray, vector: np.ndarray, left:
     return _dense(square, leak, vector[:, None])[:, 0]
 
 
-def _independent_states(sparse: sparray, order: np.random.Generator) -> np.ndarray:
+def independent_states(sparse: sparray, order: np.random.Generator) -> np.ndarray:
     """States of low degree, no two of them adjacent, which can be eliminated together."""
     size, edges = sparse.shape[0], sparse.tocoo()
     fill = np.bincount(edges.row, minlength=size) * np.bincount(edges.col, minlength=size) + order.random(size)
@@ -65,7 +65,7 @@ def _solve_sparse(sparse: sparray, leak: np.ndarray, vector: np.ndarray, left: b
                 f"Eliminating states leaves {size:,} densely linked ones, too many to solve for accurately. "
                 "Merge states, or use a curve at a finite horizon."
             )
-        gone = _independent_states(sparse, order)
+        gone = independent_states(sparse, order)
         out, back = sparse[gone][:, ~gone], sparse[~gone][:, gone]
         pivot = leak[gone] + out.sum(axis=1)
         out = diags_array(1 / pivot) @ out

@@ -5,16 +5,20 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from flint import fmpq, fmpz, fmpz_mat
 
 from symchain import budget
+from symchain.arithmetic.systems.modular import Inverse
 
-# About a second of FLINT's solver.
-_ONE_CALL = 2e10
+# About a fifth of a second of FLINT's dense solver. Beyond that, sparsity pays.
+_ONE_CALL = 2e9
 _LIMB_BITS = 24
+_Digit = TypeVar("_Digit", fmpz, np.ndarray)
 
 
 def over_common_denominator(values: Iterable[fmpq]) -> tuple[list[fmpz], fmpz]:
@@ -24,43 +28,31 @@ def over_common_denominator(values: Iterable[fmpq]) -> tuple[list[fmpz], fmpz]:
     return [value.p * (denominator // value.q) for value in values], denominator
 
 
-def _modulo(values: np.ndarray, prime: int) -> np.ndarray:
-    """Residues around zero. They are whole floats, so that BLAS multiplies them, and exactly."""
-    return values - prime * np.rint(values / prime)
-
-
-def _inverse(square: np.ndarray, prime: int) -> np.ndarray:
-    """Modulo the prime, by blocks. The leading minors here are not zero, so nearly every prime needs no pivoting."""
-    budget.checkpoint()
-    if len(square) == 1:
-        if not square[0, 0]:
-            raise ZeroDivisionError
-        return _modulo(np.array([[float(pow(int(square[0, 0]), -1, prime))]]), prime)
-    half = len(square) // 2
-    first = _inverse(square[:half, :half], prime)
-    right, below = _modulo(first @ square[:half, half:], prime), _modulo(square[half:, :half] @ first, prime)
-    second = _inverse(_modulo(square[half:, half:] - square[half:, :half] @ right, prime), prime)
-    corner = _modulo(-second @ below, prime)
-    return np.block([[_modulo(first - right @ corner, prime), _modulo(-right @ second, prime)], [corner, second]])
-
-
-def _from_digits(digits: Sequence[np.ndarray], base: fmpz) -> np.ndarray:
+def _from_digits(digits: Sequence[_Digit], base: fmpz) -> _Digit:
     while len(digits) > 1:
         budget.checkpoint()
         pairs = itertools.zip_longest(digits[::2], digits[1::2], fillvalue=0)
-        digits, base = [low + np.asarray(high, dtype=object) * base for low, high in pairs], base * base
+        digits, base = [low + high * base for low, high in pairs], base * base
     return digits[0]
 
 
-def _denominator(residue: fmpz, modulus: fmpz) -> fmpz | None:
-    """That of the one short fraction with this residue, if there is one with some bits to spare."""
-    bound = modulus.isqrt() >> 20
+def _denominator(residue: fmpz, modulus: fmpz, top: fmpz, bottom: fmpz) -> fmpz | None:
+    """That of the fraction with this residue whose parts are within these bounds. It is unique if the modulus is over
+    twice their product."""
     (above, rest), (before, denominator) = (modulus, residue % modulus), (fmpz(0), fmpz(1))
-    while rest > bound:
+    while rest > top:
         budget.checkpoint()
         quotient, remainder = divmod(above, rest)
         above, rest, before, denominator = rest, remainder, denominator, before - quotient * denominator
-    return abs(denominator) if abs(denominator) <= bound else None
+    return abs(denominator) if abs(denominator) <= bottom else None
+
+
+def _around_zero(residue: fmpz, modulus: fmpz) -> fmpz:
+    return (residue + modulus // 2) % modulus - modulus // 2
+
+
+def _integers(values: Sequence[fmpz]) -> np.ndarray:
+    return np.array(list(map(int, values)), dtype=object)
 
 
 class _Lifting:
@@ -69,45 +61,64 @@ class _Lifting:
     def __init__(self, rows: np.ndarray, cols: np.ndarray, data: np.ndarray, sides: np.ndarray) -> None:
         from scipy.sparse import csr_array
 
-        size = len(sides)
+        shape = (len(sides),) * 2
         self.rows, self.cols, self.data, self.sides = rows, cols, data, sides
-        self.prime = math.isqrt(2**54 // (size + 1))
+        self.prime = math.isqrt(2**54 // (len(sides) + 1))
         while True:
             self.prime -= 1
             if fmpz(self.prime).is_prime():
-                square = np.zeros((size, size))
-                square[rows, cols] = (data % self.prime).astype(np.int64)
+                residues = csr_array(((data % self.prime).astype(np.int64), (rows, cols)), shape)
                 with contextlib.suppress(ZeroDivisionError):  # it divides a minor
-                    self.inverse = _inverse(_modulo(square, self.prime), self.prime)
+                    self.inverse = Inverse(residues, self.prime)
                     break
         signs = np.where(data < 0, -1, 1)
         sizes = data * signs
         shifts = range(0, max(x.bit_length() for x in sizes), _LIMB_BITS)
         limbs = (((sizes >> shift) % (1 << _LIMB_BITS)).astype(np.int64) * signs for shift in shifts)
-        self.limbs = [(shift, csr_array((limb, (rows, cols)), square.shape)) for shift, limb in zip(shifts, limbs)]
+        self.limbs = [(shift, csr_array((limb, (rows, cols)), shape)) for shift, limb in zip(shifts, limbs)]
 
     def digits(self) -> Iterator[np.ndarray]:
+        """Each division is exact, so the digits so far solve the system modulo a power of the prime."""
         rest = self.sides
         while True:
             budget.checkpoint()
-            residues = _modulo((rest % self.prime).astype(float), self.prime)
-            digit = _modulo(self.inverse @ residues, self.prime).astype(np.int64)
-            yield digit
-            rest = (rest - sum((limb @ digit).astype(object) << shift for shift, limb in self.limbs)) // self.prime
+            if rest.dtype == object and len(self.limbs) == 1 and abs(rest).max() < 1 << _LIMB_BITS:
+                rest = rest.astype(np.int64)
+            yield (digit := self.inverse((rest % self.prime).astype(np.int64)))
+            rest = rest - sum((limb @ digit).astype(rest.dtype) << shift for shift, limb in self.limbs)
+            if (rest % self.prime).any():
+                raise ArithmeticError("A digit of the solution is wrong.")
+            rest = rest // self.prime
+
+    def weighted(self, weights: np.ndarray) -> fmpq:
+        """weights · x. By Cramer's rule it is a ratio of determinants, and Hadamard's bound says how many digits fix
+        it."""
+        squares = np.zeros(len(self.sides), dtype=object)
+        np.add.at(squares, self.rows, self.data**2)
+        bottom = fmpz(math.prod(squares)).isqrt() + 1
+        top = bottom * abs(weights).sum() * abs(self.sides).sum()
+        count, used = math.ceil((2 * top * bottom).bit_length() / math.log2(self.prime)) + 1, np.flatnonzero(weights)
+        found = [fmpz(digit[used] @ weights[used]) for digit in itertools.islice(self.digits(), count)]
+        residue, modulus = _from_digits(found, fmpz(self.prime)), fmpz(self.prime) ** count
+        denominator = _denominator(residue, modulus, top, bottom)
+        assert denominator is not None
+        return fmpq(_around_zero(residue * denominator, modulus), denominator)
 
     def _fractions(self, found: Sequence[np.ndarray]) -> list[fmpq] | None:
         """The solution, if these digits determine it. It is checked exactly."""
         base, size = fmpz(self.prime), len(self.sides)
         modulus = base ** len(found)
-        # A mixture of the unknowns nearly always has their common denominator, and is quick to try.
+        # A mixture of the unknowns is quick to try, and nearly always has their common denominator but for small
+        # factors.
         mixture = np.random.default_rng(len(found)).integers(1, 2**20, size)
-        mixed = _from_digits([np.array([digit @ mixture], dtype=object) for digit in found], base)[0]
-        if (denominator := _denominator(fmpz(mixed), modulus)) is None:
+        mixed, bound = _from_digits([fmpz(int(digit @ mixture)) for digit in found], base), modulus.isqrt() >> 20
+        if (denominator := _denominator(mixed, modulus, bound, bound)) is None:
             return None
+        denominator *= fmpz.fac_ui(50)
         pairs = itertools.zip_longest(found[::2], found[1::2], fillvalue=0)
         tops = _from_digits([np.asarray(low + high * self.prime).astype(object) for low, high in pairs], base * base)
         for i in budget.paced(range(size)):
-            tops[i] = (tops[i] * denominator + modulus // 2) % modulus - modulus // 2
+            tops[i] = _around_zero(tops[i] * denominator, modulus)
         totals = np.zeros(size, dtype=object)
         for first in budget.paced(range(0, len(self.data), 10_000)):
             piece = slice(first, first + 10_000)
@@ -126,8 +137,16 @@ class _Lifting:
                 return fractions
 
 
-def solve(equations: Sequence[Mapping[int, fmpq]], sides: Sequence[fmpq], by_column: bool = False) -> list[fmpq]:
-    """Each equation maps an unknown to its coefficient. `by_column` says that columns share denominators, not rows."""
+def solve(
+    equations: Sequence[Mapping[int, fmpq]],
+    sides: Sequence[fmpq],
+    by_column: bool = False,
+    weights: Sequence[fmpq] = (),
+) -> list[fmpq]:
+    """Each equation maps an unknown to its coefficient. `by_column` says that columns share denominators, not rows.
+
+    With `weights`, the result is only weights · x.
+    """
     size = len(equations)
     entries = [(i, j, x) for i, equation in enumerate(equations) for j, x in equation.items()]
     scales = [fmpz(1)] * size
@@ -135,16 +154,20 @@ def solve(equations: Sequence[Mapping[int, fmpq]], sides: Sequence[fmpq], by_col
         scales[j if by_column else i] = scales[j if by_column else i].lcm(x.q)
     data = [(x * scales[j if by_column else i]).p for i, j, x in entries]
     whole, denominator = over_common_denominator(sides if by_column else [b * s for b, s in zip(sides, scales)])
+    units = [fmpq(scale if by_column else 1, denominator) for scale in scales]
     bits = max(x.bit_length() for x in data) + 10
     budget.require_number(size * bits)
     if size <= 20 or size**3 * bits * (1 + bits / 500) < _ONE_CALL:
         system = fmpz_mat(size, size)
         for (i, j, _), x in zip(entries, data):
             system[i, j] = x
-        found = system.solve(fmpz_mat(size, 1, whole)).entries()
-    else:
-        rows, cols = np.array([entry[:2] for entry in entries]).T
-        found = _Lifting(
-            rows, cols, *(np.array(list(map(int, part)), dtype=object) for part in (data, whole))
-        ).solution()
-    return [x * (scale if by_column else 1) / denominator for x, scale in budget.paced(zip(found, scales))]
+        found = system.solve(fmpz_mat(size, 1, whole))
+        if weights:
+            return [sum((found[i, 0] * w * units[i] for i, w in enumerate(weights) if w), fmpq(0))]
+        return list(map(operator.mul, found.entries(), units))
+    rows, cols = np.array([entry[:2] for entry in entries]).T
+    lifting = _Lifting(rows, cols, _integers(data), _integers(whole))
+    if weights:
+        factors, common = over_common_denominator(list(map(operator.mul, weights, units)))
+        return [lifting.weighted(_integers(factors)) / common]
+    return [x * unit for x, unit in budget.paced(zip(lifting.solution(), units))]
