@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -16,6 +17,9 @@ from symchain.arithmetic.parsing import decimal_fraction
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
 from symchain.arithmetic.systems import lifting
 from symchain.arithmetic.systems.lifting import over_common_denominator
+
+# Few paths meet every row's denominator at every step, so much of the common one cancels.
+_REDUCE_EVERY = 8
 
 
 def _integer_rows(matrix: Sparse) -> tuple[list[fmpz], list[fmpz]]:
@@ -84,34 +88,36 @@ class RationalArithmetic(Arithmetic):
         weights, end_denominator = over_common_denominator(end)
         denominator *= end_denominator
         used = [(i, weight) for i, weight in enumerate(weights) if weight]
-        step = _integer_step(matrix, entries, scales)
-        values = []
+        step, column, values = _integer_step(matrix, entries, scales), fmpz_mat(len(vector), 1, vector), []
         for n in range(count):
             budget.checkpoint()
             if n:
-                vector, denominator = step(vector), denominator * common
-            values.append(fmpq(sum((vector[i] * weight for i, weight in used), fmpz(0)), denominator))
+                column, denominator = step(column), denominator * common
+            if n and not n % _REDUCE_EVERY:
+                shared = functools.reduce(fmpz.gcd, column.entries(), denominator)
+                column, denominator = column / shared, denominator // shared
+            values.append(fmpq(sum((column[i, 0] * weight for i, weight in used), fmpz(0)), denominator))
         return self.pack(values)
 
     def __reduce__(self) -> str:
         return "RATIONAL"
 
 
-def _integer_step(matrix: Sparse, entries: list[fmpz], scales: list[fmpz]) -> Callable[[list[fmpz]], list[fmpz]]:
+def _integer_step(matrix: Sparse, entries: list[fmpz], scales: list[fmpz]) -> Callable[[fmpz_mat], fmpz_mat]:
     size = matrix.size
     places = list(zip(matrix.rows.tolist(), matrix.cols.tolist(), entries))
     if size <= DENSE_SIZE:
-        square = fmpz_mat(size, size)
+        square, diagonal = fmpz_mat(size, size), fmpz_mat(size, size)
         for i, j, entry in places:
-            square[j, i] = entry
-        return lambda vector: (square * fmpz_mat(size, 1, [x * scale for x, scale in zip(vector, scales)])).entries()
+            square[j, i], diagonal[i, i] = entry, scales[i]
+        return lambda column: square * (diagonal * column)
 
-    def sparse_step(vector: list[fmpz]) -> list[fmpz]:
-        scaled = [x * scale for x, scale in zip(vector, scales)]
+    def sparse_step(column: fmpz_mat) -> fmpz_mat:
+        scaled = [x * scale for x, scale in zip(column.entries(), scales)]
         result = [fmpz(0)] * size
         for i, j, entry in places:
             result[j] += scaled[i] * entry
-        return result
+        return fmpz_mat(size, 1, result)
 
     return sparse_step
 
