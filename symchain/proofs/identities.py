@@ -18,7 +18,7 @@ from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
 from symchain.proofs.domain import Domain
-from symchain.proofs.in_time import in_time
+from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.sides import sides_of

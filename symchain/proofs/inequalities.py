@@ -21,7 +21,7 @@ from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
 from symchain.proofs.domain import Domain
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
-from symchain.proofs.in_time import in_time
+from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.positivity.roots import precision
 from symchain.proofs.positivity.sequences import Positivity, evident, late_value
 from symchain.proofs.positivity.signs import Signs

@@ -1,0 +1,1 @@
+"""Claims for every time t ≥ 0."""

@@ -1,0 +1,120 @@
+"""Why two time curves are equal, or one is at most the other."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import Any
+
+from flint import fmpq_poly
+
+from symchain import budget
+from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
+from symchain.curves import time_operations as operations
+from symchain.curves.formulas.series import NotLinear
+from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
+from symchain.proofs.in_time.transforms import Form, Transforms
+from symchain.proofs.positivity.orders import System
+from symchain.proofs.positivity.roots import Expansion, is_mixture
+from symchain.proofs.positivity.signs import Signs
+from symchain.proofs.work import Work, equation, is_short
+
+
+def _taylor(transforms: Transforms, node: Any, count: int) -> list[RationalFunction]:
+    if (function := transforms.of(node)) is not None:
+        return (
+            [x / math.factorial(k) for k, x in zip(range(count), transforms.derivatives(function))]
+            if function
+            else [function] * count
+        )
+    left, right = (_taylor(transforms, part, count) for part in (node.left, node.right))
+    if node.sign == "*":
+        return [transforms.field.dot(left[: k + 1], right[k::-1]) for k in range(count)]  # type: ignore[arg-type]
+    return list(map(POINTWISE[node.sign], left, right))
+
+
+def _order(transforms: Transforms, node: Any) -> int:
+    if (function := transforms.of(node)) is not None:
+        return transforms.series.degree(function.denominator)
+    left, right = _order(transforms, node.left), _order(transforms, node.right)
+    return left * right if node.sign == "*" else left + right
+
+
+def equal(left: TimeNode, right: TimeNode) -> tuple[list[str] | None, Work]:
+    transforms = Transforms(root := Operation("-", left, right))
+    if (gap := transforms.of(root)) is not None:
+        sides = [transforms.whole(left), transforms.whole(right)]
+        work = (
+            (
+                ("The left side's Laplace transform", equation("L", sides[0], "s")),
+                ("The right side's", equation("R", sides[1], "s")),
+            )
+            if is_short(sides)
+            else ()
+        )
+        return [
+            "Both sides solve linear differential equations, and have the same Laplace transform."
+        ] if transforms.field.vanishes(gap) else None, work
+    form = Form(transforms, root)
+    if not (gap := form.of(root)):
+        return [
+            "Given the linear relations between their parts, both sides are the same rational function of them."
+        ], ()
+    for factor, _ in factors(gap.numerator):
+        order = _order(transforms, tree := form.tree(factor))
+        if not any(_taylor(transforms, tree, min(order, 4))):
+            budget.require("proof_steps", order, "A differential equation of order {}", "Use a smaller model")
+            if not any(_taylor(transforms, tree, order)):
+                return [
+                    "Cross-multiplied, the difference has a factor that solves a linear differential equation of "
+                    f"order at most {order}, and so many of its derivatives at 0 are zero."
+                ], ()
+    return None, ()
+
+
+def _linear_sign(transforms: Transforms, node: TimeNode, signs: Signs) -> str | None:
+    with contextlib.suppress(NotLinear):
+        matrix, start, end = operations.system(node, signs.field)
+        system = System(signs, continuous=True)
+        system.extend([{j + 1: x for j, x in enumerate(row) if x} for row in matrix], list(end))
+        if (count := system.never_negative({i + 1: x for i, x in enumerate(start) if x})) is not None:
+            return (
+                f"follows from {count} inequalities between its values from different states, which hold at 0 and "
+                f"are preserved"
+            )
+    function, series = transforms.whole(node), transforms.series
+    if is_mixture(series, function, signs, True):
+        return "is a sum of convolutions of exponentials, with no negative weight"
+    if set(function.used()) <= {series.index}:
+        poles = fmpq_poly([c.rational() for c in series.split(function.denominator)]).complex_roots()
+        rate = RATIONAL.convert(float(f"{16 * max([float(abs(x)) for x, _ in poles]) or 1:.1g}"))
+        with contextlib.suppress(NotLinear):
+            if Expansion(series, series.at(function, rate / series.z - rate) / series.z).first_negative(0)[0] is None:
+                return (
+                    "is a Poisson mixture of a sequence of numbers, which its dominant root and a finite check show to "
+                    "be non-negative"
+                )
+    return None
+
+
+def at_most(left: TimeNode, right: TimeNode, signs: Signs) -> list[str] | None:
+    transforms = Transforms(root := Operation("-", right, left))
+    with contextlib.suppress(NotLinear):
+        if (found := _linear_sign(transforms, root, signs)) is not None:
+            return [f"The difference {found}."]
+    if transforms.of(root) is not None:
+        return None
+    gap = (form := Form(transforms, root)).of(root)
+    sign, argument = (
+        1 if gap.numerator.leading_coefficient() >= 0 else -1,
+        ["Over a common denominator the difference is a product."],
+    )
+    for factor in (x for x, power in (*factors(gap.numerator), *factors(gap.denominator)) if power % 2) if gap else ():
+        tries = ((turn, _linear_sign(transforms, form.tree(turn * factor), signs)) for turn in (1, -1))
+        turn, found = next((pair for pair in tries if pair[1]), (0, None))
+        sign, argument = (
+            sign * turn * (1 if factor.leading_coefficient() > 0 else -1),
+            [*argument, f"Up to its sign, a factor {found}."],
+        )
+    return list(dict.fromkeys(argument)) if sign > 0 else None

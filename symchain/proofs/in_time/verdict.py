@@ -1,0 +1,110 @@
+"""The verdict on a claim in continuous time."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Sequence
+
+import sympy
+from flint import fmpq
+
+from symchain import budget
+from symchain.aliases import Entry, Expectation, Parameter, Ranges
+from symchain.arithmetic.entries import parameter_name, read
+from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.rational import RATIONAL
+from symchain.curves import time_operations as operations
+from symchain.curves.curve import Curve
+from symchain.curves.formulas.series import NotLinear
+from symchain.curves.notation import Notation
+from symchain.curves.recurrences import Constant, Sum
+from symchain.curves.time_curve import TimeCurve
+from symchain.display.table import brief
+from symchain.errors import LimitError, NoValueError, SymchainError
+from symchain.models.process import Process
+from symchain.proofs.in_time.arguments import at_most, equal
+from symchain.proofs.in_time.counterexamples import counterexample
+from symchain.proofs.in_time.sides import as_curve
+from symchain.proofs.positivity.signs import Signs
+from symchain.proofs.proof import Proof, Relation
+from symchain.proofs.sampling import Sampler
+from symchain.proofs.sides import checked_side
+
+
+def in_time(
+    given: Sequence[TimeCurve | Curve | Entry],
+    relation: str,
+    first: object,
+    name: str | None,
+    expect: Expectation,
+    chain: Process | None,
+    time: Parameter | None,
+    where: Ranges | None = None,
+) -> Proof:
+    """The verdict on a claim whose sides are time curves, numbers, or formulas in t."""
+    taken = {x for side in given if isinstance(side, TimeCurve) for x in side.parameters}
+    if (t := "t" if time is None else parameter_name(time)) in taken or first != 0:
+        raise SymchainError(
+            f"A claim in continuous time is for every {t} ≥ 0. Leave out from_step; if {t} is a parameter, name the "
+            "time with step=."
+        )
+    try:
+        left, right = (as_curve(side, t) for side in given)
+    except NotLinear as error:
+        return Proof(
+            "undecided",
+            f" {relation} ".join(getattr(x, "name", None) or brief(x) for x in given),
+            name,
+            expect,
+            argument=(str(error),),
+        )
+    both, nodes = (left - right).inner, [left.inner.node, right.inner.node]
+    # A curve in steps with the same entries has the same valid values, and the same conditions.
+    parts = [x for flow in operations.flows(both.node) for x in (flow.rates, flow.start, flow.end) if len(x.data)]
+    twin = Curve(
+        Sum(tuple(Constant(Vector(x.arithmetic, x.data)) for x in parts), (1,) * len(parts)),
+        left.name,
+        both.sources,
+        both.divisors,
+    )
+    sampler = Sampler(checked_side(twin, chain, where), Curve.constant(0), 0, bool)
+    notations = (
+        Notation("timed", detail=(side.name, t))
+        if isinstance(x, TimeCurve)
+        else Notation("formula", detail=sympy.S.One * RATIONAL.public(v) if isinstance(v := read(x), fmpq) else v)
+        for side, x in zip((left, right), given)
+    )
+    inner = Relation(next(notations), relation, next(notations), rf"{sympy.latex(sympy.Symbol(t))} \ge 0")
+    statement = f"{left.name} {relation} {right.name}, for every {t} ≥ 0"
+    proof = Proof(
+        "undecided",
+        statement,
+        name,
+        expect,
+        sampler.domain.scope(),
+        conditions=sampler.domain.conditions(),
+        inner=inner,
+    )
+    reason, argument, work = "Neither a proof nor a valid model on which the claim fails was found.", None, ()
+    for tries in (1, 4):
+        with contextlib.suppress(LimitError, NotLinear), budget.timed():
+            if (found := counterexample(nodes, sampler, relation, t, tries)) is not None:
+                return dataclasses.replace(
+                    proof, status="refuted", counterexample=found, argument=("Evaluation in ball arithmetic.",)
+                )
+        try:
+            with budget.timed():
+                if tries == 1 and relation == "=":
+                    argument, work = equal(*nodes)  # type: ignore[assignment]
+                elif tries == 1:
+                    argument = at_most(
+                        nodes[0],
+                        nodes[1],
+                        Signs(sampler.both.arithmetic, sampler.both.sources, list(sampler.valid_values(4))),
+                    )
+        except (LimitError, NotLinear, NoValueError, ZeroDivisionError) as error:
+            reason = str(error) or "A side divides by zero at every time, so the claim says nothing."
+        if argument is not None:
+            return dataclasses.replace(proof, status="proved", argument=tuple(argument), work=work)
+    return dataclasses.replace(proof, argument=(reason,))
