@@ -82,7 +82,7 @@ def limits(**changes: float) -> Iterator[Limits]:
             raise unknown("limit", name, names)
         if not isinstance(value, numbers.Real) or not value > 0:
             raise SymchainError(f"The limit {name} must be a positive number; got {value!r}.")
-    with using(Limits(**dataclasses.asdict(current()) | changes)):
+    with using(dataclasses.replace(current(), **changes)):  # type: ignore[arg-type]
         yield current()
 
 

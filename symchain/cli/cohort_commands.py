@@ -160,8 +160,7 @@ def absorption(
         return
     _only_for_data(data, replicates=bootstrap, band=band, order=order != 1)
     if absorbing and kind(data) == "Chain":
-        ends = [(a, b) for a in labels(data, absorbing) for b in data.states]
-        data = data.with_entries({(a, b): int(a == b) for a, b in ends})
+        data = data.with_entries({(a, b): int(a == b) for a in labels(data, absorbing) for b in data.states})
     aim, last = _aim(data, target, start, taboo), 30 if horizon is None else horizon
     if method is not Method.chain and (bootstrap or absorbing or order != 1):
         raise SymchainError("--replicates, --absorbing and --order apply to --method chain only.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def _test(
     resamples = whole_number(resamples if replicates is None else replicates, "replicates")
     budget.require("horizon", resamples, "A run of {} replicates", "Ask for fewer")
     random, cells = random_source(seed), []
-    found: dict[State, tuple[float, int, Any]] = {}
+    found: dict[State, tuple[float, int, np.ndarray]] = {}
     for state, table in tables.items():
         table = table[table.any(axis=1)][:, table.any(axis=0)]
         df = int(np.count_nonzero(table)) if printed_df else max(table.shape[0] - 1, 0) * max(table.shape[1] - 1, 0)
@@ -77,7 +77,8 @@ def _test(
             return (1 + int((null >= value * (1 - 1e-12)).sum())) / (resamples + 1)
         return chi_square_tail(value, df)
 
-    total, df, null = (sum(column) for column in zip(*found.values()))
+    values, freedoms, nulls = zip(*found.values())
+    total, df, null = sum(values), sum(freedoms), np.sum(nulls, axis=0)
     expected_cells = np.concatenate(cells)
     sparse = bool((expected_cells < 5).mean() > 0.2 or expected_cells.min() < 1)
     notes = []

@@ -259,8 +259,8 @@ class ModelFit(Coefficients):
         Returns:
             A table with a row for each.
         """
-        rows = [(name, *self.parameter(name).table().rows[0]) for name in self.coefficients]
-        rows = [(name, *(None if math.isnan(x) else x for x in numbers)) for name, *numbers in rows]
+        found = {name: self.parameter(name).table().rows[0] for name in self.coefficients}
+        rows = [(name, *(None if math.isnan(x) else x for x in numbers)) for name, numbers in found.items()]
         title = f"Fitted parameters, with 95% limits; log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}"
         return Table(title, ["parameter", "estimate", "se", "lower", "upper"], rows, self.notes)
 

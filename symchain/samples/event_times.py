@@ -177,7 +177,7 @@ class EventTimes(People):
             raise SymchainError("Everyone had every event before entry, so nobody is at risk.")
         person, start, stop, origin, end = (rows := rows[np.argsort(rows[:, 0], kind="stable")])[:, :5].T
         sets = sorted({0, *origin.tolist(), *end.tolist(), *range(4 * (count == 2))} - {-1})
-        origin = np.searchsorted(sets, origin)
+        origin = np.asarray(np.searchsorted(sets, origin))
         end = np.where(end < 0, -1, np.searchsorted(sets, end))
         stays = Stays(person, self.inner.times[start], self.inner.times[stop], origin, end, rows[:, 5:])
         notes = [f"{earlier.sum():,} events at or before entry set the state at entry, and are not counted."] * bool(
