@@ -74,3 +74,55 @@ def test_the_command(run):
     line = "bounds m.toml --target b --start a --horizon 2 --where p=0.1:0.5 --where q=0:1 "
     assert float(run(line + "--format csv").rows[1]["value"]) == pytest.approx(0.75, abs=1e-6)
     assert "perhaps" in run(line + "--below 0.3 --plot region.png --format csv").out
+
+
+def leaving(chance):
+    return sc.Chain([[..., chance], [0, 1]])
+
+
+def from_two_starts():
+    chain, start = sc.Chain([[1, 0, 0], [0, ..., "1/2"], [0, 0, 1]]), {0: "w", 1: ...}
+    return chain.transition(start, 0) / chain.survival(start, 2)
+
+
+@pytest.mark.parametrize(
+    ("curve", "name", "whole", "inside", "value"),
+    [
+        (lambda: leaving("1/10").reward(0, {1: 1}, discount="d"), "d", ("0.9", 1), ("0.9", "0.99"), 0),
+        (from_two_starts, "w", (0, "1/2"), ("0.01", "1/2"), 1),
+        (lambda: leaving("p").time_to_absorption(0, 1).derivative("p"), "p", (0, "1/2"), ("0.01", "1/2"), 0),
+    ],
+)
+def test_a_limit_that_jumps_at_an_edge_has_no_bound_there(curve, name, whole, inside, value):
+    with pytest.raises(sc.NoValueError, match="may jump"):
+        curve().bounds(math.inf, {name: whole})
+    found = curve().bounds(math.inf, {name: inside})
+    assert value - 1e-6 <= found.lower <= value <= found.upper <= value + 1e-6
+
+
+def test_a_limit_that_jumps_where_a_factor_cancels():
+    slow, fast = (leaving(chance).survival(0, 1) for chance in ("1/10", "1/2"))
+    with pytest.raises(sc.NoValueError, match="may jump"):  # the limit is 1, but 1 / 2 at a = 0
+        ((fast + "a") / (2 * fast + "a")).bounds(math.inf, {"a": (0, 1)})
+    with pytest.raises(sc.NoValueError, match="without subtraction"):
+        (slow / (slow * "a" - slow / 2)).bounds(math.inf, {"a": ("0.1", 1)})
+
+
+def test_underflow_does_not_narrow_the_bounds():
+    staying = leaving("p").survival(0, 1)
+    found = (10**120 / (staying * 10**120)).bounds(1, {"p": (0, "0.9")})
+    assert 10 <= found.upper <= 10 + 1e-6
+    with pytest.raises(sc.NoValueError, match="No bound"):  # the value is 3.6, and a factor of it is 1e-422
+        (staying * staying * 10**250 * 10**172).bounds(700, {"p": ("1/2", "0.51")})
+
+
+def test_the_long_run_of_a_chain_that_changes():
+    chain = sc.Chain([[..., "p / (k + 2)", "(k + 1) / 20"], [0, 1, 0], [0, 0, 1]])
+    chain = chain.over_time({"k": [n // 3 for n in range(12)]})
+    for curve in (chain.time_to_absorption(0, 1), chain.transition(0, 1)):
+        found = curve.bounds(math.inf, {"p": ("0.1", "0.5")})
+        for bound, p in ((found.lower, 0.1), (found.upper, 0.5)):
+            left, total = 1.0, 0.0
+            for k in (min(n // 3, 3) for n in range(500)):
+                left, total = left * (1 - p / (k + 2) - (k + 1) / 20), total + left * p / (k + 2)
+            assert bound == pytest.approx(total, abs=2e-6)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import operator
@@ -17,6 +18,7 @@ from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import scalar
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.sparse import support
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves import recurrences as nodes
@@ -54,6 +56,11 @@ def _transient(matrix: Matrix, kept: np.ndarray, allowed: np.ndarray) -> bool:
     return bool(matrix.reachable(leaking, backward=True)[kept].all())
 
 
+def _last_piece(node: Walk) -> Walk:
+    end = Vector(node.end.arithmetic, node.end.data[-node.size :])
+    return Walk(blocks(node.matrix, node.size)[-1], node.start, end, node.allowed)
+
+
 class Enclosure:
     """One value of a curve. Boxes are given in unit coordinates, as arrays (parameter, box) of centres and radii."""
 
@@ -71,6 +78,7 @@ class Enclosure:
         self._step = None if step == math.inf else budget.step_number(step, "The step")
         self._tables = functools.cache(self._tables_of)
         self._formula = functools.cache(lambda node: scalar(limit_of(node, nodes.arithmetic_of(node))))
+        self._guards, self._last_piece = functools.cache(self._guards_of), functools.cache(_last_piece)
         work = sum(len(part.data) for node in nodes.descendants(self._root) for part in node.entries) + (
             self._step or 0
         )
@@ -173,15 +181,20 @@ class Enclosure:
         rows, cols = node.matrix.rows[used] % node.size, node.matrix.cols[used] % node.size
         return Operator(node.size, *((cols, rows) if forward else (rows, cols)), entries[used])
 
+    def _stepped(self, node: Walk, count: int) -> tuple[Taylor, Taylor]:
+        """The values of a walk that changes on its way, and its vector at the last of them."""
+        entries, vector, end = self._entries(node.matrix), self._entries(node.start), self._entries(node.end)
+        piece = functools.cache(lambda k: self._operator(node, entries, node.matrix.rows // node.size == k, True))
+        values = []
+        for step in budget.paced(range(count)):
+            vector = piece(node.piece(step - 1)) @ vector.masked(node.mask(step - 1)) if step else vector
+            values.append((vector * end[node.end_part(step)]).total())
+        return Taylor.joined(values), vector
+
     def _walk(self, node: Walk, count: int) -> Taylor:
-        entries, start, end = self._entries(node.matrix), self._entries(node.start), self._entries(node.end)
         if node.breaks or node.until:
-            piece = functools.cache(lambda k: self._operator(node, entries, node.matrix.rows // node.size == k, True))
-            values = []
-            for step in budget.paced(range(count)):
-                values.append((start * end[node.end_part(step)]).total())
-                start = piece(node.piece(step)) @ start.masked(node.mask(step))
-            return Taylor.joined(values)
+            return self._stepped(node, count)[0]
+        entries, start, end = self._entries(node.matrix), self._entries(node.start), self._entries(node.end)
         used = np.flatnonzero(support(node.start.data))
         matrix, values, vector = self._operator(node, entries, node.matrix.rows >= 0), [], end
         for step in budget.paced(range(count)):
@@ -231,11 +244,18 @@ class Enclosure:
 
     def _long_run(self, node: Node, summed: bool) -> Taylor | None:
         """A walk's sum from step 1 on, or its limit; None unless its paths end, or are absorbed."""
-        if not isinstance(node, Walk) or node.breaks or node.until or not node.stochastic:
+        if not isinstance(node, Walk) or not node.stochastic:
             return None
+        if not (node.breaks or node.until):
+            return self._onward(node, self._entries(node.start), support(node.start.data), summed)
+        head, vector = self._stepped(node, node.settled + 1)
+        later = self._onward(self._last_piece(node), vector.masked(node.allowed), node.allowed, summed)
+        return later and (later + head[1:].total() if summed else later)
+
+    def _onward(self, node: Walk, start: Taylor, possible: np.ndarray, summed: bool) -> Taylor | None:
         matrix, going = node.matrix, node.allowed.copy()
         inner, counted = matrix.keep_rows(going), support(node.end.data)
-        firsts = np.isin(np.arange(node.size), matrix.cols[support(node.start.data)[matrix.rows]])
+        firsts = np.isin(np.arange(node.size), matrix.cols[possible[matrix.rows]])
         kept = inner.reachable(firsts) & inner.reachable(counted, backward=True)
         if not summed:
             counted = going & ~np.isin(np.arange(node.size), matrix.off_diagonal().rows)
@@ -244,10 +264,8 @@ class Enclosure:
             return None
         entries, side = self._entries(matrix), self._entries(node.end).masked(counted & kept)
         total = self._operator(node, entries, (going & kept)[matrix.rows] & kept[matrix.cols]).fixed_point(side)
-        leaving = np.flatnonzero(support(node.start.data)[matrix.rows] & kept[matrix.cols])
-        return (
-            self._entries(node.start)[matrix.rows[leaving]] * entries[leaving] * total[matrix.cols[leaving]]
-        ).total()
+        leaving = np.flatnonzero(possible[matrix.rows] & kept[matrix.cols])
+        return (start[matrix.rows[leaving]] * entries[leaving] * total[matrix.cols[leaving]]).total()
 
     def _limit(self, node: Node) -> Taylor:
         found = None
@@ -271,15 +289,30 @@ class Enclosure:
         if found is not None:
             return found
         formula = self._entries(self._formula(node))
-        # A formula for the limit holds where no transition vanishes, so other boxes get no bound.
-        lowest = [
-            self._entries(part.matrix).ends()[0].min(axis=0)
-            for part in nodes.descendants(node)
-            if isinstance(part, Walk) and part.stochastic
-        ]
-        return Taylor(
-            formula.terms, np.where(np.min(lowest, axis=0) > 0, formula.error, np.inf) if lowest else formula.error
-        )
+        holds = np.ones(formula.error.shape[1], dtype=bool)
+        for guard in self._guards(node):
+            low, high = self._entries(guard)[support(guard.data)].ends()
+            holds &= ((low > 0) | (high < 0)).all(axis=0)
+        return Taylor(formula.terms, np.where(holds, formula.error, np.inf))
+
+    def _guards_of(self, node: Node) -> list[Matrix | Vector]:
+        """A formula for the limit holds where none of these vanishes, so other boxes get no bound."""
+        parts = list(nodes.descendants(node))
+        guards = [source.entries for source in self._sources]
+        guards += [part.matrix for part in parts if isinstance(part, Walk) and part.stochastic]
+        for bottom in (part.bottom for part in parts if isinstance(part, nodes.Quotient)):
+            with contextlib.suppress(SymchainError):
+                if support((limit := self._formula(bottom)).data).any():
+                    guards.append(limit)
+                    continue
+            # Its slowest term decides the limit, and must not cancel or change its sign.
+            if nodes.subtracts(bottom):
+                raise NoValueError(
+                    "The limit divides by a difference that has no limit other than 0, and may jump where its terms "
+                    "cancel. Write it without subtraction, as survival does for 1 - F; or give a late step."
+                )
+            guards += [entries for part in nodes.descendants(bottom) for entries in part.entries]
+        return [guard for guard in guards if guard.arithmetic.parameters]
 
     def no_bound(self, unit: np.ndarray) -> NoValueError:
         place = ", ".join(f"{name} = {float(value):.6g}" for name, value in self.point(unit).items())

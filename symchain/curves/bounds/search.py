@@ -89,6 +89,8 @@ def bounds(tree: Tree, name: str, step: float, where: Ranges, tolerance: Entry) 
                 best, steepest = np.argsort(middle)[:2], np.argsort(middle - abs(slopes).sum(axis=0))[:2]
                 tried += [centres[:, best], (centres - radius[:, None] * np.sign(slopes))[:, steepest]]
             low, high, _ = enclose(trials := np.hstack(tried), 0 * trials)
+            if 100 * allowed < (high - low).min() < np.inf:  # rounding alone is too much, and no cut helps
+                raise enclose.no_bound(trials[:, 0])
             for side, values in enumerate((high, -low)):
                 if values.min() < attained[side]:
                     attained[side], points[side] = values.min(), trials[:, values.argmin()]

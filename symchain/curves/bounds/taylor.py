@@ -14,8 +14,8 @@ EPS, _TINY = 2.0**-52, 1e-300
 
 
 def padded(error: np.ndarray, magnitude: np.ndarray, operations: int) -> np.ndarray:
-    """An error, with the rounding of so many operations on numbers of this size, and of its own sum."""
-    return error + (operations + 16) * EPS * (error + magnitude) + _TINY * (magnitude > 0)
+    """An error, with the rounding of so many operations on numbers of this size, of its own sum, and underflow."""
+    return error + (operations + 16) * EPS * (error + magnitude) + _TINY
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Taylor:
         """Numbers that are rounded to the nearest float."""
         terms = np.zeros((len(values), *like.terms.shape[1:]))
         terms[:, 0] = values[:, None]
-        return cls(terms, EPS * abs(terms[:, 0]))
+        return cls(terms, EPS * abs(terms[:, 0]) + _TINY)
 
     @classmethod
     def joined(cls, parts: list[Taylor]) -> Taylor:
@@ -69,7 +69,7 @@ class Taylor:
 
     def __pow__(self, exponent: int) -> Taylor:
         if exponent < 0:
-            return self.power(-1) ** -exponent
+            return self.reciprocal() ** -exponent
         if exponent == 1:
             return self
         half = self ** (exponent // 2)
@@ -90,27 +90,30 @@ class Taylor:
             self.terms.cumsum(axis=0), padded(self.error.cumsum(axis=0), self.size.cumsum(axis=0), len(self.error))
         )
 
-    def _smooth(self, value: np.ndarray, slope: np.ndarray, bend: Callable[[np.ndarray], np.ndarray]) -> Taylor:
-        """A function whose second derivative, `bend`, is largest in size at an end of the range."""
-        (low, high), terms = self.ends(), self.terms * slope[:, None]
+    def _mapped(self, value: np.ndarray, terms: np.ndarray, error: np.ndarray) -> Taylor:
         terms[:, 0] = value
-        error = (
-            abs(slope) * self.error + np.maximum(abs(bend(low)), abs(bend(high))) * (self.slope + self.error) ** 2 / 2
-        )
         return Taylor(terms, padded(error, abs(terms).sum(axis=1), 16))
 
-    def power(self, exponent: float) -> Taylor:
-        (low, high), x = self.ends(), self.terms[:, 0]
-        found = self._smooth(
-            x**exponent, exponent * x ** (exponent - 1), lambda x: exponent * (exponent - 1) * x ** (exponent - 2)
-        )
-        return Taylor(found.terms, np.where((low > 0) | (high < 0), found.error, np.inf))
+    def _relative(self) -> tuple[Taylor, np.ndarray]:
+        """The model over its centre, in which no power underflows; and the least that this can be."""
+        centre = self.terms[:, 0]
+        ratio = self._mapped(np.ones_like(centre), self.terms / centre[:, None], self.error / abs(centre))
+        return ratio, np.maximum(ratio.ends()[0], 0)
+
+    def reciprocal(self) -> Taylor:
+        (ratio, least), centre = self._relative(), self.terms[:, 0]
+        error = ratio.error + (ratio.slope + ratio.error) ** 2 / least
+        return self._mapped(1 / centre, -ratio.terms / centre[:, None], error / abs(centre))
 
     def exp(self) -> Taylor:
-        return self._smooth(value := np.exp(self.terms[:, 0]), value, np.exp)
+        value, bend = np.exp(self.terms[:, 0]), np.exp(self.ends()[1]) + _TINY
+        error = value * self.error + bend * (self.slope + self.error) ** 2 / 2
+        return self._mapped(value, self.terms * value[:, None], error)
 
     def log(self) -> Taylor:
-        return self._smooth(np.log(self.terms[:, 0]), 1 / self.terms[:, 0], lambda x: np.where(x > 0, x**-2.0, np.inf))
+        ratio, least = self._relative()
+        error = ratio.error + ((ratio.slope + ratio.error) / least) ** 2 / 2
+        return self._mapped(np.log(self.terms[:, 0]), ratio.terms.copy(), error)
 
     def __abs__(self) -> Taylor:
         low, high = self.ends()
