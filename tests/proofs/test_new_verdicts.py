@@ -247,3 +247,21 @@ def test_the_work_shown_is_right():
         sequences = {x: terms(shown[str(x).upper()])[3] for x in (name, *value.free_symbols)}
         assert sympy.expand((name - value).subs(sequences)) == 0
     assert r"\frac" in proof.to_markdown()
+
+
+def test_a_relation_between_parts_is_not_used_where_it_divides_by_zero():
+    a, b = (sc.Generator([[..., rate], [0, 0]]).transition(0, 0) for rate in "pq")
+    positive = a / b * a.convolve(b)
+    assert sc.prove_at_most(positive, 0, where={"p": ("1/3", "1/2"), "q": ("p", "p")}).status != "proved"
+    assert sc.prove_at_most(0, positive, where={"p": (1, 2), "q": ("p", 4)})
+
+
+def test_a_true_claim_is_not_refuted_before_a_long_lag_ends():
+    late = sc.Chain([[..., "1/1000"], [0, 1]]).time_to_absorption(0, 1).lag(1700)
+    assert sc.prove_at_most(0, late / (sc.Curve.step() - "1600.5")).status != "refuted"
+
+
+def test_a_true_claim_is_not_refuted_by_a_constant_that_cancels():
+    decay = sc.Generator([[..., 1], [0, 0]]).transition(0, 0)
+    assert sc.prove_at_most(decay * Fraction(1, 10**401), decay * "1 - exp(-1/10^400)").status != "refuted"
+    assert sc.prove_at_most(decay * "exp(1)", decay * "sqrt(7)").status == "refuted"

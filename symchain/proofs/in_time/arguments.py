@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Any
 
 from flint import fmpq_poly
 
@@ -15,28 +14,31 @@ from symchain.curves import time_operations as operations
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
 from symchain.proofs.in_time.transforms import Form, Transforms
+from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
 from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.work import Work, equation, is_short
 
 
-def _taylor(transforms: Transforms, node: Any, count: int) -> list[RationalFunction]:
+def _taylor(transforms: Transforms, node: TimeNode, count: int) -> list[RationalFunction]:
     if (function := transforms.of(node)) is not None:
         return (
             [x / math.factorial(k) for k, x in zip(range(count), transforms.derivatives(function))]
             if function
             else [function] * count
         )
+    assert isinstance(node, Operation)
     left, right = (_taylor(transforms, part, count) for part in (node.left, node.right))
     if node.sign == "*":
         return [transforms.field.dot(left[: k + 1], right[k::-1]) for k in range(count)]  # type: ignore[arg-type]
     return list(map(POINTWISE[node.sign], left, right))
 
 
-def _order(transforms: Transforms, node: Any) -> int:
+def _order(transforms: Transforms, node: TimeNode) -> int:
     if (function := transforms.of(node)) is not None:
         return transforms.series.degree(function.denominator)
+    assert isinstance(node, Operation)
     left, right = _order(transforms, node.left), _order(transforms, node.right)
     return left * right if node.sign == "*" else left + right
 
@@ -105,16 +107,8 @@ def at_most(left: TimeNode, right: TimeNode, signs: Signs) -> list[str] | None:
             return [f"The difference {found}."]
     if transforms.of(root) is not None:
         return None
-    gap = (form := Form(transforms, root)).of(root)
-    sign, argument = (
-        1 if gap.numerator.leading_coefficient() >= 0 else -1,
-        ["Over a common denominator the difference is a product."],
-    )
-    for factor in (x for x, power in (*factors(gap.numerator), *factors(gap.denominator)) if power % 2) if gap else ():
-        tries = ((turn, _linear_sign(transforms, form.tree(turn * factor), signs)) for turn in (1, -1))
-        turn, found = next((pair for pair in tries if pair[1]), (0, None))
-        sign, argument = (
-            sign * turn * (1 if factor.leading_coefficient() > 0 else -1),
-            [*argument, f"Up to its sign, a factor {found}."],
-        )
-    return list(dict.fromkeys(argument)) if sign > 0 else None
+    form = Form(transforms, root)
+    # Where a relation between the parts divides by zero, the claim follows only by continuity.
+    if not all(map(signs.is_rarely_zero, form.divisors())):
+        return None
+    return by_factors(form.of(root), lambda factor: _linear_sign(transforms, form.tree(factor), signs))

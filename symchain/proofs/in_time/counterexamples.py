@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
 
+import mpmath
 import sympy
-from flint import arb, arb_mat, fmpq
+from flint import arb, arb_mat, ctx, fmpq
 
 from symchain import budget
 from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.functions.enclosures import enclose
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import Element
 from symchain.curves import time_operations as operations
 from symchain.curves.time_operations import CONVOLUTION, POINTWISE, Operation, TimeNode
 from symchain.proofs.positivity.roots import precision
@@ -20,11 +22,12 @@ from symchain.proofs.proof import Counterexample
 from symchain.proofs.sampling import Sampler
 
 
-def _ball(element: Any) -> arb:
+def _ball(element: Element) -> arb:
     if isinstance(element, fmpq):
         return arb(element)
-    value = element.expression().evalf(120)
-    return arb(str(value)) * arb(1, 1e-110)
+    interval = enclose(element.expression(), ctx.prec)
+    low, high = (mpmath.mp.make_mpf(end) for end in interval._mpi_)
+    return arb(low).union(arb(high))
 
 
 def _balls(node: TimeNode, times: Sequence[fmpq]) -> list[arb]:

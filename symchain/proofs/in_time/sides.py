@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import sympy
 from flint import fmpq
 
-from symchain.aliases import Expr
+from symchain.aliases import Entry, Expr
 from symchain.arithmetic.entries import read, scalar
 from symchain.curves import time_operations as operations
 from symchain.curves.curve import Curve
@@ -41,7 +40,7 @@ def _from_formula(formula: Expr, t: Expr) -> TimeNode:
     raise NotLinear(f"{brief(formula)} is not made of powers of t and of exponentials, so it is beyond the method.")
 
 
-def as_curve(side: Any, name: str) -> TimeCurve:
+def as_curve(side: TimeCurve | Curve | Entry, name: str) -> TimeCurve:
     if isinstance(side, TimeCurve):
         return side
     if isinstance(side, Curve):

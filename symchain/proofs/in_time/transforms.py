@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
+from flint import fmpz_mpoly
 
 from symchain.arithmetic.entries import scalar
 from symchain.arithmetic.symbolic.field import symbolic
@@ -15,7 +15,7 @@ from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import time_operations as operations
 from symchain.curves.flows import Flow
 from symchain.curves.formulas.series import NotLinear, Series
-from symchain.curves.time_operations import CONVOLUTION, ONE, POINTWISE, TimeNode, is_constant
+from symchain.curves.time_operations import CONVOLUTION, ONE, POINTWISE, Operation, TimeNode, is_constant
 from symchain.proofs.in_time.sides import joined
 
 
@@ -58,7 +58,8 @@ class Form:
     are one."""
 
     def __init__(self, transforms: Transforms, root: TimeNode) -> None:
-        self.transforms, self.parts = transforms, {}  # type: ignore[var-annotated]
+        self.transforms = transforms
+        self.parts: dict[TimeNode, RationalFunction] = {}
         self._collect(root)
         self.symbols = [sympy.Dummy(f"u{i}") for i in range(1, len(self.parts) + 1)]
         self.field = symbolic([*transforms.field.generators, *self.symbols])
@@ -81,19 +82,24 @@ class Form:
                     (series.degree(rest.numerator), rest / lead, (self.values[node] - known) / self.field.convert(lead))
                 )
 
-    def _collect(self, node: Any) -> None:
+    def _collect(self, node: TimeNode) -> None:
         if (function := self.transforms.of(node)) is not None:
             self.parts[node] = function
-        else:
+        elif isinstance(node, Operation):
             self._collect(node.left)
             self._collect(node.right)
 
-    def of(self, node: Any) -> RationalFunction:
-        return (
-            self.values[node] if node in self.values else POINTWISE[node.sign](self.of(node.left), self.of(node.right))
-        )
+    def of(self, node: TimeNode) -> RationalFunction:
+        if isinstance(node, Flow) or node in self.values:
+            return self.values[node]
+        return POINTWISE[node.sign](self.of(node.left), self.of(node.right))
 
-    def tree(self, polynomial: Any) -> TimeNode:
+    def divisors(self) -> list[RationalFunction]:
+        """Polynomials in the parameters, at whose zeros the relations between the parts may fail."""
+        convert = self.transforms.field.convert
+        return [convert(self.field.polynomial(value.denominator)) for value in self.values.values()]
+
+    def tree(self, polynomial: fmpz_mpoly) -> TimeNode:
         places = {self.field.index(symbol): node for symbol, node in zip(self.symbols, self.parts)}
         grouped: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
         for powers, c in polynomial.terms():

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import contextlib
 
-from flint import arb
+from flint import arb, fmpz_mpoly
 
 from symchain import budget
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
+from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
 from symchain.curves.formulas.series import NotLinear, Series
 from symchain.curves.recurrences import (
@@ -22,6 +22,7 @@ from symchain.curves.recurrences import (
     descendants,
 )
 from symchain.proofs.normal_form import NormalForm
+from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
 from symchain.proofs.positivity.signs import Signs
@@ -117,27 +118,19 @@ class Positivity:
 
     def _by_factors(self, node: Node, first: int) -> list[str] | None:
         form = NormalForm(self.series, node)
-        value, argument = form.build(), ["Over a common denominator the difference is a product."]
-        sign, start = 1 if value.numerator.leading_coefficient() >= 0 else -1, max(first, form.settled)
-        for factor, power in (*factors(value.numerator), *factors(value.denominator)) if value else ():
-            tree = form.tree(form.monomials(factor if factor.leading_coefficient() > 0 else -factor))
-            for turn, side in ((1, tree), (-1, Sum((tree,), (-1,)))) if power % 2 else ():
-                late = self.late
-                self.late = []
-                found = self._linear(side, start)
-                self.late += late
-                if found is not None:
-                    sign, argument = sign * turn, [*argument, f"Up to its sign, a factor {found}."]
-                    break
-            else:
-                sign *= 1 - power % 2
+        value = form.build()
+        start = max(first, form.settled)
+
+        def argue(factor: fmpz_mpoly) -> str | None:
+            late, self.late = self.late, []
+            found = self._linear(form.tree(form.monomials(factor)), start)
+            self.late += late
+            return found
+
+        argument = by_factors(value, argue)
         early = evaluation.values(node, arithmetic_of(node), start)[first:] if start > first else ()
         budget.checkpoint()
-        return (
-            list(dict.fromkeys(argument))
-            if sign > 0 and all(x is evaluation.NO_VALUE or self.signs.nonnegative(x) for x in early)
-            else None
-        )
+        return argument if all(x is evaluation.NO_VALUE or self.signs.nonnegative(x) for x in early) else None
 
 
 def _entries(node: Node) -> list[Matrix | Vector]:
@@ -146,9 +139,14 @@ def _entries(node: Node) -> list[Matrix | Vector]:
 
 def late_value(node: Node, step: int) -> arb:
     """The value of a tree of numbers at a step too late for exact fractions."""
+    if step < 0 or (isinstance(node, Window) and step < node.first):
+        return arb(0)
     series = Series(arithmetic_of(node))
     with contextlib.suppress(NotLinear):
-        return Expansion(series, series.of(node)).at(step)
+        expansion = Expansion(series, function := series.of(node))
+        if step >= expansion.regular:
+            return expansion.at(step)
+        return arb(series.terms(function, step + 1)[step].rational())
     if not isinstance(node, Sum | Product | Quotient | Lag | Window) or getattr(node, "last", None) is not None:
         raise NotLinear("The curves cross too late to be computed.")
     parts = [late_value(child, step - getattr(node, "by", 0)) for child in node.children]

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from flint import fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symchain import budget
 from symchain.arithmetic.base import Arithmetic
@@ -46,6 +46,7 @@ class Signs:
         products = (multiply(x.numerator, x.denominator) for x in known if not x.is_rational())
         self._known = {str(x): x for x in (product / abs(product.content()) for product in products)}
         self._answers: dict[str, bool] = {}
+        self._given = points
         self.points = [
             np.array([self._at(generator, point) for point in points]) for generator in self.field.generators
         ]
@@ -85,6 +86,28 @@ class Signs:
                 multiply(x.numerator, x.denominator)
             )
         return self._answers[key]
+
+    def _linked(self, polynomial: fmpz_mpoly) -> list[fmpz_mpoly]:
+        """What is known about its variables, and about any that are tied to them."""
+        used = _variables(polynomial)
+        while (more := used.union(*(_variables(x) for x in self._known.values() if _variables(x) & used))) != used:
+            used = more
+        return [x for x in self._known.values() if _variables(x) <= used]
+
+    def is_rarely_zero(self, element: Element) -> bool:
+        """Whether each valid point is a limit of valid ones at which it is not zero. One such shows that, if the
+        region is convex."""
+        if (polynomial := self.field.convert(element).numerator).is_constant():
+            return bool(polynomial)
+        walls, generators = self._linked(polynomial), self.field.generators
+        used = _variables(polynomial).union(*map(_variables, walls))
+        if any(x.total_degree() > 1 for x in walls) or not all(generators[i].is_Symbol for i in used):
+            return False
+        points = ([point.values.get(str(x), fmpq(1, 2)) for x in generators] for point in self._given)
+        return any(
+            evaluate(polynomial, point, fmpq(0)) and all(evaluate(x, point, fmpq(0)) >= 0 for x in walls)
+            for point in points
+        )
 
     def _by_factors(self, polynomial: fmpz_mpoly) -> bool:
         if str(polynomial) in self._known or self._by_coefficients(polynomial, 0):
