@@ -8,25 +8,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from symchain import budget
 from symchain.aliases import Label, Start, State, Transition
 from symchain.arithmetic.floating import FLOAT
 from symchain.errors import Caution, NoValueError, SymchainError, listing, warn
 from symchain.histories.partial_likelihood import PartialLikelihood
 from symchain.histories.risk_sets import Exposure, WeightedRisk, require_histories, window
 from symchain.inference.coefficients import Regression
-from symchain.inference.estimate import Estimate
+from symchain.inference.estimate import Estimate, Shared
 from symchain.inference.intervals import Spread
 from symchain.inference.jackknife import carry_back
 from symchain.inference.product_limit import product_limit
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
 from symchain.models.distribution import Distribution
+from symchain.samples.cohort import Roster
 from symchain.samples.design import Design
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
 
 
-@dataclass(frozen=True)
-class _Data:
+@dataclass(frozen=True, eq=False)
+class _Data(Shared):
     """One transition's stays. Each tick has a time and a stratum."""
 
     histories: Histories
@@ -38,8 +40,14 @@ class _Data:
     notes: list[str]
     name: str
 
+    @property
+    def roster(self) -> Roster:
+        return self.histories.inner.roster
 
-def _prepared(histories: Histories, transition: Transition, covariates: Sequence[str], strata: str | None) -> _Data:
+
+def _prepared(
+    histories: Histories, transition: Transition, covariates: Sequence[str], strata: str | None, robust: bool = False
+) -> _Data:
     data, exposure = require_histories(histories).inner, Exposure(histories, transition, by_stop=True)
     person = data.stays.person.take(exposure.rows)
     design = Design.of(data.roster, covariates, person, exposure.start, {})
@@ -60,7 +68,14 @@ def _prepared(histories: Histories, transition: Transition, covariates: Sequence
         risk = WeightedRisk(
             ticks.searchsorted(first), ticks.searchsorted(beyond), moved, risk.weights[rows], len(ticks)
         )
-    likelihood = PartialLikelihood(design.columns, x, risk, None if exposure.weights is None else person)
+    likelihood = PartialLikelihood(design.columns, x, risk, person if robust or exposure.weights is not None else None)
+    if likelihood.weighted:
+        notes.append("Errors are the jackknife's, by person.")
+    elif len(data.stays.person) > len(data.roster.ids) and np.bincount(person.take(likelihood.events)).max() > 1:
+        notes.append(
+            "Some people have this event more than once, and their stays count as independent. For errors by person, "
+            "give robust=True."
+        )
     design = dataclasses.replace(design, values=x[:, :0].copy())
     notes.append(
         f"{len(likelihood.events):,} events in {len(person):,} rows" + f", within {strata}" * bool(strata) + "."
@@ -75,7 +90,7 @@ class CoxModel(Regression):
 
     Attributes:
         coefficients: Each term's log hazard ratio.
-        covariance: Their covariance matrix; with sampling weights, the jackknife's by person.
+        covariance: Their covariance matrix; with sampling weights or `robust`, the jackknife's by person.
         log_likelihood: The partial log-likelihood at its maximum.
         notes: What the fit rests on.
     """
@@ -84,7 +99,7 @@ class CoxModel(Regression):
 
     def __init__(self, data: _Data) -> None:
         super().__init__(data.likelihood, data.notes)
-        self._data, self._title = data, f"Cox regression of {data.name}"
+        self._data, self._title, self._terms = data, f"Cox regression of {data.name}", data.design.terms()
 
     def hazard_ratio(self, name: str) -> Estimate:
         """The exponential of one coefficient.
@@ -138,6 +153,8 @@ class CoxModel(Regression):
         data.histories.inner.roster.refuse_weights(
             "The error of a profile's probabilities", "Use aalen_johansen on a cohort."
         )
+        if data.likelihood.weighted:
+            raise SymchainError("A profile's probabilities have no errors by person. Fit again without robust.")
         if set(covariates) != (needed := {*data.design.levels, *filter(None, [data.strata])}):
             raise SymchainError(f"Give one value for each of {listing(sorted(needed))}.")
         hazards = {
@@ -145,13 +162,22 @@ class CoxModel(Regression):
             for a, b in data.histories.transitions
             if a != b
         }
-        return _probabilities(data.histories, hazards, start)
+        notes = []
+        for name, x, centre in zip(self.coefficients, data.likelihood.x, data.likelihood.centre):
+            if name in covariates:
+                values = data.design.profile(name, covariates[name])[name]
+                notes += data.design.beyond(name, values, x.min() + centre, x.max() + centre)
+        return _probabilities(data, hazards, start, notes)
 
 
 @dataclass(frozen=True)
 class _Hazard:
-    """At each time: the increment, its variance given the coefficients, and its standardised slopes in them."""
+    """At each time: the increment, its variance given the coefficients, and its standardised slopes in them.
 
+    `kept` marks these times among those of all strata.
+    """
+
+    kept: np.ndarray
     times: np.ndarray
     increments: np.ndarray
     variances: np.ndarray
@@ -177,12 +203,13 @@ def _hazard(data: _Data, covariates: Mapping[str, object]) -> _Hazard:
     own = sums.hazard * np.exp(maximum.beta @ x)
     slopes = np.linalg.cholesky(maximum.covariance).T @ ((x[:, None] - sums.means) * own)
     totals = np.array([np.bincount(likelihood.tick, part, len(kept))[kept] for part in (own, own**2, *slopes)])
-    return _Hazard(data.times[kept], totals[0], totals[1], totals[2:])
+    return _Hazard(kept, data.times[kept], totals[0], totals[1], totals[2:])
 
 
 def _probabilities(
-    histories: Histories, hazards: dict[tuple[State, State], _Hazard], start: Start
+    data: _Data, hazards: dict[tuple[State, State], _Hazard], start: Start, notes: list[str]
 ) -> dict[Label, Estimate]:
+    histories = data.histories
     states, (first, last, checked) = histories.inner.states, window(histories.inner, None)
     times, size = np.unique(np.concatenate([one.times for one in hazards.values()])), len(states)
     tick = np.concatenate([np.searchsorted(times, one.times) for one in hazards.values()])
@@ -202,30 +229,44 @@ def _probabilities(
     bounds, scale = np.searchsorted(tick, np.arange(len(times) + 1)), found[tick, origin] * np.exp(-leaving)
     edges = np.cumsum([len(one.times) for one in hazards.values()])[:-1]
 
-    def error(column: int, passed: int) -> float:
+    kept = np.concatenate([one.kept for one in hazards.values()])
+
+    def influence(column: int, passed: int) -> np.ndarray:
+        """The part of each increment, and then of each coefficient. Another profile has the same ones."""
         b, jumps = 1.0 * (np.arange(size) == column), np.zeros(len(shares))
         carry = carry_back.for_work(passed * size)
         carry(bounds, origin, end, shares, scale, np.zeros(passed), column, b, jumps, np.zeros((len(times) + 1, size)))
         own = np.split(jumps[np.argsort(order)], edges)
-        return float(
-            np.sqrt(jumps**2 @ variances + sum(((one.slopes @ x) ** 2).sum() for one, x in zip(hazards.values(), own)))
-        )
+        noise = np.zeros(len(kept))
+        noise[kept] = (jumps * np.sqrt(variances))[np.argsort(order)]
+        return np.concatenate([noise, *(one.slopes @ x for one, x in zip(hazards.values(), own))])
 
     def estimate(column: int) -> Estimate:
         def compute(points: np.ndarray) -> Spread:
-            passed = np.searchsorted(times, checked(points), side="right")
-            return Spread(found[passed, column], np.array([error(column, count) for count in passed.tolist()]))
+            passed = np.searchsorted(times, checked(points), side="right").tolist()
+
+            def influences() -> np.ndarray:
+                budget.require("cells", len(kept) * len(passed), "A table of {} influences", "Ask for fewer times")
+                return np.array([influence(column, count) for count in passed]).T
+
+            errors = np.array([np.linalg.norm(influence(column, count)) for count in passed])
+            return Spread(found[passed, column], errors, influences)
 
         details = {"clock": histories.inner.clock, "initial": initial[column]}
         name = f"Probability of {states.labels[column]}, by Cox's model"
-        return Estimate(
-            name, compute, "probability", "time", np.union1d(times, [first, last]), (), details, histories.inner
-        )
+        return Estimate(name, compute, "probability", "time", np.union1d(times, [first, last]), notes, details, data)
 
     return {label: estimate(i) for i, label in enumerate(states.labels)}
 
 
-def cox(histories: Histories, transition: Transition, covariates: Sequence[str], strata: str | None = None) -> CoxModel:
+def cox(
+    histories: Histories,
+    transition: Transition,
+    covariates: Sequence[str],
+    strata: str | None = None,
+    *,
+    robust: bool = False,
+) -> CoxModel:
     """Cox's proportional hazards regression for one transition, with late entry and Efron's rule for ties.
 
     Args:
@@ -233,6 +274,7 @@ def cox(histories: Histories, transition: Transition, covariates: Sequence[str],
         transition: A pair of states: from, to.
         covariates: Their names. They may change from row to row; categories are compared with their first level.
         strata: A covariate whose levels each have a baseline of their own.
+        robust: Whether errors are to be the jackknife's by person, as suits an event that recurs.
 
     Returns:
         The fitted coefficients, with errors and tests.
@@ -246,4 +288,4 @@ def cox(histories: Histories, transition: Transition, covariates: Sequence[str],
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     if not names:
         raise SymchainError("Name at least one covariate. For none, use nelson_aalen.")
-    return CoxModel(_prepared(histories, transition, names, strata))
+    return CoxModel(_prepared(histories, transition, names, strata, robust))

@@ -18,9 +18,12 @@ from symchain.samples.times import exact_time, like
 
 def require_histories(histories: object) -> Histories:
     if not isinstance(histories, Histories):
-        raise SymchainError(
-            f"Expected Histories, not {type(histories).__name__}. Use read_histories or to_histories()."
+        remedy = (
+            "Visits do not say when a move is made, so use fit_model."
+            if type(histories).__name__ == "Visits"
+            else "Use read_histories or to_histories()."
         )
+        raise SymchainError(f"Expected Histories, not {type(histories).__name__}. {remedy}")
     return histories
 
 

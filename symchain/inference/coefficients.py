@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Coefficients(Printable):
     covariance: np.ndarray
     log_likelihood: float
     notes: tuple[str, ...]
+    _terms: Mapping[str, Sequence[str]] = MappingProxyType({})  # of each category, which a test takes together
 
     @property
     def se(self) -> dict[str, float]:
@@ -30,13 +32,17 @@ class Coefficients(Printable):
 
     def _chosen(self, names: str | Iterable[str] | None) -> list[str]:
         names = list(self.coefficients) if names is None else [names] if isinstance(names, str) else list(names)
+        names = [term for name in names for term in self._terms.get(name, [name])]
         for name in names or [""]:
             if name not in self.coefficients:
                 raise unknown("term", name, self.coefficients)
         return list(dict.fromkeys(names))
 
     def _ratio(self, name: str, kind: str) -> Estimate:
-        ratio = float(np.exp(self.coefficients[self._chosen(name)[0]]))
+        if len(terms := self._chosen(name)) > 1:
+            raise unknown("term", name, terms)
+        name = terms[0]
+        ratio = float(np.exp(self.coefficients[name]))
         return single(f"{kind.capitalize()} ratio of {name}", ratio, ratio * self.se[name], "positive", data=self)
 
     def wald_test(self, names: str | Iterable[str] | None = None) -> TestResult:
@@ -78,7 +84,8 @@ class Regression(Coefficients):
         Returns:
             The log-likelihood, the score and the information.
         """
-        self._chosen(list(coefficients) or None)
+        if strays := [name for name in coefficients if name not in self.coefficients]:
+            raise unknown("term", strays[0], self.coefficients)
         return self._likelihood.evaluate(np.array([float(coefficients.get(name, 0)) for name in self.coefficients]))
 
     def likelihood_ratio_test(self, names: str | Iterable[str] | None = None) -> TestResult:
@@ -92,7 +99,9 @@ class Regression(Coefficients):
         """
         names = self._chosen(names)
         if self._likelihood.weighted:
-            raise NoValueError("The likelihood-ratio test has no version for sampling weights. Use wald_test.")
+            raise NoValueError(
+                "The likelihood-ratio test has no version for sampling weights or robust errors. Use wald_test."
+            )
         statistic = max(2 * (self.log_likelihood - self._likelihood.without(names).maximize().log_likelihood), 0.0)
         return TestResult("Likelihood-ratio test", statistic, len(names), chi_square_tail(statistic, len(names)))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.aliases import Label
-from symchain.errors import SymchainError, listing, unknown
+from symchain.errors import SymchainError, listing, unknown, warn
 from symchain.samples.cohort import Roster, Unusable
 from symchain.samples.states import encode
 
@@ -98,6 +98,17 @@ class Design:
         return [
             f"The levels of {name!r} are compared with {levels[0]!r}." for name, levels in self.levels.items() if levels
         ]
+
+    def terms(self) -> dict[str, list[str]]:
+        """The columns of each category."""
+        return {name: [f"{name}_{level}" for level in levels[1:]] for name, levels in self.levels.items() if levels}
+
+    def beyond(self, column: str, values: np.ndarray, low: float, high: float) -> list[str]:
+        """Warn of values that lie well outside those of the data."""
+        if low - (high - low) / 10 <= values.min() and values.max() <= high + (high - low) / 10:
+            return []
+        warn(note := f"{column} goes outside the data's range, {low:.4g} to {high:.4g}.")
+        return [note]
 
     def profile(self, name: str, value: object) -> dict[str, np.ndarray]:
         """The columns for one value of a covariate, or for a list of values."""

@@ -78,3 +78,34 @@ def test_the_running_sums_equal_efrons_definition(late, tied, strata):
             information = information + np.cov(x.T, aweights=risk, bias=True)
     for found, expected in zip(model.likelihood({"a": 0.3, "b": -0.7}), (value, score, information)):
         assert found == pytest.approx(expected, rel=1e-11)
+
+
+def test_two_profiles_are_paired(lung):
+    result = sc.cox(sc.read_histories(lung.drop("w")), ("0", "1"), ["age"])
+    young, old = (result.given({"age": age}, "0")["0"] for age in (60, 60.001))
+    gap = sc.difference(old, young).at(300)
+    # So near each other, the difference is S log S × β × 0.001, and its error is nearly all that of β.
+    staying = young.at(300).value
+    assert gap.value == pytest.approx(staying * np.log(staying) * result.coefficients["age"] / 1000, rel=1e-3)
+    assert gap.se == pytest.approx(-staying * np.log(staying) * result.se["age"] / 1000, rel=0.02)
+
+
+def test_a_profile_outside_the_data_is_warned_of(lung):
+    with pytest.warns(sc.SymchainWarning, match="outside the data's range"):
+        sc.cox(sc.read_histories(lung.drop("w")), ("0", "1"), ["age"]).given({"age": 150}, "0")
+
+
+def test_a_category_is_tested_as_a_whole(lung):
+    groups = lung.drop("w").with_columns(group=(pl.col("age") % 3).replace_strict({0: "a", 1: "b", 2: "c"}))
+    result = sc.cox(sc.read_histories(groups), ("0", "1"), ["group", "sex"])
+    assert result.wald_test("group").statistic == result.wald_test(["group_b", "group_c"]).statistic
+    assert result.likelihood_ratio_test("group").df == 2
+    with pytest.raises(sc.SymchainError, match="group_b"):
+        result.hazard_ratio("group")
+
+
+def test_errors_by_person_for_an_event_that_recurs(data):
+    infections = sc.read_histories(data / "cgd.csv")
+    plain, robust = (sc.cox(infections, ("1", "1"), ["age"], robust=robust) for robust in (False, True))
+    assert "robust=True" in plain.notes[0]
+    assert (plain.se["age"], robust.se["age"]) == pytest.approx((0.02155345706, 0.02678645224))
