@@ -89,6 +89,8 @@ class Inputs:
             remedy = (
                 "Give --step LENGTH to look at them at equal steps."
                 if kind(data) == "Histories" and "Paths" in wanted
+                else "Visits suit fit, absorption (with no --method), compare and report, which check their model too."
+                if kind(data) == "Visits"
                 else "Use symchain growth."
                 if kind(data) == "Sequences"
                 else "If the file was misread, say what it is with --layout."

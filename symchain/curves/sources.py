@@ -48,7 +48,7 @@ def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> n
             raise SymchainError(
                 f"With {batch.point(point)}, {source.place(varying.index[entry])} is "
                 f"{varying.values[point, entry]:g}, "
-                'which is out of range. Choose other values, or pass invalid="nan" to lambdify.'
+                'which is out of range. Choose other values; only lambdify can pass over them, with invalid="nan".'
             )
         invalid |= bad.any(axis=1)
     return invalid

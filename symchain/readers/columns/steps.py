@@ -21,7 +21,10 @@ from symchain.tables.storage import flag
 _SLACK = 1e-6
 # Further from the grid than this share of a step, snapping biases the estimates.
 _JITTER = 0.25
-_OWN_TIMES = "No step suits these times. Keep them as they are with --layout visits (read_visits in Python)."
+_OWN_TIMES = (
+    "No step suits these times. Keep them as they are with --layout visits (read_visits in Python), which fit, "
+    "absorption, compare and report can use."
+)
 
 
 class UnevenVisits(SymchainError):
