@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -49,6 +50,14 @@ def applies(inputs: Inputs, *data: Contents, **others: object) -> bool:
     return True
 
 
+def _values(text: str) -> str | list[float]:
+    """60:90 is a list that moves with the clock, in steps of 1."""
+    if not (ends := re.fullmatch(r"(-?\d{1,4}(?:\.\d+)?):(-?\d{1,4}(?:\.\d+)?)", text)):
+        return text
+    first, last = map(float, ends.groups())
+    return [first + math.copysign(k, last - first) for k in range(int(abs(last - first)) + 1)]
+
+
 def specification(inputs: Inputs, data: Contents) -> Specification:
     from symchain.reports.model_report import Specification
 
@@ -65,7 +74,7 @@ def specification(inputs: Inputs, data: Contents) -> Specification:
         allowed if model is None else model,
         options.get("covariate", ()),
         exact,
-        pairs(options.get("given"), "--given age=50"),
+        {name: _values(text) for name, text in pairs(options.get("given"), "--given age=50").items()},
     )
 
 
@@ -90,13 +99,12 @@ def fit(inputs: Inputs, data: Contents, save: Path | None, form: Form, plot: Pat
     from symchain.readers.model_file import save_model
 
     wanted, fitted = _fitted(inputs, data)
-    tables = (
-        [fitted.table()]
-        if wanted.open_covariates() and not wanted.given
-        else [fitted.table(), wanted.profile(fitted).table()]
-    )
+    tables = [fitted.table()]
+    if wanted.given or not wanted.open_covariates():
+        tables.append((profile := wanted.profile(fitted)).table())
+        note(*(text for text in profile.notes if text not in fitted.notes))
     if save is not None:
-        save_model(fitted.given(wanted.given).model if wanted.given else fitted.model, save)
+        save_model(fitted.model if len(tables) == 1 else fitted.given(wanted.given).model, save)
     titles = [tables[0].title, tables[-1].title + wanted.whose()]
     emit(form, *(Table(title, x.columns, x.rows) for title, x in zip(titles, tables)), plot=plot, draw=fitted.plot)
 

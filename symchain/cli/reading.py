@@ -39,7 +39,10 @@ FITTING = {
     "covariate": ("COLUMN", "A covariate; time is the clock. Repeatable."),
     "allow": ("FROM:TO", "A possible transition; by default, all that are seen. Repeatable."),
     "exact": ("STATE", "A state whose time of entry is exact, such as death. Repeatable."),
-    "given": ("NAME=VALUE", "A covariate's value for the results; by default, each person's own. Repeatable."),
+    "given": (
+        "NAME=VALUE",
+        "A covariate's value for the results, or 60:90 to let it move; by default, each person's own. Repeatable.",
+    ),
 }
 _REPEATABLE = ("set", "missing", "censored", "limit", "covariate", "allow", "exact", "given")
 

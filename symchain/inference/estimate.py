@@ -167,7 +167,7 @@ class Estimate(Printable):
         if not len(points):
             return [np.empty(0)] * 4
         if self._band is not None and points.max() > self.points.max():
-            raise SymchainError(f"The band covers steps up to {self.points.max()}. Ask for a longer one.")
+            raise SymchainError(f"The band covers {self.axis}s up to {self.points.max():g}. Ask for a longer one.")
         return self.inner.columns(points, self.level, self._band)
 
     def at(self, point: Time) -> Point:
@@ -219,8 +219,8 @@ class Estimate(Printable):
         """
         return np.array(self._columns(self._where(horizon))[0], dtype=float)
 
-    def band(self, horizon: int | None = None, seed: Seed = 0) -> Estimate:
-        """Make the limits hold at all steps up to the horizon at once.
+    def band(self, horizon: float | None = None, seed: Seed = 0) -> Estimate:
+        """Make the limits hold at all steps or times up to the horizon at once.
 
         Args:
             horizon: The last step or time; by default, where the data end.
@@ -230,11 +230,14 @@ class Estimate(Printable):
             The same estimate with wider limits.
         """
         points = self._where(horizon)
-        influence = self.inner.compute(points).influence if self.axis == "step" else None
+        if (smooth := self.details.get("continuous")) and horizon is not None and self.inner.endless:
+            points = np.linspace(0, horizon, len(self.points))
+        influence = self.inner.compute(points).influence if self.axis == "step" or smooth else None
         if influence is None:
             raise SymchainError("Simultaneous bands are for fitted curves, life tables and their differences.")
         width = simultaneous_quantile(influence(), self.level, seed)
-        note = f"The limits are simultaneous over steps 0 to {points.max()}: {width:.2f} standard errors wide."
+        span = f"{self.axis}s {points.min():g} to {points.max():g}"
+        note = f"The limits are simultaneous over {span}: {width:.2f} standard errors wide."
         return self._changed(_band=width, points=points, notes=(*self.inner.notes, note))
 
     def quantile(self, level: float) -> Estimate:

@@ -9,9 +9,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from symchain.aliases import ByLabel, Share, StateSet, Transition
+from symchain.aliases import ByLabel, Share, StateSet, Time, Transition
 from symchain.arithmetic.substitution import Substitution
-from symchain.errors import Caution, SymchainError, listing, unknown, warn
+from symchain.errors import Caution, NoValueError, SymchainError, listing, unknown, warn
+from symchain.likelihood import ageing
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.guide import Guide
 from symchain.likelihood.maximum import maximum
@@ -19,15 +20,20 @@ from symchain.likelihood.objective import Objective
 from symchain.likelihood.regressions import regression
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.search import Search
-from symchain.likelihood.segments import FREELY, STEP, Data, Segments, segments_of
+from symchain.likelihood.segments import FREELY, STAYING, STEP, Data, Segments, segments_of
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
 from symchain.models.transitions import Transitions
 from symchain.portable import Portable
 from symchain.samples.design import symbol_name
 from symchain.samples.states import States
+from symchain.samples.times import exact_time
 
 _LONG = 50_000  # rows
+
+
+class Inexact(str):
+    """The note that a state is not taken to be entered at an exact time."""
 
 
 @contextlib.contextmanager
@@ -89,6 +95,12 @@ def _allowed_states(data: Data, allowed: Sequence[Transition] | None, one_of: By
     return states
 
 
+def _positive(width: Time) -> float:
+    if (length := exact_time(width)) is None or length <= 0:
+        raise SymchainError(f"The width is a positive time; got {width!r}.")
+    return float(length)
+
+
 def fit_model(
     model: Chain | Generator | Sequence[Transition] | None,
     data: Data,
@@ -97,6 +109,7 @@ def fit_model(
     exact: StateSet = (),
     one_of: ByLabel[StateSet] | None = None,
     recorded_as: ByLabel[ByLabel[Share]] | None = None,
+    width: Time | None = None,
     robust: bool = False,
     executor: Executor | None = None,
     progress: bool | None = None,
@@ -113,6 +126,8 @@ def fit_model(
         exact: States whose time of entry is recorded exactly, as a death's is.
         one_of: For each label that stands for several states, those states.
         recorded_as: For each true state that may be recorded wrongly, the chance of each record, as in a chain's rows.
+        width: In continuous time, lets the clock, and covariates that keep pace with it as age does, move on within
+            an interval after each such time. For the clock in histories it is by default a fiftieth of their span.
         robust: Whether errors are to be the jackknife's by person, as they are with sampling weights.
         executor: A `concurrent.futures` executor to spread the people over.
         progress: Whether to show progress; by default, for large data on a terminal or in a notebook.
@@ -134,6 +149,8 @@ def fit_model(
     states = model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, sets)
     records = _records(states, recorded_as)
     segments = segments_of(data, states, names, exact, sets, records is not None)
+    if width is not None or (segments.kind == STAYING and segments.clock_columns()):
+        segments = ageing.cut(segments, ageing.usual_width(segments.rows) if width is None else _positive(width))
     if model is None:
         model = [(states.labels[i], states.labels[j]) for i, j in np.argwhere(segments.pairs()[0]) if i != j]
         shown = ", ".join(f"{a} → {b}" for a, b in model)
@@ -150,8 +167,10 @@ def fit_model(
     if segments.kind == FREELY:
         entered, jumped = set(segments.rows.seen.tolist()), set(segments.rows.seen[segments.rows.jump].tolist())
         notes += [
-            f"Entry to {state!r} is taken to lie between two visits. If its time is exact, as a death's is, say so "
-            f"(--exact {state})."
+            Inexact(
+                f"Entry to {state!r} is taken to lie between two visits. If its time is exact, as a death's is, say so "
+                f"(--exact {state})."
+            )
             for state in model.absorbing_states()
             if states.position(state) in entered - jumped
         ]
@@ -172,11 +191,16 @@ def fit_model(
             return objective(np.empty(0)).value
         return maximum(Search(objective, Guide(smaller, segments), lambda _: None), with_limits=False).place.value
 
-    shown_by_default = len(segments.rows) > _LONG and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    shown_by_default = len(segments.pieces) > _LONG and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     with _progress(shown_by_default if progress is None else progress) as report, np.errstate(all="ignore"):
         search = Search(Objective(formulas, segments, executor), Guide(formulas, segments), report)
         weighted = segments.roster is not None and segments.roster.weights is not None
-        result = ModelFit(search, maximum(search), robust or weighted, Portable(refit), [*notes, *remarks])
+        try:
+            optimum = maximum(search)
+        except NoValueError as error:  # a forgotten covariate is the likelier cause
+            raise NoValueError(" ".join([*(x for x in remarks if isinstance(x, Caution)), str(error)])) from None
+        remarks += ageing.lag(formulas, search.guide.theta(optimum.place.z), segments)
+        result = ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])
     for note in result.notes:
         if isinstance(note, Caution):
             warn(note)

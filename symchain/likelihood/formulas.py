@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Formulas:
         return {name: value for name, value in vars(self).items() if name != "_function"}
 
     @cached_property
-    def _function(self) -> Any:
+    def _function(self) -> Callable[..., list[np.ndarray]]:
         import sympy
 
         # Plain stand-ins keep users' names out of the code that sympy generates.
@@ -70,7 +70,19 @@ class Formulas:
         a, b = (self.model.states.labels[axis[entry]] for axis in (self.rows, self.cols))
         return f"{a!r} → {b!r}" if entry < self.moves else f"{a!r} recorded as {b!r}"
 
-    def numeric(self, values: np.ndarray, width: Any) -> Transitions:
+    def ratio_of(self, name: str) -> str | None:
+        """Whether the parameter is the logarithm of a ratio of "odds" or of "hazard"s, or None."""
+        import sympy
+
+        def has(part: Expr) -> bool:
+            return any(symbol.name == name for power in part.atoms(sympy.exp) for symbol in power.free_symbols)
+
+        if not any(map(has, self.entries)):
+            return None
+        divisors = (x.base for entry in self.entries for x in entry.atoms(sympy.Pow) if x.exp.is_negative)
+        return "odds" if any(x.is_Add and has(x) for x in divisors) else "hazard"
+
+    def numeric(self, values: np.ndarray, width: Fraction) -> Transitions:
         """The model with these entries; with several rows of them, one piece for each `width` of time."""
         size, count, model = len(self.model.states), len(values), self.model
         shift = np.repeat(np.arange(count) * size, self.moves)

@@ -43,7 +43,7 @@ class Guide:
     """The search works in z, which is the logarithm of a parameter that must be `positive`, and else the parameter."""
 
     def __init__(self, formulas: Formulas, segments: Segments) -> None:
-        self.formulas, self.patterns, self.crude = formulas, _patterns(segments.rows.x), _crude(formulas, segments)
+        self.formulas, self.patterns, self.crude = formulas, _patterns(segments.pieces.x), _crude(formulas, segments)
         count, random = len(formulas.names), np.random.default_rng(0)
         self._generic = random.uniform(0.3, 0.6, (len(self.patterns), 1))
         base = random.uniform(0.5, 1, count) * 0.1 / max(count, 1)

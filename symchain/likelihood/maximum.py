@@ -76,7 +76,7 @@ def _interior(search: Search, place: Place, axes: np.ndarray, metric: np.ndarray
     if taken == 20:
         return None
     segments = search.objective.segments
-    cheap = len(segments.rows) * len(place.z) < _MANY_ROWS * (100 if segments.kind == STEP else 1)
+    cheap = len(segments.pieces) * len(place.z) < _MANY_ROWS * (100 if segments.kind == STEP else 1)
     root, signs = _root(search, place, 0, axes, cheap)
     if signs.min() <= 0 or np.linalg.eigvalsh(root.T @ metric @ root)[-1] > 100:
         return None
@@ -176,7 +176,8 @@ def _along_the_path(search: Search, place: Place, metric: np.ndarray, with_limit
         end = math.copysign(math.inf, theta[i] - limit) if moving[i] and not guide.positive[i] else theta[i]
         end = (math.inf if limit < theta[i] else 0.0) if moving[i] and guide.positive[i] else end
         limits[i] = (min(end, limit), max(end, limit))
-        notes.append(f"{names[i]} sits on a boundary, at {end:.4g}; its one-sided 97.5% limit is {limit:.4g}.")
+        reach = f"its one-sided 97.5% limit is {limit:.4g}" if math.isfinite(limit) else "the data set it no limit"
+        notes.append(f"{names[i]} sits on a boundary, at {end:.4g}; {reach}.")
     if idle.any():
         notes.append(f"With that, {listing(np.array(names)[idle].tolist())} has no effect left to estimate.")
     if vanishing.any():
@@ -192,4 +193,10 @@ def maximum(search: Search, with_limits: bool = True) -> Optimum:
     place = _first_place(search)
     place, axes = search.approach(place, _WEIGHTS[0], np.ones(len(place.z), dtype=bool))
     _require_distinct(search, metric := search.guide.metric(place.z))
-    return _interior(search, place, axes, metric) or _along_the_path(search, place, metric, with_limits)
+    try:
+        return _interior(search, place, axes, metric) or _along_the_path(search, place, metric, with_limits)
+    except np.linalg.LinAlgError:
+        raise NoValueError(
+            "The likelihood has no clear maximum: the search left the range of floats. Allow fewer transitions, or "
+            "leave a covariate out."
+        ) from None

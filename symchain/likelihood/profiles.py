@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -71,7 +72,7 @@ class Profile(Printable):
         notes: What the estimates rest on.
     """
 
-    def __init__(self, fitted: Fitted, members: Sequence[Member], width: Any, notes: Sequence[str]) -> None:
+    def __init__(self, fitted: Fitted, members: Sequence[Member], width: Fraction, notes: Sequence[str]) -> None:
         self._fitted, self._members, self._width = fitted, members, width
         self._states, self._continuous = fitted.segments.states, fitted.formulas.model.continuous
         self.notes = (*fitted.notes, *notes)
@@ -414,9 +415,10 @@ class Profile(Printable):
         formulas, labels = self._fitted.formulas, self._states.labels
         pairs = [(labels[i], labels[j]) for i, j in zip(formulas.rows[: formulas.moves], formulas.cols)]
         rows = [(str(a), str(b), *self.transition_probability(a, b).table().rows[0]) for a, b in pairs]
+        moving = any(member.x.shape[1] > 1 for member in self._members)
         what = "intensity" if self._continuous else "probability"
         return Table(
-            f"The {what} of each transition, with 95% limits",
+            f"The {what} of each transition{' at the start' * moving}, with 95% limits",
             ["from", "to", what, "se", "lower", "upper"],
             rows,
             self.notes,

@@ -5,25 +5,22 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
 
 import numpy as np
 
 from symchain.aliases import Axes, Time, Value
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Table
-from symchain.errors import NoValueError, SymchainError, listing, warn
+from symchain.errors import NoValueError, SymchainError
 from symchain.inference.coefficients import Coefficients
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.likelihood.maximum import Optimum
 from symchain.likelihood.prevalence import observed_shares
-from symchain.likelihood.profiles import NUDGE, Fitted, Member, Profile
+from symchain.likelihood.profiles import NUDGE, Fitted, Profile
 from symchain.likelihood.search import Search
+from symchain.likelihood.settings import Setting
 from symchain.models.generator import model_around
-from symchain.samples.times import exact_time
-
-_MOST_AVERAGED = 100
 
 
 class ModelFit(Coefficients):
@@ -47,7 +44,7 @@ class ModelFit(Coefficients):
         guide, z, root, segments = search.guide, optimum.place.z, optimum.root, search.objective.segments
         theta, stretch = guide.theta(z), guide.stretch(z)
         if robust:
-            crossed = search.objective(theta, crossed=True).by_person * np.outer(stretch, stretch)
+            crossed = search.objective(theta, stretch).by_person
             values, vectors = np.linalg.eigh(root.T @ crossed @ root)
             root = root @ vectors * np.sqrt(np.maximum(values, 0))
         self.coefficients = dict(zip(guide.formulas.names, theta.tolist()))
@@ -95,7 +92,7 @@ class ModelFit(Coefficients):
         Returns:
             A single estimate.
         """
-        return self._ratio(name, "hazard")
+        return self._effect(name, "hazard")
 
     def odds_ratio(self, name: str) -> Estimate:
         """The exponential of a parameter: the odds ratio against staying, if it is an effect in a logit.
@@ -106,7 +103,14 @@ class ModelFit(Coefficients):
         Returns:
             A single estimate.
         """
-        return self._ratio(name, "odds")
+        return self._effect(name, "odds")
+
+    def _effect(self, name: str, kind: str) -> Estimate:
+        if (found := self._fitted.formulas.ratio_of(self._chosen(name)[0])) is None:
+            raise SymchainError(f"{name} is in no exponent, so its exponential is no ratio. Use parameter({name!r}).")
+        if found != kind:
+            raise SymchainError(f"As the model is written, {name} is an effect on the {found}. Use {found}_ratio.")
+        return self._ratio(name, kind)
 
     def likelihood_ratio_test(self, smaller: str | Iterable[str] | Mapping[str, float] | ModelFit) -> TestResult:
         """Test a special case of the model. On a boundary, such as a rate of 0, the test is conservative.
@@ -138,65 +142,18 @@ class ModelFit(Coefficients):
         statistic = max(2 * (self.log_likelihood - value), 0.0)
         return TestResult("Likelihood-ratio test", statistic, df, chi_square_tail(statistic, df))
 
-    def _columns(
-        self, covariates: Mapping[str, object] | None, width: Time | None
-    ) -> tuple[dict[int, np.ndarray], object, list[str]]:
-        """The given values by row of the design, the width of their pieces, and notes."""
-        segments, continuous, notes = self._fitted.segments, self._fitted.formulas.model.continuous, []
-        if not isinstance(covariates := {} if covariates is None else covariates, Mapping):
-            raise SymchainError('Give the covariates as a mapping, such as {"age": 50}.')
-        length = exact_time(1 if width is None else width)
-        if length is None or length <= 0 or (length != 1 and not continuous):
-            raise SymchainError(f"The width is a positive time, and for a chain one step; got {width!r}.")
-        given, rows = dict(covariates), segments.rows
-        for name in {"time", segments.clock} & set(segments.design.levels) - set(given):
-            if segments.roster is None or name not in segments.roster.covariates:
-                several = any(
-                    isinstance(x, Sequence | np.ndarray) and not isinstance(x, str) for x in covariates.values()
-                )
-                if continuous and width is None and not several:
-                    length = Fraction(f"{np.ptp(rows.time) / 50 or 1:.2g}")
-                given[str(name)] = np.arange(
-                    rows.time.min(), rows.time.max() + 1e-9, float(length) if continuous else rows.length[0]
-                )
-                notes.append(
-                    f"{name} runs over the data's range, {rows.time.min():g} to {rows.time.max():g}, and then holds."
-                )
-        columns = {c: x for name, value in given.items() for c, x in segments.design.profile(name, value).items()}
-        found = {segments.design.columns.index(column): values for column, values in columns.items()}
-        for row, values in found.items():
-            low, high = rows.x[row].min(), rows.x[row].max()
-            if values.min() < low - (high - low) / 10 or values.max() > high + (high - low) / 10:
-                notes.append(f"{segments.design.columns[row]} goes outside the data's range, {low:.4g} to {high:.4g}.")
-                warn(notes[-1])
-        return found, length if continuous else 1, notes
-
-    @staticmethod
-    def _filled(base: np.ndarray, columns: dict[int, np.ndarray]) -> np.ndarray:
-        x = np.repeat(base[:, None], max(map(len, columns.values()), default=1), axis=1)
-        for row, values in columns.items():
-            x[row] = np.pad(values, (0, x.shape[1] - len(values)), mode="edge")
-        return x
-
     def given(self, covariates: Mapping[str, object] | None = None, width: Time | None = None) -> Profile:
         """The model at some covariates, ready for questions.
 
         Args:
             covariates: A value for each; or a list of values that moves with the clock, as `range(50, 90)` for age.
-            width: In continuous time, how long each value of a list holds; by default 1.
+            width: In continuous time, how long each value of a list holds. By default it is 1, or what keeps the pace
+                that the covariate has in the data.
 
         Returns:
             A profile, whose methods return estimates.
         """
-        design, (columns, length, notes) = self._fitted.segments.design, self._columns(covariates, width)
-        if lacking := [design.columns[row] for row in self._fitted.formulas.columns.values() if row not in columns]:
-            names = [
-                name
-                for name in design.levels
-                if any(column == name or column.startswith(f"{name}_") for column in lacking)
-            ]
-            raise SymchainError(f"Give a value for {listing(names)} (--given NAME=VALUE), or use average().")
-        return Profile(self._fitted, [Member(self._filled(np.zeros(len(design.columns)), columns))], length, notes)
+        return Setting(self._fitted, covariates, width).given()
 
     def average(self, covariates: Mapping[str, object] | None = None, width: Time | None = None) -> Profile:
         """The mean over the people of the sample, each with their own first covariates and state.
@@ -208,24 +165,9 @@ class ModelFit(Coefficients):
         Returns:
             A profile. Its errors take the sample's covariates and first states as fixed.
         """
-        return self.given() if self._fitted.segments.roster is None else self._average(self._fitted, covariates, width)
-
-    def _average(self, fitted: Fitted, covariates: Mapping[str, object] | None, width: Time | None) -> Profile:
-        rows, firsts, (columns, length, notes) = fitted.segments.rows, fitted.firsts, self._columns(covariates, width)
-        table = np.vstack([rows.origin[firsts], rows.x[:, firsts]])
-        table[[row + 1 for row in columns]] = 0
-        distinct, which = np.unique(table, axis=1, return_inverse=True)
-        weights = np.bincount(which.ravel(), rows.weight[firsts])
-        if len(weights) > _MOST_AVERAGED:
-            marks = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED * weights.sum()
-            notes.append(
-                f"The average is over {_MOST_AVERAGED} evenly spread of the {len(weights):,} different people."
-            )
-            weights = np.bincount(np.searchsorted(np.cumsum(weights), marks), minlength=len(weights))
-        members = [
-            Member(self._filled(x[1:], columns), weight, int(x[0])) for x, weight in zip(distinct.T, weights) if weight
-        ]
-        return Profile(fitted, members, length, notes)
+        return (
+            self.given() if self._fitted.segments.roster is None else Setting(self._fitted, covariates, width).average()
+        )
 
     def prevalence(self, times: Sequence[float] | None = None) -> Table:
         """The share in each state that the data show, against what the model expects of the same people.
@@ -244,7 +186,7 @@ class ModelFit(Coefficients):
         points = np.asarray(usual if times is None else times, dtype=float)
         points = points if fitted.formulas.model.continuous else np.unique(np.ceil(points).astype(int))
         observed, followed = observed_shares(segments, points)
-        average = self._average(dataclasses.replace(fitted, thetas=fitted.thetas[:1]), None, None)  # without errors
+        average = Setting(dataclasses.replace(fitted, thetas=fitted.thetas[:1]), None, None).average()  # without errors
         expected = [average.transition([state]).inner.compute(points).value for state in segments.states.labels]
         rows = [
             (time, str(state), observed[t, i].item(), expected[i][t].item(), followed[t].item())

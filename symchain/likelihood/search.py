@@ -57,7 +57,7 @@ class Search:
     def rough_axes(self, place: Place, weight: float, free: np.ndarray) -> np.ndarray:
         """By the outer product of the scores."""
         stretch = self.guide.stretch(place.z)
-        scores = self.objective(self.guide.theta(place.z), crossed=True).by_segment * np.outer(stretch, stretch)
+        scores = self.objective(self.guide.theta(place.z), stretch).by_segment
         return whitening(scores + weight * self.guide.metric(place.z), free)
 
     def information(self, place: Place, weight: float, axes: np.ndarray, central: bool = True) -> np.ndarray:
@@ -72,7 +72,7 @@ class Search:
         return (found + found.T) / 2
 
     def exact_axes(self, place: Place, weight: float, axes: np.ndarray) -> np.ndarray:
-        values, vectors = np.linalg.eigh(self.information(place, weight, axes))
+        values, vectors = np.linalg.eigh(self.information(place, weight, axes, central=False))
         return axes @ vectors / np.sqrt(np.maximum(abs(values), 1e-6))
 
     def _along(self, place: Place, weight: float, step: np.ndarray, length: float) -> tuple[Place, float] | None:

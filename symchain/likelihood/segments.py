@@ -49,9 +49,14 @@ class Rows:
 
 @dataclass(frozen=True)
 class Segments:
-    """`masks[seen]` marks the states that an observation allows: first each state itself, then sets, and last all."""
+    """`masks[seen]` marks the states that an observation allows: first each state itself, then sets, and last all.
+
+    The likelihood is taken over `pieces`. They are the `rows`, unless those are cut to a `width`; `source` then has
+    each piece's row.
+    """
 
     rows: Rows
+    pieces: Rows
     kind: int
     states: States
     masks: np.ndarray
@@ -60,9 +65,16 @@ class Segments:
     roster: Roster | None
     clock: str | None
     notes: list[str]
+    source: np.ndarray | None = None
+    width: float | None = None
 
-    def place(self, row: int) -> str:
-        rows = self.rows
+    def clock_columns(self) -> list[int]:
+        """The rows of the design that are the clock itself."""
+        own = {"time", self.clock} - set(self.roster.covariates if self.roster else ())
+        return [i for i, column in enumerate(self.design.columns) if column in own]
+
+    def place(self, piece: int) -> str:
+        rows, row = self.rows, piece if self.source is None else self.source[piece]
         who = "" if self.roster is None else f"Person {plain_label(self.roster.ids[rows.person[row]])!r} "
         before = self.names[rows.origin[row] if rows.origin[row] >= 0 else rows.seen[row - 1]]
         times = f" at {rows.time[row]:g}", f" at {rows.time[row] + rows.length[row]:g}"
@@ -216,4 +228,5 @@ def segments_of(
         raise SymchainError("The data hold no interval from a known state to a later observation.")
     rows = dataclasses.replace(rows, weight=weight, x=design.values)
     design = dataclasses.replace(design, values=design.values[:, :0])
-    return Segments(rows if kept.all() else rows.take(kept), kind, states, masks, names, design, roster, clock, notes)
+    rows = rows if kept.all() else rows.take(kept)
+    return Segments(rows, rows, kind, states, masks, names, design, roster, clock, notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,8 @@ from symchain.display.table import Table
 from symchain.errors import Caution, NoValueError, SymchainError, SymchainWarning
 from symchain.inference.estimate import Estimate, difference
 from symchain.inference.significance import TestResult, chi_square_tail
-from symchain.likelihood.fitting import fit_model
+from symchain.likelihood.ageing import Lag
+from symchain.likelihood.fitting import Inexact, fit_model
 from symchain.likelihood.profiles import Profile
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.segments import Data
@@ -26,6 +28,7 @@ from symchain.reports.page import Page
 from symchain.reports.sections import Request, interval_text, milestones
 from symchain.reports.verdicts import ALPHA, p_text
 from symchain.samples.counts import Counts
+from symchain.samples.histories import Histories
 from symchain.samples.visits import Visits
 
 # Observed shares are rough, so a smaller gap than this is not reported.
@@ -42,9 +45,20 @@ class Specification:
     given: Mapping[str, object] = field(default_factory=dict)
 
     def fit(self, data: Data, *more: str) -> ModelFit:
+        """With `more` covariates it is only for a test. Else any that move with the clock do so where it matters."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SymchainWarning)  # the notes have them
-            return fit_model(self.model, data, [*self.covariates, *more], exact=self.exact)
+            fit = functools.partial(fit_model, self.model, data, [*self.covariates, *more], exact=self.exact)
+            fitted = fit()
+            lag = next((note for note in fitted.notes if isinstance(note, Lag)), None)
+            if lag is None or more:
+                return fitted
+            # With a parameter on a boundary, the search through cut intervals takes minutes, and often finds nothing.
+            if all(map(math.isfinite, fitted.se.values())):
+                return fit(width=lag.width)
+        remedy = "Leave out the transitions that sit on a boundary (--allow), and it will move within intervals."
+        fitted.notes = tuple(Caution(f"{lag.finding} {remedy}") if note is lag else note for note in fitted.notes)
+        return fitted
 
     def open_covariates(self) -> list[str]:
         return [name for name in self.covariates if name not in self.given and name != "time"]
@@ -53,13 +67,16 @@ class Specification:
         return fitted.average(self.given) if self.open_covariates() else fitted.given(self.given)
 
     def whose(self) -> str:
-        parts = [f"{name} = {value}" for name, value in self.given.items()]
+        parts = [
+            f"{name} from {value[0]:g} to {value[-1]:g}" if isinstance(value, list) else f"{name} = {value}"
+            for name, value in self.given.items()
+        ]
         parts += [f"averaged over each person's own {name}" for name in self.open_covariates()]
         return f" ({'; '.join(parts)})" * bool(parts)
 
 
 def _inexact(fitted: ModelFit) -> list[str]:
-    return [text for text in fitted.notes if "(--exact " in text]
+    return [text for text in fitted.notes if isinstance(text, Inexact)]
 
 
 def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list[str]:
@@ -67,7 +84,8 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
     if isinstance(data, Counts):
         return []
     found: list[str] = []
-    if not isinstance(specification.model, Chain | Generator) and "time" not in specification.covariates:
+    clocks = {"time", data.inner.clock if isinstance(data, Visits | Histories) else data.inner.clock.name}
+    if not isinstance(specification.model, Chain | Generator) and clocks.isdisjoint(specification.covariates):
         try:
             larger = specification.fit(data, "time")
             test = (
@@ -82,9 +100,7 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
                 what = f"the transitions change with time ({p_text(test.p_value)})"
                 found.append(f"The data contradict the model: {what}. {advice}")
         except SymchainError:
-            found.append(
-                "Whether the transitions change with time could not be tested: the data are too few for trends."
-            )
+            found.append("Whether the transitions change with time could not be tested, as no trends could be fitted.")
     gaps = [
         (abs(seen - expected), time, state, seen, expected)
         for time, state, seen, expected, people in fitted.prevalence().rows
