@@ -87,7 +87,7 @@ class Inputs:
             note(*(data := data.to_paths(self.options["step"])).notes)
         if kind(data) not in wanted:
             remedy = (
-                "Give --step LENGTH to look at them at equal steps."
+                "Give --step LENGTH to look at them at equal steps, or use symchain occupation."
                 if kind(data) == "Histories" and "Paths" in wanted
                 else "Visits suit fit, absorption (with no --method), compare and report, which check their model too."
                 if kind(data) == "Visits"

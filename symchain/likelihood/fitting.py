@@ -141,6 +141,27 @@ def fit_model(
         >>> round(sc.fit_model(sc.Generator({"a": {"b": "rate"}}), visits).coefficients["rate"], 6)
         0.693147
     """
+    result = fitted_model(model, data, covariates, exact, one_of, recorded_as, width, robust, executor, progress)
+    for note in result.notes:
+        if isinstance(note, Caution):
+            warn(note)
+    return result
+
+
+def fitted_model(
+    model: Chain | Generator | Sequence[Transition] | None,
+    data: Data,
+    covariates: Sequence[str],
+    exact: StateSet,
+    one_of: ByLabel[StateSet] | None = None,
+    recorded_as: ByLabel[ByLabel[Share]] | None = None,
+    width: Time | None = None,
+    robust: bool = False,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    with_limits: bool = True,
+) -> ModelFit:
+    """As `fit_model`, with its warnings in the notes alone. The limits on a boundary take most of the time."""
     if not isinstance(data, Data):
         raise SymchainError(
             f"fit_model takes a model and then Paths, Counts, Visits or Histories, not {type(data).__name__}."
@@ -196,12 +217,8 @@ def fit_model(
         search = Search(Objective(formulas, segments, executor), Guide(formulas, segments), report)
         weighted = segments.roster is not None and segments.roster.weights is not None
         try:
-            optimum = maximum(search)
+            optimum = maximum(search, with_limits)
         except NoValueError as error:  # a forgotten covariate is the likelier cause
             raise NoValueError(" ".join([*(x for x in remarks if isinstance(x, Caution)), str(error)])) from None
         remarks += ageing.lag(formulas, search.guide.theta(optimum.place.z), segments)
-        result = ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])
-    for note in result.notes:
-        if isinstance(note, Caution):
-            warn(note)
-    return result
+        return ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])

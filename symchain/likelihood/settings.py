@@ -46,7 +46,8 @@ class Setting:
         lists = {row: values for row, values in self.columns.items() if len(values) > 1}
         for row, values in lists.items():
             if self.paces[row] * (change := np.diff(values).mean()) > 0:
-                self.notes.append(f"Each value holds for {(found := f'{change / self.paces[row]:.3g}')} units of time.")
+                found = f"{change / self.paces[row]:.3g}"
+                self.notes += [f"Each value holds for {found} units of time."] * (found != "1")
                 return Fraction(found)
         segments = self.fitted.segments
         return Fraction(str(segments.width or ageing.usual_width(segments.rows)) if self.clocks and not lists else 1)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,11 +10,11 @@ import numpy as np
 
 from symchain.aliases import ByLabel, State, Transition
 from symchain.display.table import Table
-from symchain.errors import Caution, NoValueError, SymchainError, SymchainWarning
+from symchain.errors import Caution, NoValueError, SymchainError
 from symchain.inference.estimate import Estimate, difference
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.likelihood.ageing import Lag
-from symchain.likelihood.fitting import Inexact, fit_model
+from symchain.likelihood.fitting import Inexact, fitted_model
 from symchain.likelihood.profiles import Profile
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.segments import Data
@@ -29,6 +27,7 @@ from symchain.reports.sections import Request, interval_text, milestones
 from symchain.reports.verdicts import ALPHA, p_text
 from symchain.samples.counts import Counts
 from symchain.samples.histories import Histories
+from symchain.samples.paths import Paths
 from symchain.samples.visits import Visits
 
 # Observed shares are rough, so a smaller gap than this is not reported.
@@ -44,21 +43,23 @@ class Specification:
     exact: Sequence[State] = ()
     given: Mapping[str, object] = field(default_factory=dict)
 
-    def fit(self, data: Data, *more: str) -> ModelFit:
-        """With `more` covariates it is only for a test. Else any that move with the clock do so where it matters."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymchainWarning)  # the notes have them
-            fit = functools.partial(fit_model, self.model, data, [*self.covariates, *more], exact=self.exact)
-            fitted = fit()
-            lag = next((note for note in fitted.notes if isinstance(note, Lag)), None)
-            if lag is None or more:
-                return fitted
-            # With a parameter on a boundary, the search through cut intervals takes minutes, and often finds nothing.
-            if all(map(math.isfinite, fitted.se.values())):
-                return fit(width=lag.width)
+    def fit(self, data: Data) -> ModelFit:
+        """Covariates that keep pace with the clock move within intervals, where that matters."""
+        fitted = fitted_model(self.model, data, self.covariates, self.exact)
+        if (lag := next((note for note in fitted.notes if isinstance(note, Lag)), None)) is None:
+            return fitted
+        # With a parameter on a boundary, the search through cut intervals takes minutes, and often finds nothing.
+        if all(map(math.isfinite, fitted.se.values())):
+            return fitted_model(self.model, data, self.covariates, self.exact, width=lag.width)
         remedy = "Leave out the transitions that sit on a boundary (--allow), and it will move within intervals."
         fitted.notes = tuple(Caution(f"{lag.finding} {remedy}") if note is lag else note for note in fitted.notes)
         return fitted
+
+    def trend_test(self, data: Paths | Visits | Histories, fitted: ModelFit) -> TestResult:
+        weighted = data.inner.roster.weights is not None
+        larger = fitted_model(self.model, data, [*self.covariates, "time"], self.exact, with_limits=weighted)
+        trends = [name for name in larger.coefficients if name not in fitted.coefficients]
+        return larger.wald_test(trends) if weighted else larger.likelihood_ratio_test(fitted)
 
     def open_covariates(self) -> list[str]:
         return [name for name in self.covariates if name not in self.given and name != "time"]
@@ -87,12 +88,7 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
     clocks = {"time", data.inner.clock if isinstance(data, Visits | Histories) else data.inner.clock.name}
     if not isinstance(specification.model, Chain | Generator) and clocks.isdisjoint(specification.covariates):
         try:
-            larger = specification.fit(data, "time")
-            test = (
-                larger.likelihood_ratio_test(fitted)
-                if data.inner.roster.weights is None
-                else larger.wald_test([name for name in larger.coefficients if name not in fitted.coefficients])
-            )
+            test = specification.trend_test(data, fitted)
             advice = "Try --covariate time." + " Exact times without --exact can cause this too." * bool(
                 _inexact(fitted)
             )
