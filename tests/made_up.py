@@ -14,3 +14,21 @@ def paths_of(*texts):
 
 def leaving(chance):
     return sc.Chain({"a": {"a": ..., "b": chance}, "b": {"b": 1}})
+
+
+def write_example_files(folder):
+    """Simulated files with the names that the commands' examples use."""
+    model = sc.illness_death(0.3, 0.1, 0.4)
+    visits = model.at_interval(1).simulate(60, 6, "well", seed=1).table().rows
+    texts = {
+        "visits.csv": "id,time,state,sex\n" + "".join(f"{i},{t},{s},{i % 2}\n" for i, t, s in visits),
+        "stays.csv": model.simulate(60, 4, "well", seed=1).table().to_csv(),
+        "pregnancies.csv": sc.simulate_survey(500, seed=1).table().to_csv(),
+        "events.csv": "id,menopause,disease,until\n1,48,50,60\n2,,35,44\n3,51,,70\n",
+        "pairs.csv": "pair,case,exposed\n1,1,1\n1,0,0\n2,1,0\n2,0,1\n",
+        "theorem.py": "import symchain as sc\nsc.prove('(p + 1)^2', 'p^2 + 2*p + 1')",
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    rows = {"well": {"well": ..., "ill": "p", "dead": "q"}, "ill": {"ill": ..., "well": "1/5"}, "dead": {"dead": 1}}
+    sc.save_model(sc.Chain(rows), folder / "model.toml")

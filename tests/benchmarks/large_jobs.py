@@ -3,8 +3,6 @@
 The first writes a file of 1.7 GB to the temporary folder.
 """
 
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -55,20 +53,8 @@ def timed(job, argument):
     return f"{time.perf_counter() - started:.1f} s | {peak_megabytes():.0f} MB"
 
 
-def command_time(*arguments):
-    def once():
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "symchain", *arguments], check=True, capture_output=True)
-        return time.perf_counter() - started
-
-    return min(once() for _ in range(5))
-
-
 if __name__ == "__main__":
     print("| Job | Time | Peak memory |\n| --- | --- | --- |")
-    print(f"| `symchain --help` | {command_time('--help'):.2f} s | |")
-    example = "absorption", sc.example_file("icu-days.csv"), "--target", "left", "--start", "breathing"
-    print(f"| the README's example | {command_time(*example):.2f} s | |")
     print(f"| sparse float chain of 100,000 states, 1,000 steps | {in_new_process(timed, sparse_curve, None)} |")
     print(f"| Aalen-Johansen with errors, a million rows | {in_new_process(timed, million_rows, None)} |")
     with tempfile.TemporaryDirectory() as folder:

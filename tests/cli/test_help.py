@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 import surface
-
-import symchain as sc
+from made_up import write_example_files
 
 COMMANDS = list(surface.surface()["commands"])
 
@@ -15,15 +14,7 @@ def shown(run, command):
 
 @pytest.fixture
 def files(run):
-    """Simulated files with the names that the examples use."""
-    model = sc.illness_death(0.3, 0.1, 0.4)
-    visits = model.at_interval(1).simulate(60, 6, "well", seed=1).table().rows
-    Path("visits.csv").write_text("id,time,state,sex\n" + "".join(f"{i},{t},{s},{i % 2}\n" for i, t, s in visits))
-    Path("stays.csv").write_text(model.simulate(60, 4, "well", seed=1).table().to_csv())
-    Path("pregnancies.csv").write_text(sc.simulate_survey(500, seed=1).table().to_csv())
-    Path("events.csv").write_text("id,menopause,disease,until\n1,48,50,60\n2,,35,44\n3,51,,70\n")
-    Path("pairs.csv").write_text("pair,case,exposed\n1,1,1\n1,0,0\n2,1,0\n2,0,1\n")
-    Path("theorem.py").write_text("import symchain as sc\nsc.prove('(p + 1)^2', 'p^2 + 2*p + 1')")
+    write_example_files(Path())
 
 
 @pytest.mark.parametrize("command", COMMANDS)
