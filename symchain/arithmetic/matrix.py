@@ -30,7 +30,11 @@ class Vector:
         return Vector(arithmetic, data)
 
     def to(self, arithmetic: Arithmetic) -> Vector:
-        return self if arithmetic is self.arithmetic else converted(self, arithmetic, arithmetic.array(self.data))
+        if arithmetic is self.arithmetic:
+            return self
+        data, used = arithmetic.zeros(len(self.data)), support(self.data)  # a start is nearly all zeros
+        data[used] = arithmetic.array(self.data[used])
+        return converted(self, arithmetic, data)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from symchain.aliases import sparray
 from symchain.arithmetic.wide import Wide
 
-if TYPE_CHECKING:
-    pass
-
-
 # An fmpq, a RationalFunction, an mpf or a float. Which one is settled at run time, by the entries of a model.
 Element: TypeAlias = Any
 
 DENSE_SIZE = 256
+# Up to here a plain search is quicker than building scipy's graph, and spares small jobs its import.
+_FEW_STATES = 40
 
 
 def support(data: np.ndarray) -> np.ndarray:
@@ -106,10 +104,15 @@ class Sparse(ABC):
 
     def reachable(self, seeds: np.ndarray, backward: bool = False) -> np.ndarray:
         """The states that the seeds lead to in zero or more steps, or with `backward` that lead to the seeds."""
+        tails, heads = (self.cols, self.rows) if backward else (self.rows, self.cols)
+        if self.size <= _FEW_STATES:
+            found = seeds.astype(bool)
+            while not found[ahead := heads[found[tails]]].all():
+                found[ahead] = True
+            return found
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import breadth_first_order
 
-        tails, heads = (self.cols, self.rows) if backward else (self.rows, self.cols)
         roots = np.flatnonzero(seeds)
         edges = np.concatenate([tails, np.full(len(roots), self.size)]), np.concatenate([heads, roots])
         graph = csr_array((np.ones(len(edges[0])), edges), shape=(self.size + 1,) * 2)

@@ -121,7 +121,8 @@ class Model(Process):
         Returns:
             A mapping from state to probability.
         """
-        if len(closed := self.closed_classes()) > 1:
+        if structure.classes(self.inner.entries)[1].sum() > 1:
+            closed = self.closed_classes()
             raise SymchainError(
                 f"There are {len(closed)} closed classes ({listing(closed, 4)}), each with a stationary distribution. "
                 "Use stationary_distributions(), or limiting_distribution(start)."
