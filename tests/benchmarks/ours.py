@@ -89,6 +89,17 @@ def grid(work):
     return sc.Chain(matrix).hitting_probability(side * (side // 3), range(side * (side - 1), side * side))
 
 
+def grid_mean(work):
+    matrix, side = work
+    return sc.Chain(matrix).mean_passage_time(
+        side * (side // 3), [*range(side), *range(side * (side - 1), side * side)]
+    )
+
+
+def stationary(matrix):
+    return list(sc.Chain(matrix).stationary_distribution().values())
+
+
 def band(rows):
     return sc.Chain(rows).hitting_probability(0, len(rows) - 1)
 

@@ -154,14 +154,28 @@ def numpy_ageing(work, all_years_at_once=False):
     return totals
 
 
-def spsolve_grid(work):
+def spsolve_grid(work, mean=False):
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import spsolve
 
     matrix, side = work
     inner = matrix[side:-side]
     system = eye_array(inner.shape[0]) - inner[:, side:-side]
-    return spsolve(system.tocsc(), inner[:, -side:].sum(axis=1))[side * (side // 3 - 1)]
+    gains = np.ones(inner.shape[0]) if mean else inner[:, -side:].sum(axis=1)
+    return spsolve(system.tocsc(), gains)[side * (side // 3 - 1)]
+
+
+def spsolve_stationary(matrix):
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import spsolve
+
+    system = (eye_array(matrix.shape[0]) - matrix).T.tocsc()
+    shares = np.append(1, spsolve(system[1:, 1:], -system[1:, [0]].toarray().ravel()))
+    return shares / shares.sum()
+
+
+def storm_exact_band(rows):
+    return _storm(rows, "P=? [F {}]")
 
 
 def storm_band(rows):

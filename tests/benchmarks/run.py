@@ -106,7 +106,7 @@ BENCHMARKS = [
         ours.symbolic_mean,
         {
             "sympy solve_den": peers.sympy_symbolic_mean,
-            "the same, by charpoly": partial(peers.sympy_symbolic_mean, method="charpoly"),
+            "sympy charpoly": partial(peers.sympy_symbolic_mean, method="charpoly"),
             "Storm": peers.storm_symbolic_mean,
         },
         5,
@@ -156,7 +156,7 @@ BENCHMARKS = [
         ours.ageing,
         {
             "numpy loop": peers.numpy_ageing,
-            "the same, all years at once": partial(peers.numpy_ageing, all_years_at_once=True),
+            "numpy, all years at once": partial(peers.numpy_ageing, all_years_at_once=True),
         },
         20,
         20,
@@ -201,7 +201,7 @@ BENCHMARKS = [
         probabilities,
         1e-8,
         ours.aalen_johansen,
-        {"R survfit": "survfit"},
+        {"R survfit": "survfit", "R etm": "etm"},
         20,
         100,
         grows=False,
@@ -254,6 +254,42 @@ BENCHMARKS = [
         grows=False,
     ),
     Benchmark(
+        "mean time, 400 × 400 grid",
+        workloads.grid,
+        400,
+        floats,
+        1e-9,
+        ours.grid_mean,
+        {"scipy spsolve": partial(peers.spsolve_grid, mean=True)},
+        0.5,
+        1,
+        grows=False,
+    ),
+    Benchmark(
+        "stationary distribution, 400 × 400 grid",
+        workloads.closed_grid,
+        400,
+        floats,
+        1e-8,
+        ours.stationary,
+        {"scipy spsolve": peers.spsolve_stationary},
+        0.5,
+        1,
+        grows=False,
+    ),
+    Benchmark(
+        "fractions in a band of 2,000 states",
+        workloads.exact_band,
+        2_000,
+        fraction,
+        0,
+        ours.band,
+        {"Storm": peers.storm_exact_band},
+        0,
+        0,
+        grows=False,
+    ),
+    Benchmark(
         "two parameters in a band of 30 states",
         workloads.band,
         30,
@@ -295,43 +331,50 @@ BENCHMARKS = [
     Benchmark("100,000 visits, three covariates", workloads.panel, 100_000, floats, 0, ours.panel, {}, 0, 0),
 ]
 
-# Shown beside the peer that the floor and the goal were set against.
-FOR_COMPARISON = {"the same, all years at once", "the same, by charpoly", "lifelines"}
+# Peers that came after a floor and a goal were set against the others.
+LATER_PEERS = {"numpy, all years at once", "sympy charpoly", "lifelines"}
 
 
 def agree(first, second, tolerance):
     return np.allclose(first, second, rtol=tolerance, atol=0) if isinstance(first, np.ndarray) else first == second
 
 
+def times(ratio, run):
+    return "over " * (run.answer is None) + f"{ratio:,.{int(ratio < 10)}f}×"  # without an answer, it was stopped
+
+
 def compare(benchmark):
-    """Prints a row for each peer, and returns whether every floor was met."""
-    arguments, met = (benchmark.make, benchmark.size, benchmark.summarize), True
+    """Prints a row against the fastest peer, and returns whether the floor was met."""
+    arguments = benchmark.make, benchmark.size, benchmark.summarize
     if not benchmark.peers or benchmark.make(benchmark.size) is None:
         return True
     mine = measure(benchmark.ours, *arguments)
-    for name, contestant in benchmark.peers.items():
-        start = (
-            f"| {benchmark.name} | {float(f'{1000 * mine.best:.3g}'):,g} ms | {mine.first:.2f} s | "
-            f"{mine.megabytes:.0f} MB | {name} |"
-        )
-        if (theirs := measure(contestant, *arguments)) is None:
-            print(f"{start} skipped: not installed | | | |", flush=True)
-            continue
-        over = "over " * (theirs.answer is None)  # it was stopped
-        if not over and not agree(mine.answer, theirs.answer, benchmark.tolerance):
-            sys.exit(f"{benchmark.name}: {name} gives {theirs.answer}, and symchain {mine.answer}.")
-        ratio = theirs.best / mine.best
-        met &= ratio >= benchmark.floor or name in FOR_COMPARISON
-        verdict = "goal met" if ratio >= benchmark.goal else "floor met" if ratio >= benchmark.floor else "BELOW FLOOR"
-        bounds = (
-            "for comparison" if name in FOR_COMPARISON else f"{benchmark.floor:g}× / {benchmark.goal:g}×: {verdict}"
-        )
-        print(
-            f"{start} {over}{theirs.best:.3g} s | {'' if over else f'{theirs.megabytes:.0f} MB'} | "
-            f"{over}{ratio:.{int(ratio < 10)}f}× | {bounds} |",
-            flush=True,
-        )
-    return met
+    milliseconds = float(f"{1000 * mine.best:.3g}")
+    start = f"| {benchmark.name} | {milliseconds:,g} ms | {mine.first:.2f} s | {mine.megabytes:.0f} MB |"
+    runs = {name: run for name, contestant in benchmark.peers.items() if (run := measure(contestant, *arguments))}
+    for name, run in runs.items():
+        if run.answer is not None and not agree(mine.answer, run.answer, benchmark.tolerance):
+            sys.exit(f"{benchmark.name}: {name} gives {run.answer}, and symchain {mine.answer}.")
+    if not runs:
+        print(f"{start} skipped: no peer is installed | | | | |", flush=True)
+        return True
+    ratios = {name: runs[name].best / mine.best for name in sorted(runs, key=lambda name: runs[name].best)}
+    fastest, *slower = ratios
+    others = [f"{name} {times(ratios[name], runs[name])}" for name in slower]
+    others += [f"{name} is not installed" for name in benchmark.peers if name not in runs]
+    judge = next((name for name in ratios if name not in LATER_PEERS), fastest)
+    verdict = ["BELOW FLOOR", "floor met", "goal met"][
+        sum(ratios[judge] >= x for x in (benchmark.floor, benchmark.goal))
+    ]
+    aims = f"{benchmark.floor:g}× / {benchmark.goal:g}×{f' of {judge}' * (judge != fastest)}: {verdict}"
+    best = runs[fastest]
+    took = f"over {best.best:g} s" if best.answer is None else f"{best.best:.3g} s, {best.megabytes:,.0f} MB"
+    print(
+        f"{start} {fastest} | {took} | **{times(ratios[fastest], best)}** | {'; '.join(others)} | "
+        f"{aims if benchmark.goal else 'none set'} |",
+        flush=True,
+    )
+    return ratios[judge] >= benchmark.floor
 
 
 def ten_times(benchmark):
@@ -352,7 +395,7 @@ if __name__ == "__main__":
             ten_times(benchmark)
     else:
         print(
-            "| Work | symchain | First call | Peak | Peer | Its time | Its peak | Ratio | Floor / goal |\n"
+            "| Work | symchain | First call | Peak | Fastest peer | It takes | Ratio | Others | Floor / goal |\n"
             + "| --- " * 9
             + "|"
         )

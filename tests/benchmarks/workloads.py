@@ -125,6 +125,17 @@ def band(size, count=2):
     return dict(sorted(rows.items()))
 
 
+def exact_band(size):
+    """A band like that one, of fractions."""
+    rows = {i: {i: Fraction(1)} for i in range(size)}
+    order = [*range(1, size // 2), 0, *range(size // 2, size)]
+    for i in range(1, size - 1):
+        up = Fraction(2 + i % 5, 20)
+        rows[order[i]] = {order[i - 1]: Fraction(2, 5), order[i + 1]: up, order[min(i + 2, size - 1)]: Fraction(1, 10)}
+        rows[order[i]][order[i]] = 1 - sum(rows[order[i]].values())
+    return rows
+
+
 def grid(side):
     """A walk on a square that is absorbed at its left and right edges, as a sparse matrix."""
     from scipy.sparse import csr_array
@@ -136,3 +147,13 @@ def grid(side):
         for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1))
     ]
     return csr_array((np.full(4 * len(state), 0.25), (np.tile(state, 4), np.concatenate(ends)))), side
+
+
+def closed_grid(side):
+    """A walk on a square with uneven chances, which stays in it."""
+    from scipy.sparse import csr_array
+
+    x, y = np.divmod(state := np.arange(side * side), side)
+    ends = [(x + a).clip(0, side - 1) * side + (y + b).clip(0, side - 1) for a, b in ((1, 0), (-1, 0), (0, 1), (0, -1))]
+    chances = np.random.default_rng(10).uniform(1, 2, (4, len(state)))
+    return csr_array(((chances / chances.sum(axis=0)).ravel(), (np.tile(state, 4), np.concatenate(ends))))
