@@ -21,6 +21,7 @@ from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.segments import Segments
 from symchain.models.distribution import Distribution
 from symchain.models.generator import model_around
+from symchain.models.process import Process
 from symchain.models.transitions import Transitions
 from symchain.samples.times import exact_time
 
@@ -223,9 +224,7 @@ class Profile(Printable):
             return (
                 curve
                 if conditioning == "post"
-                else _Combined(
-                    curve.name + ", given no taboo", lambda t: curve.to_numpy(t) / model.survival(j, taboo).to_numpy(t)
-                )
+                else (curve / model.survival(j, taboo)).named(curve.name + ", given no taboo")
             )
 
         return self._estimate(question, start, (), "probability")
@@ -252,17 +251,13 @@ class Profile(Printable):
                 return model.first_passage(j, target, taboo, conditioning)
             curve = model.first_passage(j, target, taboo)
             return (
-                curve
-                if conditioning == "post"
-                else _Combined(
-                    f"hazard of {curve.name}", lambda t: curve.to_numpy(t) / model.survival(j, both).to_numpy(t)
-                )
+                curve if conditioning == "post" else (curve / model.survival(j, both)).named(f"hazard of {curve.name}")
             )
 
         return self._estimate(question, start, target, "positive" if self._continuous else "probability")
 
     def _dual(
-        self, cumulative: bool, target: StateSet, start: Start | None, taboo: StateSet, until: Any, lifted: bool
+        self, cumulative: bool, target: StateSet, start: Start | None, taboo: StateSet, until: float, lifted: bool
     ) -> Estimate:
         both = [*self._states.members(target), *self._states.members(taboo)]
 
@@ -273,10 +268,10 @@ class Profile(Printable):
                 )
             free = [state for state in model.states if state not in both]
             shares = np.array([model.transition(j, [state], both).to_numpy(until) for state in free])
-            later = _from(model, exact_time(until))
+            later = _from(model, exact_time(until) or Fraction(0))
             ask = later.time_to_absorption if cumulative else later.first_passage
             curve = ask(dict(zip(free, shares / shares.sum())), target, () if lifted else taboo)
-            return _Combined(
+            return _Delayed(
                 f"{curve.name}, given none by {until}", lambda t: curve.to_numpy(np.maximum(t - until, 0)) * (t > until)
             )
 
@@ -426,14 +421,14 @@ class Profile(Printable):
 
 
 @dataclass(frozen=True)
-class _Combined:
-    """Arithmetic on time curves, as far as an estimate needs it."""
+class _Delayed:
+    """A time curve that starts late, as far as an estimate needs it."""
 
     name: str
     to_numpy: Callable[[np.ndarray], np.ndarray]
 
 
-def _from(model: Any, time: Any) -> Any:
+def _from(model: Process, time: Fraction) -> Value:
     """The model with its clock started at that time."""
     pieces = {max(since - time, 0): piece for since, piece in model.inner.pieces.items()}
     return model_around(Transitions.of_pieces(pieces))
