@@ -126,3 +126,9 @@ def test_the_long_run_of_a_chain_that_changes():
             for k in (min(n // 3, 3) for n in range(500)):
                 left, total = left * (1 - p / (k + 2) - (k + 1) / 20), total + left * p / (k + 2)
             assert bound == pytest.approx(total, abs=2e-6)
+
+
+def test_a_root_is_bounded_down_to_zero():
+    found = leaving("sqrt(p) / 2").time_to_absorption(0, 1).bounds(5, {"p": (0, 1)}, "1e-4")
+    assert -1e-4 <= found.lower <= 0
+    assert 31 / 32 <= found.upper <= 31 / 32 + 1e-4

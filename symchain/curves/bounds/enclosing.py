@@ -143,7 +143,7 @@ class Enclosure:
             case "Add" | "Mul":
                 return functools.reduce(operator.add if formula.is_Add else operator.mul, parts)
             case "Pow":
-                return parts[0] ** int(formula.exp) if formula.exp.is_Integer else (parts[1] * parts[0].log()).exp()
+                return parts[0] ** int(formula.exp) if formula.exp.is_Integer else parts[0].power(parts[1])
             case "exp":
                 return parts[0].exp()
             case "log":

@@ -115,6 +115,16 @@ class Taylor:
         error = ratio.error + ((ratio.slope + ratio.error) / least) ** 2 / 2
         return self._mapped(np.log(self.terms[:, 0]), ratio.terms.copy(), error)
 
+    def power(self, exponent: Taylor) -> Taylor:
+        """Where the base may be 0, a positive power lies between 0 and that of the base's upper end."""
+        smooth, (low, high) = (exponent * self.log()).exp(), self.ends()
+        top = Taylor(np.zeros_like(self.terms), np.zeros_like(self.error))
+        top.terms[:, 0] = np.maximum(high, _TINY)
+        half = (exponent * top.log()).exp().ends()[1] / 2
+        rough, terms = (low <= 0) & (exponent.ends()[0] > 0), np.zeros_like(smooth.terms)
+        terms[:, 0] = half
+        return Taylor(np.where(rough[:, None], terms, smooth.terms), np.where(rough, half, smooth.error))
+
     def __abs__(self) -> Taylor:
         low, high = self.ends()
         across, half = (low < 0) & (high > 0), np.maximum(-low, high) / 2
