@@ -11,7 +11,7 @@ from symchain.cli.application import Form
 from symchain.cli.inputs import Contents, Inputs, kind, label, labels, pairs
 from symchain.cli.printing import emit, note
 from symchain.display.table import Table
-from symchain.errors import SymchainError
+from symchain.errors import NoValueError, SymchainError
 
 if TYPE_CHECKING:
     from symchain.inference.estimate import Estimate
@@ -81,7 +81,11 @@ def specification(inputs: Inputs, data: Contents) -> Specification:
 def _fitted(inputs: Inputs, data: Contents, who: str = "") -> tuple[Specification, ModelFit]:
     from symchain.reports.model_report import cautions
 
-    fitted = (wanted := specification(inputs, data)).fit(data)
+    wanted = specification(inputs, data)
+    try:
+        fitted = wanted.fit(data)
+    except NoValueError as error:
+        raise NoValueError(f"{who}{error}") from None
     if wanted.given:
         wanted.profile(fitted)  # a mistake in --given shows before the checks take their time
     note(*(who + text for text in (*fitted.notes, *cautions(wanted, data, fitted))))

@@ -1,4 +1,4 @@
-"""Covariates that move with the clock, as age does, and the segments cut so that they move within them too."""
+"""Segments cut at the same times for everyone, so that covariates which keep pace with the clock move within them."""
 
 from __future__ import annotations
 
@@ -9,84 +9,101 @@ import numpy as np
 
 from symchain.errors import Caution, SymchainError
 from symchain.likelihood.formulas import Formulas
-from symchain.likelihood.segments import FREELY, STEP, Rows, Segments
+from symchain.likelihood.segments import FREELY, STAYING, STEP, Rows, Segments
 from symchain.samples.cohort import ranges
 
-_PIECES, _FEWEST_PAIRS = 50, 10
-# How many pieces there are at most if nobody asks for them, and if somebody does.
-_USUAL_ROWS, _MOST_ROWS = 1_000_000, 50_000_000
-# A change in the logarithm of a rate, over half an interval, that shows in the curves.
-_NOTICEABLE = 0.03
+_CELLS, _FEWEST_CELLS, _HALVINGS = 50, 4, 8
+# About how many pieces there are at most if nobody asks for them, and if somebody does.
+_USUAL_PIECES, _MOST_PIECES = 2_000_000, 50_000_000
+# Relative errors in the rates that show in the curves: from holding a covariate, and from cuts too far apart.
+_LAG, _BEND = 0.03, 0.01
 
 
 class Lag(Caution):
-    """That a covariate is held where it should move; `width` would mend that."""
+    """That a covariate is held where it should move. The `finding` is without its remedy."""
 
     finding: str
-    width: float
 
 
-def paces(segments: Segments) -> np.ndarray:
-    """How fast each column moves with the clock; 0 if it does not, or not evenly. An age in whole years does."""
-    rows, found = segments.rows, np.zeros(len(segments.design.columns))
-    pairs = np.flatnonzero(np.diff(rows.person[:20_000]) == 0)
-    if len(pairs) >= _FEWEST_PAIRS and (passed := rows.time[pairs + 1] - rows.time[pairs]).any():
-        change = rows.x[:, pairs + 1] - rows.x[:, pairs]
-        pace = change @ passed / (passed @ passed)
-        found = pace * (((change - pace[:, None] * passed) ** 2).sum(axis=1) < 0.15 * (change**2).sum(axis=1))
-    found[segments.clock_columns()] = 1
-    return found
+def span(rows: Rows) -> tuple[float, float]:
+    return float(rows.time.min()), float((rows.time + rows.length).max())
 
 
 def usual_width(rows: Rows) -> float:
-    span = (rows.time + rows.length).max() - rows.time.min()
-    return float(f"{max(span / _PIECES, rows.length.sum() / max(_USUAL_ROWS, len(rows))) or 1:.2g}")
+    first, last = span(rows)
+    return float(f"{(last - first) / np.clip(_USUAL_PIECES // len(rows), _FEWEST_CELLS, _CELLS) or 1:.2g}")
 
 
-def cut(segments: Segments, width: float) -> Segments:
-    """The segments cut at the same times for everyone. A covariate that moves has its value midway between cuts."""
-    rows, pace = segments.rows, paces(segments)
-    if segments.kind == STEP or not pace.any():
-        raise SymchainError("width is for a covariate that moves with the clock, in continuous time. Leave it out.")
-    if rows.length.sum() / width > _MOST_ROWS:
+def even_cuts(rows: Rows, width: float) -> np.ndarray:
+    first, last = span(rows)
+    if max(rows.length.sum(), last - first) / width > _MOST_PIECES:
         raise SymchainError(f"A width of {width:g} cuts the data too finely. Try {usual_width(rows):g}.")
-    zero, stop = rows.time.min(), rows.time + rows.length
-    first = np.floor((rows.time - zero) / width + 1e-9).astype(np.int64)
-    counts = np.maximum(np.ceil((stop - zero) / width - 1e-9).astype(np.int64) - first, 1)
+    return first + width * np.arange(math.ceil((last - first) / width) + 1)
+
+
+def usual_cuts(segments: Segments) -> np.ndarray:
+    """Even ones; more where events crowd; and ever closer ones toward the start, where a hazard may be steep."""
+    cuts, rows = even_cuts(segments.rows, usual_width(segments.rows)), segments.rows
+    if segments.kind == STAYING and len(events := np.unique((rows.time + rows.length)[rows.jump])) > 1:
+        cuts = np.union1d(
+            cuts, np.quantile((events[1:] + events[:-1]) / 2, np.linspace(0, 1, len(cuts)), method="lower")
+        )
+    halvings = min(_HALVINGS, len(cuts) // 6) * bool(segments.clock_columns())
+    return np.union1d(cuts, cuts[0] + (cuts[1] - cuts[0]) / 2.0 ** np.arange(1, halvings + 1))
+
+
+def cut(segments: Segments, cuts: np.ndarray) -> Segments:
+    """In each piece, a covariate that moves has its value midway between the two cuts."""
+    rows, stop = segments.rows, segments.rows.time + segments.rows.length
+    if segments.kind == STEP or not segments.paces.any():
+        raise SymchainError(
+            "width is for continuous time, and a covariate that is the clock or keeps pace with it from each of a "
+            "person's rows to the next. Leave it out, or correct the covariate."
+        )
+    speck = 1e-9 * np.diff(cuts).min()
+    first = (np.searchsorted(cuts, rows.time + speck, "right") - 1).clip(max=len(cuts) - 2)
+    counts = np.maximum(np.searchsorted(cuts, stop - speck).clip(max=len(cuts) - 1) - first, 1)
     source, cell = np.repeat(np.arange(len(rows)), counts), ranges(first, counts)
-    whole, left = rows.take(source), zero + cell * width
+    whole, left, right = rows.take(source), cuts[cell], cuts[cell + 1]
     head, tail = cell == first[source], cell == (first + counts - 1)[source]
-    start = np.where(head, whole.time, left)
-    unseen = segments.kind == FREELY
+    start, unseen = np.where(head, whole.time, left), segments.kind == FREELY
     pieces = dataclasses.replace(
         whole,
         time=start,
-        length=np.where(tail, stop[source], left + width) - start,
+        length=np.where(tail, stop[source], right) - start,
         origin=np.where(head | (not unseen), whole.origin, -1),
         seen=np.where(tail, whole.seen, len(segments.masks) - 1 if unseen else whole.origin),
         jump=whole.jump & tail,
-        x=whole.x + pace[:, None] * (left + width / 2 - whole.time),
+        x=whole.x + segments.paces[:, None] * ((left + right) / 2 - whole.time),
     )
-    names = " and ".join(np.array(segments.design.columns)[pace != 0])
-    note = f"Within an interval, {names} moves on after each {width:g} units of time."
-    return dataclasses.replace(segments, pieces=pieces, source=source, width=width, notes=[*segments.notes, note])
+    note = f"Within intervals, {segments.moving()} moves on at {len(cuts) - 1:,} fixed times."
+    return dataclasses.replace(segments, pieces=pieces, source=source, cuts=cuts, notes=[*segments.notes, note])
 
 
-def lag(formulas: Formulas, theta: np.ndarray, segments: Segments) -> list[str]:
-    """A caution, if holding such a covariate over each interval makes a difference."""
-    if segments.kind == STEP or segments.width is not None or not (pace := paces(segments)).any():
+def cautions(formulas: Formulas, theta: np.ndarray, segments: Segments) -> list[str]:
+    """Whether it makes a difference that such covariates are held: over each interval, or else between cuts."""
+    if segments.kind == STEP or not segments.paces.any():
         return []
-    rows = segments.rows.take(slice(None, None, 1 + len(segments.rows) // 5_000))
-    held, moved = (formulas(theta, rows.x + pace[:, None] * rows.length * share)[0] for share in (0, 0.5))
-    exposure = (formulas.rows == rows.origin[:, None]) | (rows.origin[:, None] < 0)
-    weights = exposure * (rows.weight * rows.length)[:, None] * (np.arange(len(formulas.rows)) < formulas.moves)
+    chosen = np.random.default_rng(0).permutation(len(segments.pieces))[:20_000]
+    rows, cuts = segments.pieces.take(chosen), segments.cuts
+
+    def rates(later: np.ndarray | float) -> np.ndarray:
+        return formulas(theta, rows.x + segments.paces[:, None] * later)[0][:, : formulas.moves]
+
+    if cuts is None:
+        truer = rates(rows.length / 2)
+    else:  # Gauss's two points give the mean between the cuts
+        reach = np.diff(cuts)[np.searchsorted(cuts[1:-1], rows.time + rows.length / 2)] / math.sqrt(12)
+        truer = (rates(-reach) + rates(reach)) / 2
     # Among all moves, so that one rare transition with a wild effect does not count for much.
-    shift = float((weights * abs(moved - held)).sum() / (weights * held).sum())
-    if not _NOTICEABLE < shift < math.inf:
-        return []
-    names = " and ".join(np.array(segments.design.columns)[pace != 0])
-    width = usual_width(segments.rows)
-    finding = f"{names} is held over each interval at its first value, which shifts the rates by about {shift:.0%}."
-    note = Lag(f"{finding} To let it move within intervals, give width={width:g}.")
-    note.finding, note.width = finding, width
-    return [note]
+    exposed = (formulas.rows[: formulas.moves] == rows.origin[:, None]) | (rows.origin[:, None] < 0)
+    weights, held = exposed * (rows.weight * rows.length)[:, None], rates(0)
+    shift = float((weights * abs(truer - held)).sum() / (weights * held).sum())
+    if cuts is not None:
+        finer = f"{np.diff(cuts).max() / 20:.1g}"
+        text = f"The rates bend between the cuts, which shifts them by about {shift:.0%}. Give a smaller width, such as"
+        return [Caution(f"{text} {float(finer):g}.")] * (shift > _BEND)
+    finding = f"{segments.moving()} is held over each interval, which shifts the rates by about {shift:.0%}."
+    note = Lag(f"{finding} To let it move within intervals, give width={usual_width(segments.rows):g}.")
+    note.finding = finding
+    return [note] * (shift > _LAG)

@@ -127,7 +127,7 @@ def fit_model(
         one_of: For each label that stands for several states, those states.
         recorded_as: For each true state that may be recorded wrongly, the chance of each record, as in a chain's rows.
         width: In continuous time, lets the clock, and covariates that keep pace with it as age does, move on within
-            an interval after each such time. For the clock in histories it is by default a fiftieth of their span.
+            an interval after each such time. For the clock in histories, cuts are chosen by default.
         robust: Whether errors are to be the jackknife's by person, as they are with sampling weights.
         executor: A `concurrent.futures` executor to spread the people over.
         progress: Whether to show progress; by default, for large data on a terminal or in a notebook.
@@ -160,8 +160,9 @@ def fitted_model(
     executor: Executor | None = None,
     progress: bool | None = None,
     with_limits: bool = True,
+    moving: bool = False,
 ) -> ModelFit:
-    """As `fit_model`, with its warnings in the notes alone. The limits on a boundary take most of the time."""
+    """As `fit_model`, with its warnings in the notes alone. `moving` chooses the cuts in place of a width."""
     if not isinstance(data, Data):
         raise SymchainError(
             f"fit_model takes a model and then Paths, Counts, Visits or Histories, not {type(data).__name__}."
@@ -170,8 +171,10 @@ def fitted_model(
     states = model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, sets)
     records = _records(states, recorded_as)
     segments = segments_of(data, states, names, exact, sets, records is not None)
-    if width is not None or (segments.kind == STAYING and segments.clock_columns()):
-        segments = ageing.cut(segments, ageing.usual_width(segments.rows) if width is None else _positive(width))
+    if width is not None:
+        segments = ageing.cut(segments, ageing.even_cuts(segments.rows, _positive(width)))
+    elif moving or (segments.kind == STAYING and segments.clock_columns()):
+        segments = ageing.cut(segments, ageing.usual_cuts(segments))
     if model is None:
         model = [(states.labels[i], states.labels[j]) for i, j in np.argwhere(segments.pairs()[0]) if i != j]
         shown = ", ".join(f"{a} → {b}" for a, b in model)
@@ -220,5 +223,5 @@ def fitted_model(
             optimum = maximum(search, with_limits)
         except NoValueError as error:  # a forgotten covariate is the likelier cause
             raise NoValueError(" ".join([*(x for x in remarks if isinstance(x, Caution)), str(error)])) from None
-        remarks += ageing.lag(formulas, search.guide.theta(optimum.place.z), segments)
+        remarks += ageing.cautions(formulas, search.guide.theta(optimum.place.z), segments)
         return ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])

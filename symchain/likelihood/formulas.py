@@ -70,26 +70,37 @@ class Formulas:
         a, b = (self.model.states.labels[axis[entry]] for axis in (self.rows, self.cols))
         return f"{a!r} → {b!r}" if entry < self.moves else f"{a!r} recorded as {b!r}"
 
-    def ratio_of(self, name: str) -> str | None:
-        """Whether the parameter is the logarithm of a ratio of "odds" or of "hazard"s, or None."""
+    def ratios_of(self, name: str, theta: np.ndarray, x: np.ndarray) -> list[str]:
+        """The kinds of ratio, "hazard" or "odds", whose logarithm is linear in a parameter that stands in an exp."""
         import sympy
 
-        def has(part: Expr) -> bool:
-            return any(symbol.name == name for power in part.atoms(sympy.exp) for symbol in power.free_symbols)
+        if not any(
+            symbol.name == name for e in self.entries for power in e.atoms(sympy.exp) for symbol in power.free_symbols
+        ):
+            return []
+        unit = np.array(self.names) == name
+        values, slopes = self(theta, x)
+        steepest = max(np.nanmax(abs(s / values[:, e]), initial=0) for (e, p), s in zip(self.pairs, slopes) if unit[p])
+        values = np.array([self(theta + unit * k * 0.01 / (steepest or 1), x)[0] for k in (-1, 0, 1)])
+        record = np.arange(len(self.rows)) >= self.moves
+        row, moved = self.rows + record * len(self.model.states), self.rows != self.cols
+        staying = 1 - values @ ((row[:, None] == row) & moved[:, None])
+        chance = record | (not self.model.continuous)
+        scales = [
+            ("hazard", values),
+            ("hazard", -np.log(np.where(chance, staying, np.nan))),
+            ("odds", values / np.where(chance, staying, np.nan)),
+        ]
+        used = (moved & np.array([name in uses for uses in self.uses]) & (values[1] > 0).any(axis=0)).nonzero()[0]
+        bends = ((kind, np.diff(np.log(scale[..., used]), 2, axis=0)) for kind, scale in scales)
+        return [kind for kind, bend in bends if (abs(bend) < 1e-11).all()]
 
-        if not any(map(has, self.entries)):
-            return None
-        divisors = (x.base for entry in self.entries for x in entry.atoms(sympy.Pow) if x.exp.is_negative)
-        return "odds" if any(x.is_Add and has(x) for x in divisors) else "hazard"
-
-    def numeric(self, values: np.ndarray, width: Fraction) -> Transitions:
-        """The model with these entries; with several rows of them, one piece for each `width` of time."""
+    def numeric(self, values: np.ndarray, breaks: tuple[Fraction | int, ...]) -> Transitions:
+        """The model with these entries; with several rows of them, one piece from each of the `breaks`."""
         size, count, model = len(self.model.states), len(values), self.model
         shift = np.repeat(np.arange(count) * size, self.moves)
         places = (np.tile(axis[: self.moves], count) + shift for axis in (self.rows, self.cols))
         matrix = Matrix.of(
             FLOAT, size * count, next(places), next(places), np.maximum(values[:, : self.moves], 0).ravel()
         )
-        return Transitions(
-            model.states, matrix, model.continuous, breaks=tuple(n * width for n in range(count)) * (count > 1)
-        )
+        return Transitions(model.states, matrix, model.continuous, breaks=breaks * (count > 1))

@@ -130,7 +130,8 @@ def _without_pull(search: Search, path: list[Place]) -> tuple[Place, np.ndarray,
     if guide.formulas.model.continuous and fast.any():
         raise NoValueError(
             f"The likelihood keeps rising as {' and '.join(map(guide.formulas.place, np.flatnonzero(fast).tolist()))} "
-            "grows: the visits are too far apart to see how fast it is. Merge those states, or fix the rate with subs."
+            "grows: the visits are too far apart to see how fast it is. Allow fewer transitions, merge those states, "
+            "or fix the rate."
         )
     return place, zero, np.asarray(((now > 0) & (now < before / 4)).any(axis=0))
 

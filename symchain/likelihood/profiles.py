@@ -57,9 +57,11 @@ class Fitted(Shared):
 
 @dataclass(frozen=True)
 class Member:
-    """One set of covariates (column, piece), with its weight and, in an average, its own first state."""
+    """One set of covariates (column, piece) and where the pieces begin; its weight; and in an average, its own first
+    state."""
 
     x: np.ndarray
+    breaks: tuple[Fraction | int, ...]
     weight: float = 1.0
     first: int | None = None
 
@@ -73,8 +75,8 @@ class Profile(Printable):
         notes: What the estimates rest on.
     """
 
-    def __init__(self, fitted: Fitted, members: Sequence[Member], width: Fraction, notes: Sequence[str]) -> None:
-        self._fitted, self._members, self._width = fitted, members, width
+    def __init__(self, fitted: Fitted, members: Sequence[Member], notes: Sequence[str]) -> None:
+        self._fitted, self._members = fitted, members
         self._states, self._continuous = fitted.segments.states, fitted.formulas.model.continuous
         self.notes = (*fitted.notes, *notes)
         for member in members:
@@ -88,7 +90,10 @@ class Profile(Printable):
     def _models(self) -> list[list[Any]]:
         formulas = self._fitted.formulas
         return [
-            [model_around(formulas.numeric(formulas(theta, member.x)[0], self._width)) for theta in self._fitted.thetas]
+            [
+                model_around(formulas.numeric(formulas(theta, member.x)[0], member.breaks))
+                for theta in self._fitted.thetas
+            ]
             for member in self._members
         ]
 

@@ -55,7 +55,7 @@ class ModelFit(Coefficients):
         self._limits = {guide.formulas.names[i]: ends for i, ends in optimum.limits.items()}
         self._positive, self._refit, self._robust = dict(zip(self.coefficients, guide.positive)), refit, robust
         thetas = [theta, *(guide.theta(z + sign * NUDGE * axis) for axis in root.T for sign in (1, -1))]
-        self._fitted = Fitted(guide.formulas, segments, np.array(thetas), tuple(optimum.notes))
+        self.inner = Fitted(guide.formulas, segments, np.array(thetas), tuple(optimum.notes))
 
     @property
     def aic(self) -> float:
@@ -65,8 +65,8 @@ class ModelFit(Coefficients):
     @property
     def model(self) -> Value:
         """The chain or generator with the estimates put in. Its covariates stay symbols, and `save_model` takes it."""
-        model = model_around(self._fitted.formulas.model)
-        if not self._fitted.formulas.columns:
+        model = model_around(self.inner.formulas.model)
+        if not self.inner.formulas.columns:
             return self.given().model
         return model.subs({name: value for name, value in self.coefficients.items() if name in model.parameters})
 
@@ -106,10 +106,12 @@ class ModelFit(Coefficients):
         return self._effect(name, "odds")
 
     def _effect(self, name: str, kind: str) -> Estimate:
-        if (found := self._fitted.formulas.ratio_of(self._chosen(name)[0])) is None:
-            raise SymchainError(f"{name} is in no exponent, so its exponential is no ratio. Use parameter({name!r}).")
-        if found != kind:
-            raise SymchainError(f"As the model is written, {name} is an effect on the {found}. Use {found}_ratio.")
+        fitted, x = self.inner, self.inner.segments.pieces.x
+        with np.errstate(all="ignore"):
+            kinds = fitted.formulas.ratios_of(self._chosen(name)[0], fitted.thetas[0], x[:, :: 1 + x.shape[1] // 1000])
+        if kind not in kinds:
+            remedy = f"{kinds[0]}_ratio" if kinds else f"parameter({name!r})"
+            raise SymchainError(f"As the model is written, exp({name}) is no {kind} ratio. Use {remedy}.")
         return self._ratio(name, kind)
 
     def likelihood_ratio_test(self, smaller: str | Iterable[str] | Mapping[str, float] | ModelFit) -> TestResult:
@@ -124,13 +126,16 @@ class ModelFit(Coefficients):
         if self._robust:
             raise NoValueError("The likelihood-ratio test has no version for weights or robust errors. Use wald_test.")
         if isinstance(smaller, ModelFit):
-            rows = [fit._fitted.segments.rows for fit in (self, smaller)]  # noqa: SLF001
+            rows = [fit.inner.segments.rows for fit in (self, smaller)]
             if not all(
                 np.array_equal(getattr(rows[0], part), getattr(rows[1], part)) for part in ("person", "time", "jump")
             ):
                 raise SymchainError(
                     "The two fits use different rows, so their likelihoods do not compare. Name parameters instead."
                 )
+            cuts = [np.asarray(fit.inner.segments.cuts) for fit in (self, smaller)]
+            if smaller.inner.segments.paces.any() and not np.array_equal(cuts[0], cuts[1]):
+                raise SymchainError("The two fits cut their intervals differently. Give one width, or name parameters.")
             value, df = smaller.log_likelihood, len(self.coefficients) - len(smaller.coefficients)
         else:
             names = self._chosen(smaller)
@@ -147,16 +152,16 @@ class ModelFit(Coefficients):
 
         Args:
             covariates: A value for each; or a list of values that moves with the clock, as `range(50, 90)` for age.
-            width: In continuous time, how long each value of a list holds. By default it is 1, or what keeps the pace
-                that the covariate has in the data.
+            width: In continuous time, how long each value of a list holds. By default it is 1, unless the covariate
+                has a pace in the data, which the list then keeps.
 
         Returns:
             A profile, whose methods return estimates.
         """
-        return Setting(self._fitted, covariates, width).given()
+        return Setting(self.inner, covariates, width).given()
 
     def average(self, covariates: Mapping[str, object] | None = None, width: Time | None = None) -> Profile:
-        """The mean over the people of the sample, each with their own first covariates and state.
+        """The mean over the people of the sample, each from their own first covariates and state.
 
         Args:
             covariates: Values to give everyone instead, as in `given`.
@@ -165,9 +170,9 @@ class ModelFit(Coefficients):
         Returns:
             A profile. Its errors take the sample's covariates and first states as fixed.
         """
-        return (
-            self.given() if self._fitted.segments.roster is None else Setting(self._fitted, covariates, width).average()
-        )
+        if self.inner.segments.roster is None:
+            return self.given()
+        return Setting(self.inner, covariates, width).average()
 
     def prevalence(self, times: Sequence[float] | None = None) -> Table:
         """The share in each state that the data show, against what the model expects of the same people.
@@ -177,9 +182,9 @@ class ModelFit(Coefficients):
 
         Returns:
             A table with a row for each time and state. It is a rough check: a change that is found at a visit is dated
-            halfway back, and covariates other than the clock keep their first values.
+            halfway back, and covariates keep their first values unless they keep pace with the clock.
         """
-        segments, fitted = self._fitted.segments, self._fitted
+        segments, fitted = self.inner.segments, self.inner
         if segments.roster is None:
             raise NoValueError("Counts do not say who was where when.")
         usual = np.unique([float(f"{x:.2g}") for x in fitted.points[-1] * np.linspace(0.1, 0.75, 6)])
@@ -193,7 +198,8 @@ class ModelFit(Coefficients):
             for t, time in enumerate(points.tolist())
             for i, state in enumerate(segments.states.labels)
         ]
-        return Table("Observed and expected shares", ["time", "state", "observed", "expected", "followed"], rows)
+        columns, notes = ["time", "state", "observed", "expected", "followed"], average.notes[len(fitted.notes) :]
+        return Table("Observed and expected shares", columns, rows, notes)
 
     def table(self) -> Table:
         """The parameters.
@@ -215,11 +221,11 @@ class ModelFit(Coefficients):
         Returns:
             The axes.
         """
-        ax, rows = axes(ax), self.prevalence(np.linspace(0, 0.75 * self._fitted.points[-1], 16).tolist()).rows
+        ax, rows = axes(ax), self.prevalence(np.linspace(0, 0.75 * self.inner.points[-1], 16).tolist()).rows
         for state in dict.fromkeys(row[1] for row in rows):
             times, observed, expected = zip(*((row[0], *row[2:4]) for row in rows if row[1] == state))
             draw_line(ax, times, expected, label=state)
             ax.plot(times, observed, "o", color=ax.lines[-1].get_color(), markersize=3)
         return finish(
-            ax, "Share in each state: expected (lines) and observed (points)", self._fitted.segments.clock or "time"
+            ax, "Share in each state: expected (lines) and observed (points)", self.inner.segments.clock or "time"
         )

@@ -10,6 +10,7 @@ import numpy as np
 
 from symchain.aliases import ByLabel, StateSet
 from symchain.errors import Caution, SymchainError, unknown
+from symchain.likelihood.paces import pace_of
 from symchain.samples.cohort import Roster, ranges
 from symchain.samples.counts import Counts
 from symchain.samples.design import Design
@@ -21,6 +22,7 @@ from symchain.samples.visits import Visits
 Data = Paths | Counts | Visits | Histories
 # How the time of a segment passes.
 FREELY, STAYING, STEP = range(3)
+_SOME = 20_000  # rows that suffice to show a covariate's pace
 
 
 @dataclass(frozen=True)
@@ -47,12 +49,18 @@ class Rows:
         return Rows(*(getattr(self, field.name)[..., rows] for field in dataclasses.fields(self)))
 
 
+def _clock_columns(design: Design, roster: Roster | None, clock: str | None) -> list[int]:
+    """The rows of the design that are the clock itself."""
+    own = {"time", clock} - set(roster.covariates if roster else ())
+    return [i for i, column in enumerate(design.columns) if column in own]
+
+
 @dataclass(frozen=True)
 class Segments:
     """`masks[seen]` marks the states that an observation allows: first each state itself, then sets, and last all.
 
-    The likelihood is taken over `pieces`. They are the `rows`, unless those are cut to a `width`; `source` then has
-    each piece's row.
+    The likelihood is taken over `pieces`. They are the `rows`, unless those have `cuts`; `source` then has each
+    piece's row. `paces` says how fast each column of the design moves with the clock.
     """
 
     rows: Rows
@@ -65,13 +73,15 @@ class Segments:
     roster: Roster | None
     clock: str | None
     notes: list[str]
+    paces: np.ndarray
     source: np.ndarray | None = None
-    width: float | None = None
+    cuts: np.ndarray | None = None
 
     def clock_columns(self) -> list[int]:
-        """The rows of the design that are the clock itself."""
-        own = {"time", self.clock} - set(self.roster.covariates if self.roster else ())
-        return [i for i, column in enumerate(self.design.columns) if column in own]
+        return _clock_columns(self.design, self.roster, self.clock)
+
+    def moving(self) -> str:
+        return " and ".join(np.array(self.design.columns)[self.paces != 0])
 
     def place(self, piece: int) -> str:
         rows, row = self.rows, piece if self.source is None else self.source[piece]
@@ -191,6 +201,20 @@ def _raw(data: Data, numbers: np.ndarray, size: int, hidden: bool) -> tuple[Rows
     )
 
 
+def _paces(data: Data, rows: Rows, design: Design, clocks: list[int]) -> np.ndarray:
+    """A person's last visit starts no segment, but may be the only other record of their age."""
+    found, some = np.zeros(len(design.columns)), rows.take(slice(_SOME))
+    for i, name in enumerate(design.columns):
+        if i not in clocks and design.levels.get(name) == []:
+            records = [(some.person, some.time, some.x[i])]
+            if isinstance(data, Visits):
+                person, time = data.inner.person[:_SOME], data.inner.time[:_SOME]
+                records.append((person, time, Design.of(data.inner.roster, [name], person, time, {}).values[0]))
+            found[i] = pace_of(*records)
+    found[clocks] = 1
+    return found
+
+
 def segments_of(
     data: Data, states: States, covariates: Sequence[str], exact: StateSet, one_of: ByLabel[StateSet], hidden: bool
 ) -> Segments:
@@ -229,4 +253,5 @@ def segments_of(
     rows = dataclasses.replace(rows, weight=weight, x=design.values)
     design = dataclasses.replace(design, values=design.values[:, :0])
     rows = rows if kept.all() else rows.take(kept)
-    return Segments(rows, rows, kind, states, masks, names, design, roster, clock, notes)
+    paces = _paces(data, rows, design, _clock_columns(design, roster, clock))
+    return Segments(rows, rows, kind, states, masks, names, design, roster, clock, notes, paces)

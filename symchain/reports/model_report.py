@@ -50,16 +50,21 @@ class Specification:
             return fitted
         # With a parameter on a boundary, the search through cut intervals takes minutes, and often finds nothing.
         if all(map(math.isfinite, fitted.se.values())):
-            return fitted_model(self.model, data, self.covariates, self.exact, width=lag.width)
+            return fitted_model(self.model, data, self.covariates, self.exact, moving=True)
         remedy = "Leave out the transitions that sit on a boundary (--allow), and it will move within intervals."
         fitted.notes = tuple(Caution(f"{lag.finding} {remedy}") if note is lag else note for note in fitted.notes)
         return fitted
 
     def trend_test(self, data: Paths | Visits | Histories, fitted: ModelFit) -> TestResult:
-        weighted = data.inner.roster.weights is not None
-        larger = fitted_model(self.model, data, [*self.covariates, "time"], self.exact, with_limits=weighted)
+        weighted, moving = data.inner.roster.weights is not None, fitted.inner.segments.cuts is not None
+        # The limits on a boundary take most of a fit's time, and only Wald's test needs to know of them.
+        larger = fitted_model(
+            self.model, data, [*self.covariates, "time"], self.exact, with_limits=weighted, moving=moving
+        )
         trends = [name for name in larger.coefficients if name not in fitted.coefficients]
-        return larger.wald_test(trends) if weighted else larger.likelihood_ratio_test(fitted)
+        if weighted:
+            return larger.wald_test(trends)
+        return larger.likelihood_ratio_test(fitted if larger.inner.segments.cuts is None else trends)
 
     def open_covariates(self) -> list[str]:
         return [name for name in self.covariates if name not in self.given and name != "time"]
@@ -97,14 +102,16 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
                 found.append(f"The data contradict the model: {what}. {advice}")
         except SymchainError:
             found.append("Whether the transitions change with time could not be tested, as no trends could be fitted.")
+    shares = fitted.prevalence()
     gaps = [
         (abs(seen - expected), time, state, seen, expected)
-        for time, state, seen, expected, people in fitted.prevalence().rows
+        for time, state, seen, expected, people in shares.rows
         if people and abs(seen - expected) > max(_LEAST_GAP, 3 * math.sqrt(abs(expected * (1 - expected)) / people))
     ]
     if gaps:
         _, time, state, seen, expected = max(gaps)
-        found.append(f"At time {time:g} the model has {expected:.0%} in “{state}”, and the data show about {seen:.0%}.")
+        finding = f"At time {time:g} the model has {expected:.0%} in “{state}”, and the data show about {seen:.0%}."
+        found.append(" ".join([finding, *(note for note in shares.notes if isinstance(note, Caution))]))
     return list(map(Caution, found))
 
 

@@ -77,8 +77,7 @@ def test_an_age_in_years_keeps_its_pace_when_time_is_in_days(run):
     Path("days.csv").write_text("id,day,state,age\n" + "".join(rows))
     line = "absorption days.csv --time day --target dead --covariate age --horizon 2190 --format csv --given age="
     assert "--given age=60:" in run(line + "60").err
-    # Each age holds for a year, so the one at its middle is given.
-    assert float(run(line + "60.5:70").rows[-1]["value"]) == pytest.approx(dead_by(6), abs=0.025)
+    assert float(run(line + "60:70").rows[-1]["value"]) == pytest.approx(dead_by(6), abs=0.025)
 
 
 def test_a_band_in_continuous_time_is_wider():
@@ -100,3 +99,75 @@ def test_only_an_effect_on_a_hazard_has_a_hazard_ratio():
         fitted.hazard_ratio("a")
     with pytest.raises(sc.SymchainError, match="Use hazard_ratio"):
         fitted.odds_ratio("b")
+
+
+def aged(gaps, count=1500, unit=1, whole=False):
+    """People who enter at the ages 60 to 64, and whose deaths are dated. The hazard runs from 60."""
+    random, rows = np.random.default_rng(3), []
+    entry = random.uniform(0, 4, count)
+    for person, (first, life) in enumerate(zip(entry, lifetimes(count, entry))):
+        times = first + np.cumsum([0, *gaps(random)])
+        for t in [*times[times < life], *[life] * int(life < times[-1])]:
+            rows.append(
+                (person, (t - first) * unit, "dead" if t == life else "alive", int(60 + t) if whole else 60 + t)
+            )
+    return sc.Visits(dict(zip(["id", "time", "state", "age"], zip(*rows))))
+
+
+BY_AGE = sc.Generator({"alive": {"dead": "a * exp(b * (age - 60))"}})
+
+
+def test_an_age_is_seen_to_move_between_just_two_visits():
+    data = aged(lambda random: random.uniform(4, 8, 1))
+    with pytest.warns(sc.SymchainWarning, match="age is held"):
+        held = sc.fit_model(BY_AGE, data, ["age"], exact="dead")
+    fitted = sc.fit_model(BY_AGE, data, ["age"], exact="dead", width=0.25)
+    a, b = fitted.coefficients.values()
+    for ages in (range(60, 71), [60, 61, 70]):
+        point = fitted.given({"age": ages}).time_to_absorption("dead", "alive").at(6)
+        assert point.value == pytest.approx(-math.expm1(-a / b * math.expm1(6 * b)), abs=2e-4)
+    assert abs(point.value - dead_by(6)) < 3 * point.se
+    expected = np.mean([dead_by(first + 4, first) for first in np.linspace(0, 4, 99)])
+    assert fitted.average().time_to_absorption("dead").at(4).value == pytest.approx(expected, abs=0.025)
+    with pytest.raises(sc.SymchainError, match="cut their intervals differently"):
+        fitted.likelihood_ratio_test(held)
+
+
+@pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
+def test_an_age_in_whole_years_is_seen_to_move_between_frequent_visits():
+    data = aged(lambda random: random.uniform(0.3, 0.7, 14), 800, 365.25, whole=True)
+    profile = sc.fit_model(BY_AGE, data, ["age"], exact="dead").given({"age": range(60, 70)})
+    assert profile.time_to_absorption("dead", "alive").at(6 * 365.25).value == pytest.approx(dead_by(6), abs=0.05)
+
+
+def test_a_count_of_visits_does_not_move_between_them():
+    columns = visits(300)
+    columns["doses"] = np.arange(len(columns["id"])) - np.searchsorted(columns["id"], columns["id"])
+    with pytest.raises(sc.SymchainError, match="keeps pace"):
+        sc.fit_model(None, sc.Visits(columns), ["doses"], width=0.5)
+
+
+def test_a_hazard_that_is_steep_at_the_start():
+    """Weibull's times with the shape 1/2, whose hazard is t^k / 2 with k = -1/2."""
+    stop = np.random.default_rng(4).exponential(size=2000) ** 2
+    data = sc.Histories([(i, 0, time, "alive", "dead") for i, time in enumerate(stop)])
+    model = sc.Generator({"alive": {"dead": "a * time^k"}})
+    fitted = sc.fit_model(model, data, ["time"])
+    point = fitted.given().time_to_absorption("dead", "alive").at(0.1)
+    assert abs(fitted.coefficients["k"] + 0.5) < 3 * fitted.se["k"] < 0.03
+    assert abs(point.value + math.expm1(-math.sqrt(0.1))) < 3 * point.se
+    with pytest.warns(sc.SymchainWarning, match="bend between the cuts"):
+        sc.fit_model(model, data, ["time"], width=1)
+
+
+@pytest.mark.parametrize("rate", ["1/100 + a * exp(b * x)", "a * exp(exp(b) * x)", "1 / (a + exp(b * x))"])
+@pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
+def test_an_exponent_that_is_no_log_hazard_ratio(rate):
+    random = np.random.default_rng(5)
+    x = random.uniform(0, 2, 400)
+    rows = {"id": range(400), "start": 0 * x, "stop": random.exponential(3 * np.exp(-x)), "x": x}
+    data = sc.Histories(rows | {"from": ["alive"] * 400, "to": ["dead"] * 400})
+    fitted = sc.fit_model(sc.Generator({"alive": {"dead": rate}}), data, ["x"])
+    for ratio in (fitted.hazard_ratio, fitted.odds_ratio):
+        with pytest.raises(sc.SymchainError, match="Use parameter"):
+            ratio("b")
