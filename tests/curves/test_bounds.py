@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import symchain as sc
@@ -26,6 +26,7 @@ QUESTIONS = [
     st.lists(st.sampled_from(SHARES), min_size=3, max_size=3),
     st.sampled_from([(0, 6), (1, 6), (2, 6), (3, 6), (4, 6), (0, math.inf), (1, math.inf), (2, math.inf)]),
 )
+@example(["p", "p", "abs(p - q)"], (2, math.inf))
 def test_bounds_hold_and_are_near(shares, case):
     rows = {
         i: {(i + 1) % 3: f"({x}) * 4/5", 3 + i % 2: "1/10", (i + 2) % 3: "p * q / 10", 4 - i % 2: ...}

@@ -274,6 +274,8 @@ class Enclosure:
                 return self._values(node, 1)
             case nodes.Lag() | nodes.Window(last=None):
                 return self._limit(node.child)
+            case nodes.Window():
+                return self._numbers(0)
             case nodes.Sum() | nodes.Product() | nodes.Quotient(bottom=nodes.Constant() | nodes.Frozen()):
                 try:
                     return self._pointwise(node, list(map(self._limit, node.children)))
