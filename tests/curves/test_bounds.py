@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from made_up import leaving
 
 import symchain as sc
 
@@ -77,10 +78,6 @@ def test_the_command(run):
     assert "perhaps" in run(line + "--below 0.3 --plot region.png --format csv").out
 
 
-def leaving(chance):
-    return sc.Chain([[..., chance], [0, 1]])
-
-
 def from_two_starts():
     chain, start = sc.Chain([[1, 0, 0], [0, ..., "1/2"], [0, 0, 1]]), {0: "w", 1: ...}
     return chain.transition(start, 0) / chain.survival(start, 2)
@@ -89,9 +86,9 @@ def from_two_starts():
 @pytest.mark.parametrize(
     ("curve", "name", "whole", "inside", "value"),
     [
-        (lambda: leaving("1/10").reward(0, {1: 1}, discount="d"), "d", ("0.9", 1), ("0.9", "0.99"), 0),
+        (lambda: leaving("1/10").reward("a", {"b": 1}, discount="d"), "d", ("0.9", 1), ("0.9", "0.99"), 0),
         (from_two_starts, "w", (0, "1/2"), ("0.01", "1/2"), 1),
-        (lambda: leaving("p").time_to_absorption(0, 1).derivative("p"), "p", (0, "1/2"), ("0.01", "1/2"), 0),
+        (lambda: leaving("p").time_to_absorption("a", "b").derivative("p"), "p", (0, "1/2"), ("0.01", "1/2"), 0),
     ],
 )
 def test_a_limit_that_jumps_at_an_edge_has_no_bound_there(curve, name, whole, inside, value):
@@ -102,7 +99,7 @@ def test_a_limit_that_jumps_at_an_edge_has_no_bound_there(curve, name, whole, in
 
 
 def test_a_limit_that_jumps_where_a_factor_cancels():
-    slow, fast = (leaving(chance).survival(0, 1) for chance in ("1/10", "1/2"))
+    slow, fast = (leaving(chance).survival("a", "b") for chance in ("1/10", "1/2"))
     with pytest.raises(sc.NoValueError, match="may jump"):  # the limit is 1, but 1 / 2 at a = 0
         ((fast + "a") / (2 * fast + "a")).bounds(math.inf, {"a": (0, 1)})
     with pytest.raises(sc.NoValueError, match="without subtraction"):
@@ -110,7 +107,7 @@ def test_a_limit_that_jumps_where_a_factor_cancels():
 
 
 def test_underflow_does_not_narrow_the_bounds():
-    staying = leaving("p").survival(0, 1)
+    staying = leaving("p").survival("a", "b")
     found = (10**120 / (staying * 10**120)).bounds(1, {"p": (0, "0.9")})
     assert 10 <= found.upper <= 10 + 1e-6
     with pytest.raises(sc.NoValueError, match="No bound"):  # the value is 3.6, and a factor of it is 1e-422
@@ -130,6 +127,6 @@ def test_the_long_run_of_a_chain_that_changes():
 
 
 def test_a_root_is_bounded_down_to_zero():
-    found = leaving("sqrt(p) / 2").time_to_absorption(0, 1).bounds(5, {"p": (0, 1)}, "1e-4")
+    found = leaving("sqrt(p) / 2").time_to_absorption("a", "b").bounds(5, {"p": (0, 1)}, "1e-4")
     assert -1e-4 <= found.lower <= 0
     assert 31 / 32 <= found.upper <= 31 / 32 + 1e-4

@@ -100,6 +100,8 @@ def test_a_category_is_tested_as_a_whole(lung):
     result = sc.cox(sc.read_histories(groups), ("0", "1"), ["group", "sex"])
     assert result.wald_test("group").statistic == result.wald_test(["group_b", "group_c"]).statistic
     assert result.likelihood_ratio_test("group").df == 2
+    statistics = result.wald_test("group").statistic, result.likelihood_ratio_test("group").statistic
+    assert statistics == pytest.approx((2.950570002, 2.852563972))
     with pytest.raises(sc.SymchainError, match="group_b"):
         result.hazard_ratio("group")
 
