@@ -14,13 +14,14 @@ from symchain.inference.jackknife import at_risk
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, CodedHistories
 from symchain.samples.times import exact_time, like
+from symchain.samples.visits import Visits
 
 
 def require_histories(histories: object) -> Histories:
     if not isinstance(histories, Histories):
         remedy = (
             "Visits do not say when a move is made, so use fit_model."
-            if type(histories).__name__ == "Visits"
+            if isinstance(histories, Visits)
             else "Use read_histories or to_histories()."
         )
         raise SymchainError(f"Expected Histories, not {type(histories).__name__}. {remedy}")

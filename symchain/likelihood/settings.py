@@ -39,6 +39,7 @@ class Setting:
             for column, values in design.profile(name, value).items()
         }
         self.clocks = [row for row in self.segments.clock_columns() if row not in self.columns]
+        self.since, self.until = ageing.span(self.segments.rows)
         self.notes: list[str] = []
         # Lists that keep the data's pace set the width for the others.
         self.paced = [
@@ -87,7 +88,7 @@ class Setting:
         held them from the start of each interval or step."""
         segments, cuts = self.segments, self.segments.cuts
         ends = dict.fromkeys(running, float(self.fitted.points[-1]) * (self.step or 1))
-        ends |= {row: ageing.span(segments.rows)[1] - base[row] for row in self.clocks}
+        ends |= {row: self.until - base[row] for row in self.clocks}
         ends |= {row: self.starts[row][-1] for row in self.paced if cuts is not None}
         grids = [np.zeros(1), *(starts for row, starts in self.starts.items() if row not in ends)]
         for row, end in ends.items():
@@ -108,17 +109,17 @@ class Setting:
         return Member(x, tuple(map(round, breaks)) if self.step else tuple(breaks), weight, first)
 
     def _profile(self, members: list[Member], since: str) -> Profile:
-        names, last = self.segments.design.columns, ageing.span(self.segments.rows)[1]
-        runs = [f"{names[row]} runs from {since} to {last:g}, and then holds." for row in self.clocks]
+        names = self.segments.design.columns
+        runs = [f"{names[row]} runs from {since} to {self.until:g}, and then holds." for row in self.clocks]
         return Profile(self.fitted, members, [*self.notes, *runs])
 
     def given(self) -> Profile:
-        design, since, known = self.segments.design, ageing.span(self.segments.rows)[0], {*self.columns, *self.clocks}
+        design, known = self.segments.design, {*self.columns, *self.clocks}
         if lacking := [design.columns[row] for row in self.fitted.formulas.columns.values() if row not in known]:
             names = [name for name in design.levels if any(x == name or x.startswith(f"{name}_") for x in lacking)]
             raise SymchainError(f"Give a value for {listing(names)} (--given NAME=VALUE), or use average().")
-        base = since * np.isin(np.arange(len(design.columns)), self.clocks)
-        return self._profile([self._member(base, [])], f"{since:g}")
+        base = self.since * np.isin(np.arange(len(design.columns)), self.clocks)
+        return self._profile([self._member(base, [])], f"{self.since:g}")
 
     def average(self) -> Profile:
         segments, rows, firsts = self.segments, self.segments.rows, self.fitted.firsts

@@ -27,11 +27,8 @@ def discount_factor(factor: Entry, rate: Entry | None) -> Distribution:
         arithmetic, (value,) = given.arithmetic, given.data
         if arithmetic.sign(value) == -1:
             raise SymchainError(f"discount_rate must be 0 or more; got {rate!r}.")
-        if (arithmetic.approximate(value) or 0) > 1:
-            warn(
-                f"discount_rate={rate} is {100 * (arithmetic.approximate(value) or 0):g}% a step. For {rate}%, divide "
-                "it by 100."
-            )
+        if (size := arithmetic.approximate(value) or 0) > 1:
+            warn(f"discount_rate={rate} is {100 * size:g}% a step. For {rate}%, divide it by 100.")
         parts = arithmetic.pack([arithmetic.one, value]) / arithmetic.pack([arithmetic.one + value] * 2)
         return Distribution(States(["factor", "loss"]), Vector(arithmetic, parts), "discount")
     shares = Distribution.read(States(["factor", "loss"]), {"factor": factor, "loss": ...}, "discount")

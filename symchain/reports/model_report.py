@@ -90,8 +90,8 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
     if isinstance(data, Counts):
         return []
     found: list[str] = []
-    clocks = {"time", data.inner.clock if isinstance(data, Visits | Histories) else data.inner.clock.name}
-    if not isinstance(specification.model, Chain | Generator) and clocks.isdisjoint(specification.covariates):
+    timed = "time" in specification.covariates or fitted.inner.segments.clock_columns()
+    if not isinstance(specification.model, Chain | Generator) and not timed:
         try:
             test = specification.trend_test(data, fitted)
             advice = "Try --covariate time." + " Exact times without --exact can cause this too." * bool(

@@ -87,11 +87,13 @@ class Signs:
             )
         return self._answers[key]
 
-    def _linked(self, polynomial: fmpz_mpoly) -> list[fmpz_mpoly]:
-        """What is known about its variables, and about any that are tied to them."""
+    def _linked(self, polynomial: fmpz_mpoly, links: int) -> list[fmpz_mpoly]:
+        """What is known about its variables, and about any that so many links tie to them."""
         used = _variables(polynomial)
-        while (more := used.union(*(_variables(x) for x in self._known.values() if _variables(x) & used))) != used:
-            used = more
+        for _ in range(links):
+            before, used = used, used.union(*(_variables(x) for x in self._known.values() if _variables(x) & used))
+            if used == before:
+                break
         return [x for x in self._known.values() if _variables(x) <= used]
 
     def is_rarely_zero(self, element: Element) -> bool:
@@ -99,7 +101,8 @@ class Signs:
         region is convex."""
         if (polynomial := self.field.convert(element).numerator).is_constant():
             return bool(polynomial)
-        walls, generators = self._linked(polynomial), self.field.generators
+        generators = self.field.generators
+        walls = self._linked(polynomial, len(generators))
         used = _variables(polynomial).union(*map(_variables, walls))
         if any(x.total_degree() > 1 for x in walls) or not all(generators[i].is_Symbol for i in used):
             return False
@@ -191,10 +194,7 @@ class Signs:
         """Handelman's test. A linear programme suggests the products, and their weights are then solved for exactly."""
         from scipy.optimize import linprog
 
-        used = _variables(polynomial)
-        for _ in range(2):
-            used = used.union(*(_variables(x) for x in self._known.values() if _variables(x) & used))
-        known, degree = [x for x in self._known.values() if _variables(x) <= used], int(polynomial.total_degree())
+        known, degree = self._linked(polynomial, 2), int(polynomial.total_degree())
         if not known or math.comb(len(known) + degree, degree) > _MOST_PRODUCTS:
             return False
         one = self.field.one.numerator
