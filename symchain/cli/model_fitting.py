@@ -52,7 +52,7 @@ def applies(inputs: Inputs, *data: Contents, **others: object) -> bool:
 
 def _values(text: str) -> str | list[float]:
     """60:90 is a list that moves with the clock, in steps of 1."""
-    if not (ends := re.fullmatch(r"(-?\d{1,4}(?:\.\d+)?):(-?\d{1,4}(?:\.\d+)?)", text)):
+    if not (ends := re.fullmatch(r"(-?\d{1,5}(?:\.\d+)?):(-?\d{1,5}(?:\.\d+)?)", text)):
         return text
     first, last = map(float, ends.groups())
     return [first + math.copysign(k, last - first) for k in range(int(abs(last - first)) + 1)]

@@ -68,7 +68,7 @@ class Setting:
         self.notes += segments.design.beyond(name, values, low, high)
         if len(values) == 1:
             text = f"{name} moves with the clock in the data, but stays at {values[0]:g} here. To let it move, give a"
-            ends = f"{values[0]:g}:{(high if pace > 0 else low):.3g}"
+            ends = f"{values[0]:g}:{float(f'{high if pace > 0 else low:.3g}'):g}"
             self.notes += [Caution(f"{text} list of values (--given {name}={ends}).")] * bool(pace)
             return
         self.notes.append(f"{name} reaches its last value at time {ending:g}.")

@@ -1,6 +1,7 @@
 """Covariates that move with the clock, on data simulated from Gompertz's hazard a exp(b t)."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -171,3 +172,11 @@ def test_an_exponent_that_is_no_log_hazard_ratio(rate):
     for ratio in (fitted.hazard_ratio, fitted.odds_ratio):
         with pytest.raises(sc.SymchainError, match="Use parameter"):
             ratio("b")
+
+
+def test_the_list_that_a_note_offers_can_be_given(run):
+    days = 365 * lifetimes(2000)
+    Path("days.csv").write_text("time,status\n" + "".join(f"{day:.1f},1\n" for day in days))
+    line = "absorption days.csv --target 1 --covariate time --horizon 2190 --format csv "
+    offered = re.search(r"\((--given time=0:\S+)\)", run(line + "--given time=0").err)[1]
+    assert float(run(line + offered).rows[-1]["value"]) == pytest.approx(dead_by(6), abs=0.025)
