@@ -35,11 +35,6 @@ def reference(data):
 
 
 @pytest.fixture(scope="session")
-def cases(data):
-    return data.parent / "cases"
-
-
-@pytest.fixture(scope="session")
 def layouts(data):
     return json.loads((data / "layouts.json").read_text())
 

@@ -31,17 +31,22 @@ def test_medians_and_numbers_at_risk_match_survfit(data, layouts, key, file, opt
     assert had.at(had.median().lower).upper >= 0.5 > had.at(had.median().lower - 0.1).upper
 
 
-def test_log_rank_tests_match_survdiff(data, cases, layouts):
-    lung, tied = sc.read_histories(data / "lung.csv", censored=1), sc.read_histories(cases / "tied-times.csv")
+def test_log_rank_tests_match_survdiff(data, layouts):
+    lung = sc.read_histories(data / "lung.csv", censored=1)
+    table = {
+        "time": [1, 2, 3, 3] * 2,
+        "status": ["dead", "dead", "dead", "alive"] * 2,
+        "arm": list("AAAABBBB"),
+        "people": [12, 8, 5, 15, 5, 6, 5, 24],
+    }
+    tied, tied_in_r = sc.read_histories(table, frequency="people"), 4.749193711557
     found = [
         sc.intensity_test(lung, ("0", "2"), by="sex", method="log-rank").statistic ** 2,
-        sc.intensity_test(tied, ("alive", "dead"), by="arm", method="log-rank").statistic ** 2,
+        sc.intensity_test(tied, ("0", "dead"), by="arm", method="log-rank").statistic ** 2,
     ]
-    assert found == pytest.approx(
-        [layouts["lung"]["log_rank_by_sex"]["chi_square"], layouts["tied_times"]["chi_square"]], rel=1e-9
-    )
+    assert found == pytest.approx([layouts["lung"]["log_rank_by_sex"]["chi_square"], tied_in_r], rel=1e-9)
     with pytest.warns(sc.SymchainWarning, match="log-rank"):
-        sc.intensity_test(tied, ("alive", "dead"), by="arm")
+        sc.intensity_test(tied, ("0", "dead"), by="arm")
 
 
 def test_a_chain_carries_its_quantiles_beyond_the_data():

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import symchain as sc
@@ -9,13 +10,28 @@ import symchain as sc
 CAV = "--exact 4 " + " ".join(f"--allow {pair}" for pair in ("1:2", "1:4", "2:1", "2:3", "2:4", "3:2", "3:4"))
 
 
-def test_uneven_visits_keep_their_times(run, cases):
-    line, file = "absorption {} --target 3 --start 1 --horizon 5 --format csv", cases / "simulated-uneven-visits.csv"
+def simulated_visits(people):
+    """Illness at the rate 0.2, and death at 0.05 before it and 0.3 after. Only deaths are timed."""
+    random, rows = np.random.default_rng(1), ["id,time,state"]
+    for person in range(people):
+        ill, dead = random.exponential([1 / 0.2, 1 / 0.05])
+        if ill < dead:
+            dead = ill + random.exponential(1 / 0.3)
+        times = np.cumsum([0, *random.uniform(0.3, 2, 6)])
+        rows += [f"{person},{time:.6f},{1 if time < ill else 2}" for time in times if time < dead]
+        if dead < times[-1]:
+            rows.append(f"{person},{dead:.6f},3")
+    return "\n".join(rows)
+
+
+def test_uneven_visits_keep_their_times(run, saved):
+    line, file = "absorption {} --target 3 --start 1 --horizon 5 --format csv", saved(simulated_visits(2000))
     told = run(line, file).err
     assert "--allow FROM:TO" in told
     assert "--exact 3" in told
     done = run(line + " --exact 3", file)
-    assert 0.43 < float(done.rows[-1]["lower"]) < 0.460 < float(done.rows[-1]["upper"]) < 0.5
+    dead = 1 - np.exp(-0.25 * 5) - 0.2 / 0.05 * (np.exp(-0.25 * 5) - np.exp(-0.3 * 5))
+    assert 0.43 < float(done.rows[-1]["lower"]) < dead < float(done.rows[-1]["upper"]) < 0.5
     assert "contradict" not in done.err
 
 

@@ -73,11 +73,13 @@ def test_every_spelling_of_a_status_gives_one_curve(text, options, state):
     assert share(sc.read_histories(lines(text), **options), 3, state) == pytest.approx(1 - 3 / 4 * 1 / 2)
 
 
-def test_competing_causes_pairs_and_rows_for_each_transition(cases):
-    assert share(sc.read_histories(cases / "time-and-status.csv"), 4, "1") == pytest.approx(3 / 8)
-    pairs = sc.read_histories(cases / "time-and-status-pairs.csv")
+def test_competing_causes_pairs_and_rows_for_each_transition():
+    causes = sc.read_histories(lines("id,time,status / 1,1,2 / 2,2,0 / 3,3,1 / 4,5,0"))
+    assert share(causes, 4, "1") == pytest.approx(3 / 4 * 1 / 2)
+    pairs = sc.read_histories(lines("id,ill_time,ill,death_time,death / 1,2,1,5,1 / 2,3,0,3,1 / 3,4,1,8,0 / 4,9,0,9,0"))
     assert (share(pairs, 6, "death", "ill+death"), share(pairs, 6, "0")) == pytest.approx((1 / 2, 1 / 4))
-    assert share(sc.read_histories(cases / "row-per-transition.csv"), 6, "3") == pytest.approx(1 / 2)
+    each = "id,from,to,Tstart,Tstop,status / 1,1,2,0,2,1 / 1,1,3,0,2,0 / 1,2,3,2,5,1 / 2,1,2,0,7,0 / 2,1,3,0,7,0"
+    assert share(sc.read_histories(lines(each)), 6, "3") == pytest.approx(1 / 2)
 
 
 def test_the_event_that_ends_follow_up_comes_last_in_a_tie():
@@ -89,11 +91,13 @@ def test_the_event_that_ends_follow_up_comes_last_in_a_tie():
     }
 
 
-def test_changes_and_spells(cases):
-    changes = sc.read_histories(cases / "dated-changes.csv")
+def test_changes_and_spells():
+    first, second = "1,2020-01-01,A / 1,2020-03-01,B / 1,2021-08-18,D", "2,2020-02-01,B / 2,2020-12-24,A"
+    changes = sc.read_histories(lines(f"id,date,state / {first} / {second} / 2,2021-06-01,A"))
+    spells = "id,begin,end,state / 1,1,3,school / 1,4,6,work / 2,1,2,school / 2,3,6,work"
     assert changes.transitions == {("A", "B"): 1, ("B", "A"): 1, ("B", "D"): 1}
     assert sc.constant_intensity(changes, ("B", "D")).details["exposure"] == 535 + 327
-    assert sc.fit(sc.read_paths(cases / "spells.csv"), "work").chain["school", "work"] == Fraction(2, 5)
+    assert sc.fit(sc.read_paths(lines(spells)), "work").chain["school", "work"] == Fraction(2, 5)
     touching = sc.read_histories(lines("id,start,end,state / 1,0,2.5,a / 1,2.5,4,b / 2,0,1.5,a"))
     assert sc.constant_intensity(touching, ("a", "b")).value == 1 / 4
 
@@ -115,10 +119,13 @@ def test_a_blank_line_breaks_a_series():
     assert sc.read_paths(io.StringIO("weather\nwet\ndry\n\nwet\nwet\n"))[0] == ["wet", "dry", None, "wet", "wet"]
 
 
-def test_printed_matrices(cases):
-    assert sc.read_chain(cases / "ratings-with-issuers.csv")["C", "D"] == Fraction(26, 100)
-    assert sc.read_chain(cases / "ratings-without-end-rows.csv").transition("B", "D")[2] == Fraction(48, 1000)
-    assert sc.read_chain(cases / "intensity-matrix.csv") == sc.Generator(
+def test_printed_matrices():
+    with_issuers = "Rating,Issuers,B,C,D / B,1200,90,7,3 / C,150,14,60,26 / D,40,0,0,100"
+    assert sc.read_chain(lines(with_issuers))["C", "D"] == Fraction(26, 100)
+    without_end_rows = ",A,B,D / A,0.9,0.09,0.01 / B,0.1,0.87,0.03"
+    two_steps = Fraction("0.1") * Fraction("0.01") + Fraction("0.87") * Fraction("0.03") + Fraction("0.03")
+    assert sc.read_chain(lines(without_end_rows)).transition("B", "D")[2] == two_steps
+    assert sc.read_chain(lines(",a,b,c / a,-0.3,0.2,0.1 / b,0.1,-0.5,0.4 / c,0,0,0")) == sc.Generator(
         {"a": {"b": "0.2", "c": "0.1"}, "b": {"a": "0.1", "c": "0.4"}}
     )
 
