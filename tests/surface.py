@@ -1,4 +1,4 @@
-"""The public surface as plain data. `python tests/surface.py > tests/stored/surface-VERSION.json` records a release."""
+"""The public surface as plain data. `python tests/surface.py > tests/stored/surface-RELEASE.json` records a release."""
 
 import inspect
 import json

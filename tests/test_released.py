@@ -1,4 +1,4 @@
-"""What a release offered, every later one offers. tests/stored has each release's surface."""
+"""What a release offered, every later one offers. tests/stored has each release's surface, and its answers."""
 
 import io
 import json
@@ -6,12 +6,15 @@ import math
 from fractions import Fraction
 from pathlib import Path
 
+import answers
 import pytest
 import surface
 
 import symchain as sc
 
-RELEASES = sorted((Path(__file__).parent / "stored").glob("surface-*.json"))
+STORED = Path(__file__).parent / "stored"
+RELEASES = sorted(STORED.glob("surface-*.json"))
+PRINTED = [pair for path in sorted(STORED.glob("answers-*.json")) for pair in json.loads(path.read_text()).items()]
 
 
 def _name(spelt):
@@ -56,6 +59,13 @@ def test_no_released_name_argument_member_or_flag_is_gone(release):
     assert {name: p for name, old in then["names"].items() if (p := broken_calls(old, now["names"][name]))} == {}
     for part in ("commands", "details"):
         assert [(k, x) for k, old in then[part].items() for x in old.split() if x not in now[part][k].split()] == []
+
+
+@pytest.mark.parametrize(("line", "then"), PRINTED, ids=[line[:60] for line, _ in PRINTED])
+def test_commands_print_the_numbers_that_they_were_released_with(line, then):
+    for old, new in zip(then, answers.rows(line), strict=True):
+        for column, cell in old.items():
+            assert new[column] == (pytest.approx(cell, rel=1e-6, abs=0) if isinstance(cell, float) else cell)
 
 
 FILES = {
