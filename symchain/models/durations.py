@@ -19,11 +19,11 @@ from symchain.curves.time_curve import TimeCurve
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
 from symchain.models.history_simulation import simulate_histories
-from symchain.models.process import Process
+from symchain.models.questions import Questions
 from symchain.samples.histories import Histories
 
 
-class InTime(Process):
+class InTime(Questions):
     def _unfolded(self, start: Start, stop: np.ndarray) -> tuple[Matrix, np.ndarray, np.ndarray]:
         """Rates with the `stop` states made absorbing, the start, and each state's original.
 

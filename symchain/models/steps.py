@@ -49,7 +49,7 @@ from symchain.models import cycles, editing, events, simulation
 from symchain.models.discounting import discount_factor, discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
-from symchain.models.process import Process
+from symchain.models.questions import Questions
 from symchain.models.rewards import Rewards
 from symchain.models.rows import checked_sums
 from symchain.models.taboo import Question
@@ -59,7 +59,7 @@ from symchain.samples.states import code_type
 from symchain.samples.times import exact_time
 
 
-class InSteps(Process):
+class InSteps(Questions):
     def to_exact(self, normalize: bool = False) -> Self:
         """Read each float as the decimal that it prints as.
 
