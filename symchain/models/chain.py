@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from symchain import budget
 from symchain.aliases import (
-    ByLabel,
     Label,
-    Rebalance,
     Rows,
-    Share,
     State,
     StateSet,
     Symbol,
@@ -119,65 +115,6 @@ class Chain(Model, InSteps):
         """
         return dict(zip(self.states, structure.periods(self.inner.entries).tolist()))
 
-    def without(self, states: StateSet) -> Chain:
-        """The intervention that removes states and rescales each row. This is not conditioning on avoiding them.
-
-        Args:
-            states: The state, or states, to remove.
-
-        Returns:
-            A chain on the other states.
-        """
-        kept = ~self.inner.states.mask(states)
-        left = States(self.inner.states.select(kept))
-        problem = "leads only to removed states, so it cannot be rescaled. Remove it too, or use with_entries()."
-        with budget.timed():
-            block = self.inner.entries.restrict(kept)
-            return self._changed(self.inner.rescaled(left, block, editing.normalized(block, left, problem)))
-
-    def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> Chain:
-        """Change some entries, and keep each row's sum at 1.
-
-        Args:
-            changes: The new entry for each pair of states, as in `{("well", "ill"): "1/5"}`. An entry given as `...`
-                takes up the difference, whatever the rule.
-            rebalance: "proportional" rescales the row's other entries; "stay" takes the difference from staying put.
-
-        Returns:
-            The changed chain.
-        """
-        with budget.timed():
-            return self._changed(
-                Transitions.of(
-                    self.inner.states, editing.with_entries(self.inner.entries, self.inner.states, changes, rebalance)
-                )
-            )
-
-    def is_lumpable(self, groups: ByLabel[StateSet]) -> bool:
-        """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960).
-
-        Args:
-            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
-
-        Returns:
-            True if it does, decided exactly for an exact chain.
-        """
-        return editing.lumped(self.inner.entries, self.inner.states, groups)[2] is None
-
-    def lump(self, groups: ByLabel[StateSet]) -> Chain:
-        """Merge states, where the result is exactly a Markov chain.
-
-        Args:
-            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
-
-        Returns:
-            A chain on the groups and the states outside them.
-        """
-        states, matrix, obstacle = editing.lumped(self.inner.entries, self.inner.states, groups)
-        if obstacle:
-            raise SymchainError(f"The groups are not lumpable: {obstacle}. To approximate, merge the data and refit.")
-        return self._changed(self.inner.derived(states, matrix))
-
     def over_time(self, values: Timetable) -> PiecewiseChain:
         """Let symbols change with the step, as age does.
 
@@ -232,42 +169,3 @@ class PiecewiseChain(InSteps):
     def pieces(self) -> dict[int, Chain]:
         """Each piece, by its first step. The last has the long run's classes, periods and stationary distributions."""
         return {step: around(Chain, piece) for step, piece in self.inner.pieces.items()}
-
-    def _each(self, change: Callable[[Chain], Chain]) -> PiecewiseChain:
-        changed = Transitions.of_pieces({step: change(piece).inner for step, piece in self.pieces.items()})
-        parent = self.inner if changed.entries.arithmetic.parameters == self.parameters != () else None
-        return self._changed(dataclasses.replace(changed, clock=self.inner.clock, parent=parent))
-
-    def without(self, states: StateSet) -> PiecewiseChain:
-        """`Chain.without`, in every piece.
-
-        Args:
-            states: The states to remove.
-
-        Returns:
-            The changed chain.
-        """
-        return self._each(lambda piece: piece.without(states))
-
-    def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> PiecewiseChain:
-        """`Chain.with_entries`, in every piece.
-
-        Args:
-            changes: The new entry for each pair (from, to).
-            rebalance: Which entries of a row make up for a change.
-
-        Returns:
-            The changed chain.
-        """
-        return self._each(lambda piece: piece.with_entries(changes, rebalance))
-
-    def lump(self, groups: ByLabel[StateSet]) -> PiecewiseChain:
-        """`Chain.lump`, in every piece.
-
-        Args:
-            groups: The states to merge under each new label.
-
-        Returns:
-            The chain on the merged states.
-        """
-        return self._each(lambda piece: piece.lump(groups))

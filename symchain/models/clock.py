@@ -46,7 +46,7 @@ def _at_each(model: Transitions, clock: Mapping[str, tuple[Entry, ...]]) -> list
 def over_time(model: Transitions, values: Timetable, width: Any = 1) -> Transitions:
     clock = read_timetable(values, model.entries.arithmetic.parameters)
     pieces = {n * width: piece for n, piece in enumerate(_at_each(model, clock))}
-    return dataclasses.replace(Transitions.of_pieces(pieces), clock={} if model.continuous else clock)
+    return dataclasses.replace(Transitions.of_pieces(pieces), clock=clock)
 
 
 def with_tunnel(chain: Transitions, state: State, values: Timetable) -> Transitions:

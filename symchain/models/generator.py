@@ -118,7 +118,7 @@ class Generator(Model, InTime):
         """Let symbols change with time, as age does.
 
         Args:
-            values: For each symbol, its value in each interval; the last holds on.
+            values: For each symbol, its value in each interval; the last holds on. Rewards may use these symbols too.
             width: The length of an interval.
 
         Returns:
@@ -192,18 +192,6 @@ class Generator(Model, InTime):
         states, moves = self.inner.states, self.inner.entries.plus_diagonal(absorbing)
         return around(Chain, self.inner.rescaled(states, moves, editing.normalized(moves, states, "")))
 
-    def stopped(self, states: StateSet) -> Generator:
-        """The same process with some states made absorbing.
-
-        Args:
-            states: The state, or states, at which it stops.
-
-        Returns:
-            A generator on the same states.
-        """
-        moves = self.inner.entries.keep_rows(~self.inner.states.mask(states))
-        return self._changed(self.inner.derived(self.inner.states, moves, continuous=True))
-
 
 def model_around(inner: Transitions) -> Any:
     """A Chain or a Generator, or their piecewise form."""
@@ -238,17 +226,6 @@ class PiecewiseGenerator(InTime):
     def pieces(self) -> dict[Fraction, Generator]:
         """Each piece, by its first time. The last has the long run's classes and stationary distributions."""
         return {time: around(Generator, piece) for time, piece in self.inner.pieces.items()}
-
-    def stopped(self, states: StateSet) -> PiecewiseGenerator:
-        """Make some states absorbing, so that P(t) holds the first-passage and taboo probabilities.
-
-        Args:
-            states: The state, or states, at which the process stops.
-
-        Returns:
-            A model on the same states.
-        """
-        return PiecewiseGenerator({time: piece.stopped(states) for time, piece in self.pieces.items()})
 
     def transition_matrix(self, time: Time, since: Time = 0) -> Value:
         """The probabilities of each state at one time, given each state at an earlier one.

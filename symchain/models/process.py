@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
+from symchain import budget
 from symchain.aliases import (
     Axes,
+    ByLabel,
     Label,
     ParameterValues,
+    Rebalance,
+    Share,
     StateSet,
+    Time,
 )
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.multiprecision import multiprecision
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.table import Printable, Table
 from symchain.errors import whole_number
 from symchain.inner import around
+from symchain.models import editing
 from symchain.models.distribution import Distribution
+from symchain.models.rows import checked_sums
 from symchain.models.transitions import Transitions
 
 
@@ -110,6 +119,102 @@ class Process(Printable):
         """
         digits = whole_number(digits, "digits", 1)
         return self._changed(self.inner.to(multiprecision(digits)))
+
+    def to_exact(self, normalize: bool = False) -> Self:
+        """Read each float as the decimal that it prints as.
+
+        Args:
+            normalize: Whether to divide each row of a chain by its sum. Otherwise the decimals must sum to exactly 1.
+                A generator's diagonal follows from its intensities, so it needs neither.
+
+        Returns:
+            An exact model.
+        """
+        if self.inner.entries.arithmetic.is_exact:
+            return self
+        matrix = self.inner.entries.to(RATIONAL)
+        if self.inner.continuous:
+            return self._changed(self.inner.with_matrix(matrix))
+        if normalize:
+            matrix = editing.normalized(matrix, self.inner.states, "is empty.")
+        return self._changed(checked_sums(self.inner.with_matrix(matrix)))
+
+    def since(self, time: Time) -> Self:
+        """The same model from a later step or time on, which becomes its 0. One that never changes stays as it is.
+
+        Args:
+            time: The step, or in continuous time the time.
+
+        Returns:
+            The model with its clock moved. A table's symbols move with it.
+        """
+        return self._changed(self.inner.since(self.inner.moment(time, "since")))
+
+    def _each_piece(self, change: Callable[[Transitions], Transitions]) -> Self:
+        with budget.timed():
+            return self._changed(self.inner.in_each_piece(change))
+
+    def stopped(self, states: StateSet) -> Self:
+        """The same process with some states made absorbing.
+
+        Args:
+            states: The state, or states, at which it stops.
+
+        Returns:
+            A model on the same states.
+        """
+        mask = self.inner.states.mask(states)
+        return self._each_piece(lambda piece: editing.stopped(piece, mask))
+
+    def without(self, states: StateSet) -> Self:
+        """The intervention that removes states. This is not conditioning on avoiding them.
+
+        A chain's rows are rescaled to sum to 1. A generator keeps its other intensities.
+
+        Args:
+            states: The state, or states, to remove.
+
+        Returns:
+            A model on the other states.
+        """
+        mask = self.inner.states.mask(states)
+        return self._each_piece(lambda piece: editing.without(piece, mask))
+
+    def with_entries(self, changes: ByLabel[Share], rebalance: Rebalance = "proportional") -> Self:
+        """Change some probabilities or intensities. In a model that changes with the clock, they change at all times.
+
+        Args:
+            changes: The new entry for each pair of states, as in `{("well", "ill"): "1/5"}`. An entry given as `...`
+                takes up the difference, whatever the rule.
+            rebalance: How a chain's row keeps its sum of 1: "proportional" rescales its other entries, and "stay" takes
+                the difference from staying put. A generator keeps its other intensities under either rule.
+
+        Returns:
+            The changed model.
+        """
+        return self._each_piece(lambda piece: editing.with_entries(piece, changes, rebalance))
+
+    def is_lumpable(self, groups: ByLabel[StateSet]) -> bool:
+        """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960).
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            True if it does, decided exactly for an exact model.
+        """
+        return all(editing.obstacle_to_lumping(piece, groups) is None for piece in self.inner.pieces.values())
+
+    def lump(self, groups: ByLabel[StateSet]) -> Self:
+        """Merge states, where the result is exactly a Markov chain.
+
+        Args:
+            groups: The states to merge under each new label, as in `{"sick": ["mild", "severe"]}`.
+
+        Returns:
+            A model on the groups and the states outside them.
+        """
+        return self._each_piece(lambda piece: editing.lumped(piece, groups))
 
     def absorbing_states(self) -> tuple[Label, ...]:
         """The states that are never left.

@@ -45,13 +45,12 @@ from symchain.errors import SymchainError, one_of, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium
 from symchain.long_run.returns import visit_chain
-from symchain.models import cycles, editing, events, simulation
+from symchain.models import cycles, events, simulation
 from symchain.models.discounting import discount_factor, discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.questions import Questions
 from symchain.models.rewards import Rewards
-from symchain.models.rows import checked_sums
 from symchain.models.taboo import Question
 from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.paths import Paths
@@ -60,21 +59,6 @@ from symchain.samples.times import exact_time
 
 
 class InSteps(Questions):
-    def to_exact(self, normalize: bool = False) -> Self:
-        """Read each float as the decimal that it prints as.
-
-        Args:
-            normalize: Whether to divide each row by its sum. Otherwise the decimals must sum to exactly 1.
-
-        Returns:
-            An exact chain.
-        """
-        if self.inner.entries.arithmetic.is_exact:
-            return self
-        matrix = self.inner.entries.to(RATIONAL)
-        matrix = editing.normalized(matrix, self.inner.states, "is empty.") if normalize else matrix
-        return self._changed(checked_sums(self.inner.with_matrix(matrix)))
-
     def with_cycle(self, length: Time) -> Self:
         """The same process with another cycle length. A fraction takes the principal root of the matrix, in floats.
 

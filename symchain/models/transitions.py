@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +25,9 @@ from symchain.arithmetic.substitution import Substitution
 from symchain.errors import SymchainError
 from symchain.models.distribution import Distribution
 from symchain.samples.states import States
+from symchain.samples.times import exact_time
+
+Moment = int | Fraction  # a step, or an exact time
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +64,41 @@ class Transitions:
         parts = blocks(self.entries, len(self.states))
         return {since: Transitions(self.states, part, self.continuous) for since, part in zip(self.breaks, parts)}
 
-    def refined(self, breaks: Iterable[int]) -> Transitions:
-        """The same chain, cut at these steps too."""
+    def refined(self, breaks: Iterable[Moment]) -> Transitions:
+        """The same model, cut at these steps or times too."""
         if (every := sorted({*self.pieces, *breaks})) == list(self.pieces):
             return self
         pieces = list(self.pieces.values())
         return self.of_pieces({step: pieces[i] for step, i in zip(every, piece_at(self.breaks, np.array(every)))})
+
+    def moment(self, value: object, name: str) -> Moment:
+        """A user's step, or in continuous time an exact time."""
+        if not self.continuous:
+            return budget.step_number(value, name)
+        if (time := exact_time(value)) is None or time < 0:
+            raise SymchainError(f"{name} must be a time, 0 or more; got {value!r}.")
+        return time
+
+    def clock_moments(self) -> list[Moment]:
+        """The step or time from which each row of the `clock` holds."""
+        return list(self.pieces if self.continuous else range(max(map(len, self.clock.values()), default=0)))
+
+    def since(self, moment: Moment) -> Transitions:
+        if not moment or not self.breaks:
+            return self
+        # Of the pieces that have begun by then, the last one stands at 0.
+        later = self.of_pieces({max(since - moment, 0): piece for since, piece in self.pieces.items()})
+        row = bisect.bisect_right(self.clock_moments(), moment) - 1
+        clock = {name: values[row:] for name, values in self.clock.items()}
+        return dataclasses.replace(later, clock=clock, parent=self.parent, divisors=self.divisors)
+
+    def in_each_piece(self, change: Callable[[Transitions], Transitions]) -> Transitions:
+        if not self.breaks:
+            return dataclasses.replace(change(self), clock=self.clock)
+        changed = self.of_pieces({since: change(piece) for since, piece in self.pieces.items()})
+        parameters = self.entries.arithmetic.parameters
+        parent = self if parameters and changed.entries.arithmetic.parameters == parameters else None
+        return dataclasses.replace(changed, clock=self.clock, parent=parent)
 
     @cached_property
     def flat(self) -> Matrix:
