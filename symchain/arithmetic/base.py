@@ -58,6 +58,14 @@ class Arithmetic(ABC):
                 start = matrix.times(start)
         return self.pack(values[:count])
 
+    def working(self, value: Value) -> Value:
+        """A result as users see it, in a form that keeps its precision in further arithmetic."""
+        return value
+
+    def shown(self, value: Value) -> Value:
+        """The reverse of `working`."""
+        return value
+
     def approximate(self, element: Element) -> float | None:
         """The element as a float, or None when it depends on parameters."""
         return float(element)

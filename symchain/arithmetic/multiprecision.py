@@ -48,6 +48,12 @@ class MultiprecisionArithmetic(Arithmetic):
 
         return mpmath.mp.make_mpf(element._mpf_)
 
+    def working(self, value: Value) -> Value:
+        return self.convert(value)  # users' numbers round to mpmath's global precision, which is 15 digits by default
+
+    def shown(self, value: Value) -> Value:
+        return self.public(value)
+
     def infinity(self) -> Value:
         import mpmath
 

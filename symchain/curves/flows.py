@@ -57,8 +57,12 @@ class Flow:
     breaks: tuple[Fraction, ...] = ()
     signed: bool = False
 
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return common([self.rates.arithmetic, self.start.arithmetic, self.end.arithmetic])
+
     def parts(self, *more: Arithmetic) -> tuple[Matrix, np.ndarray, np.ndarray]:
-        arithmetic = common([self.rates.arithmetic, self.start.arithmetic, self.end.arithmetic, *more])
+        arithmetic = common([self.arithmetic, *more])
         return self.rates.to(arithmetic), self.start.to(arithmetic).data, self.end.to(arithmetic).data
 
     def transform(self) -> tuple[Series, RationalFunction]:
@@ -77,7 +81,7 @@ class Flow:
         if self.breaks:
             import sympy
 
-            variable, total = index_symbol(s, Series(self.parts()[0].arithmetic), "variable"), 0
+            variable, total = index_symbol(s, Series(self.arithmetic), "variable"), 0
             plain = replace(self, integrated=False)
             for (since, _, piece, rest), until in zip(plain.segments(), [*self.breaks[1:], 0]):
                 total += sympy.exp(-variable * since) * piece.laplace(s)
@@ -92,7 +96,7 @@ class Flow:
 
         with budget.timed():
             if self.breaks:
-                return self._in_pieces(time(Series(self.parts()[0].arithmetic)))
+                return self._in_pieces(time(Series(self.arithmetic)))
             series, function = self.transform()
             t = time(series)
 
@@ -121,7 +125,7 @@ class Flow:
         from scipy.linalg import expm
 
         if field is not FLOAT:
-            raise SymchainError("A convolution or derivative in continuous time has no mpmath values. Use to_numpy().")
+            raise NoValueError("A convolution or derivative in continuous time has no mpmath values. Use to_numpy().")
         size, data = self.rates.size, np.atleast_2d(data)
         budget.require("dense_states", 8 * size, "A combined curve of {} states, counting each as 8,", "Merge states")
         square = np.zeros((len(data), size, size))
@@ -138,7 +142,7 @@ class Flow:
 
     def final_value(self) -> Value:
         """The limit of s F(s) at 0. No pole lies on the imaginary axis or to its right, but for 0."""
-        field = self.parts()[0].arithmetic
+        field = self.arithmetic
         exact = (
             self
             if field.is_exact
@@ -162,7 +166,8 @@ class Flow:
                 return [*found, (since, area, piece, None)]
             start = advanced(rates, start, span := self.breaks[k + 1] - since)
             found.append((since, area, piece, replace(piece, start=start)))
-            area = area + piece.at(span) if self.integrated else 0
+            if self.integrated:
+                area = area + self.arithmetic.working(piece.at(span))
         return found
 
     def _in_pieces(self, t: Expr) -> Expr:
@@ -189,6 +194,8 @@ class Flow:
         when = duration(time)
         rates, start, end = self.parts(when.arithmetic)
         field = rates.arithmetic
+        if field.is_exact and not when.data[0]:  # where the formula is a long way of writing this
+            return field.public(field.zero if self.integrated else field.dot(start, end[: len(start)]))
         if field.is_exact:
             from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
 
@@ -205,7 +212,7 @@ class Flow:
         if self.breaks:
             with budget.timed():
                 _, area, last, _ = self.segments()[-1]
-                return area + last.limit()
+                return self.arithmetic.shown(area + self.arithmetic.working(last.limit()))
         rates, start, end = self.parts()
         with budget.timed():
             if not self.integrated:

@@ -17,6 +17,7 @@ from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import time_operations as operations
+from symchain.curves import time_values
 from symchain.curves.flows import Flow, float_times
 from symchain.curves.parametric import all_parameters, numpy_function
 from symchain.curves.sources import Source
@@ -27,7 +28,7 @@ from symchain.errors import NoValueError, SymchainError, unknown, whole_number
 from symchain.inner import around
 
 
-def _curve(name: str, tree: TimeTree) -> TimeCurve:
+def time_curve(name: str, tree: TimeTree) -> TimeCurve:
     curve = around(TimeCurve, tree)
     curve.name = name
     return curve
@@ -79,10 +80,10 @@ class TimeCurve(Printable):
         """
         change, tree = Substitution(values, self.parameters), self.inner
         sources = tuple(source.substituted(change) for source in tree.sources)
-        return _curve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
+        return time_curve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
 
     def _derived(self, name: str, node: TimeNode) -> TimeCurve:
-        return _curve(name, replace(self.inner, node=node))
+        return time_curve(name, replace(self.inner, node=node))
 
     def _combined(self, other: TimeCurve | Entry, sign: str, swap: bool = False) -> TimeCurve:
         if not isinstance(other, TimeCurve):
@@ -92,12 +93,14 @@ class TimeCurve(Printable):
                     "In arithmetic on curves a formula is a constant, so it cannot hold the time t. Give it to prove "
                     "as a side of its own."
                 )
-            other = _curve(f"({text})" if " " in (text := brief(other)) else text, TimeTree(operations.constant(value)))
+            other = time_curve(
+                f"({text})" if " " in (text := brief(other)) else text, TimeTree(operations.constant(value))
+            )
         left, right = (other, self) if swap else (self, other)
         sources = {id(source): source for source in (*left.inner.sources, *right.inner.sources)}
         divisors = (*left.inner.divisors, *right.inner.divisors, *[right.name] * (sign == "/"))
         tree = TimeTree(Operation(sign, left.inner.node, right.inner.node), tuple(sources.values()), divisors)
-        return _curve(f"({left.name} {sign} {right.name})"[:400], tree)
+        return time_curve(f"({left.name} {sign} {right.name})"[:400], tree)
 
     def __add__(self, other: TimeCurve | Entry) -> TimeCurve:
         return self._combined(other, "+")
@@ -140,7 +143,7 @@ class TimeCurve(Printable):
         Returns:
             A curve in t.
         """
-        return _curve(name, self.inner)
+        return time_curve(name, self.inner)
 
     def convolve(self, other: TimeCurve) -> TimeCurve:
         r"""The convolution :math:`\int_0^t f(u) g(t - u)\,du`.
@@ -225,7 +228,7 @@ class TimeCurve(Printable):
         Returns:
             A rational sympy expression.
         """
-        return operations.laplace(self.inner.node, s)
+        return time_values.laplace(self.inner.node, s)
 
     def closed_form(self, t: Parameter = "t") -> Expr:
         """A formula in t. It holds wherever its denominators are not zero; for equal rates use `subs` first.
@@ -236,7 +239,7 @@ class TimeCurve(Printable):
         Returns:
             A sympy expression.
         """
-        return operations.pointwise(self.inner.node, lambda flow: flow.closed_form(t))
+        return time_values.closed_form(self.inner.node, t)
 
     def to_numpy(self, times: Times) -> np.ndarray:
         """The values as floats.
@@ -247,7 +250,8 @@ class TimeCurve(Printable):
         Returns:
             An array of the same shape as the times.
         """
-        return operations.pointwise(self.inner.node, lambda flow: flow.to_numpy(times))
+        times = float_times(times)
+        return time_values.floats(self.inner.node, times.ravel()).reshape(times.shape)
 
     def at(self, time: Entry | Times) -> Value:
         """The value at a time.
@@ -260,7 +264,7 @@ class TimeCurve(Printable):
         """
         if isinstance(time, list | tuple | range | np.ndarray):
             return self.to_numpy(time)
-        return operations.number(self.inner.node, lambda flow: flow.at(time), f"{self.name} at {time}")
+        return time_values.value_at(self.inner.node, time, f"{self.name} at {time}")
 
     def __call__(self, time: Entry | Times) -> Value:
         return self.at(time)
@@ -282,8 +286,7 @@ class TimeCurve(Printable):
 
         def evaluate(batch: Batch) -> np.ndarray:
             budget.require("cells", batch.size * len(times), "A result of {} numbers", "Split the values")
-            found = operations.pointwise(self.inner.node, lambda flow: flow.on_batch(batch, times))
-            return found if len(found) == batch.size else found[0]
+            return time_values.floats(self.inner.node, times, batch)
 
         return numpy_function(parameters, self.parameters, self.inner.sources, invalid, evaluate)
 
@@ -293,7 +296,7 @@ class TimeCurve(Printable):
         Returns:
             A number or a formula, which for an integral may be infinite.
         """
-        return operations.limit(self.inner.node, self.name)
+        return time_values.limit(self.inner.node, self.name)
 
     def table(self, times: Sequence[float] = (0, 1, 2, 5, 10)) -> Table:
         """The values as floats.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Expr, Parameter, Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.matrix import Matrix, Vector
@@ -71,7 +69,7 @@ def is_constant(node: TimeNode) -> bool:
 
 
 def arithmetic_of(node: TimeNode) -> Arithmetic:
-    return common(part.arithmetic for flow in flows(node) for part in (flow.rates, flow.start, flow.end))
+    return common(flow.arithmetic for flow in flows(node))
 
 
 def map_entries(node: TimeNode, change: Callable[[Any], Any]) -> TimeNode:
@@ -132,49 +130,6 @@ def signed_flow(field: Arithmetic, matrix: np.ndarray, start: np.ndarray, end: n
 def as_flow(node: TimeNode) -> Flow:
     field = arithmetic_of(node)
     return node if isinstance(node, Flow) else signed_flow(field, *system(node, field))
-
-
-def pointwise(node: TimeNode, value: Callable[[Flow], Any]) -> Any:
-    if isinstance(node, Flow) or node.sign == CONVOLUTION:
-        return value(as_flow(node))
-    with np.errstate(all="ignore"):
-        return POINTWISE[node.sign](pointwise(node.left, value), pointwise(node.right, value))
-
-
-def number(node: TimeNode, value: Callable[[Flow], Value], what: str) -> Value:
-    if isinstance(node, Flow):
-        return value(node)
-    try:
-        found = pointwise(
-            node if (field := arithmetic_of(node)).is_exact else map_entries(node, lambda x: x.to(field)), value
-        )
-    except ZeroDivisionError:
-        found = math.nan
-    if hasattr(found, "free_symbols"):
-        import sympy
-
-        from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
-
-        found = math.nan if found.has(sympy.nan, sympy.zoo) else safely_rounding(unwrapped(found))
-    if found != found:
-        raise NoValueError(f"{what} has no value: it divides by zero, or its parts are infinite. Take them separately.")
-    return found
-
-
-def limit(node: TimeNode, name: str) -> Value:
-    try:
-        return number(node, Flow.limit, f"The limit of {name}")
-    except NoValueError as error:
-        try:
-            return as_flow(node).limit()
-        except NotLinear:
-            raise error from None
-
-
-def laplace(node: TimeNode, s: Parameter) -> Expr:
-    if isinstance(node, Flow) or node.sign in "*/":
-        return as_flow(node).laplace(s)
-    return POINTWISE.get(node.sign, operator.mul)(laplace(node.left, s), laplace(node.right, s))
 
 
 def integral(node: TimeNode) -> TimeNode:

@@ -1,21 +1,125 @@
-"""The questions that every model answers, in steps or in continuous time."""
+"""The questions that every model answers, in steps or in continuous time.
+
+The start is never constrained and never counts as an arrival: a start in the taboo set is allowed, and a start in the
+target gives the return time. In steps that is step 0, and in continuous time the first stay.
+"""
 
 from __future__ import annotations
+
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Start, StateSet, Value
+from symchain.aliases import Conditioning, Start, StateSet, Value
 from symchain.arithmetic.matrix import Matrix
-from symchain.errors import SymchainError
+from symchain.curves.curve import Curve
+from symchain.curves.time_curve import TimeCurve
+from symchain.errors import SymchainError, one_of
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
 from symchain.models.distribution import Distribution
 from symchain.models.process import Process
 
+AnyCurve = TypeVar("AnyCurve", Curve, TimeCurve)
 
-class Questions(Process):
+
+class Questions(Process, Generic[AnyCurve]):
+    """A model in steps answers with a `Curve`, and one in continuous time with a `TimeCurve`."""
+
+    def _curve(
+        self, kind: str, start: Start, target: StateSet, taboo: StateSet, *details: object, note: str = ""
+    ) -> AnyCurve:
+        """The curve that `taboo.Question`, or in continuous time `TimeQuestion`, defines under the name `kind`."""
+        raise NotImplementedError
+
+    def _survival(self, start: Start, states: StateSet) -> AnyCurve:
+        raise NotImplementedError
+
+    def _time_spent(self, presence: AnyCurve) -> AnyCurve:
+        """From the chance of being somewhere, the expected time there so far."""
+        raise NotImplementedError
+
+    def transition(
+        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> AnyCurve:
+        r"""The probability of being in the target at step n or time t, with no taboo state before.
+
+        Without a taboo this is :math:`P(X_n \in k)`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to be in.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            A curve in n or t: POSTAB, or with "pre" PRETAB.
+        """
+        one_of("conditioning", conditioning, ("post", "pre"))
+        return self._curve("postab" if conditioning == "post" else "pretab", start, target, taboo)
+
+    def first_passage(
+        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
+    ) -> AnyCurve:
+        r"""The probability of first reaching the target at step n, with no taboo state before; in time, its density.
+
+        This is :math:`f_H(n) = P(X_n \in k,\ X_m \notin H \cup k \text{ for } 1 \le m < n)`. With "pre" it is given
+        neither target nor taboo before: a hazard, whose sum is no distribution.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
+
+        Returns:
+            A curve in n or t: FOSTAB, or with "pre" FRETAB.
+        """
+        one_of("conditioning", conditioning, ("post", "pre"))
+        return self._curve("fostab" if conditioning == "post" else "fretab", start, target, taboo)
+
+    def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> AnyCurve:
+        r"""The probability of reaching the target by step n or time t, with no taboo state before.
+
+        This is :math:`F_H(n) = \sum_{m \le n} f_H(m)`, the running sum or the integral of `first_passage`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+
+        Returns:
+            A curve in n or t: F, or G for a start distribution.
+        """
+        return self._curve("reached", start, target, taboo)
+
+    def survival(self, start: Start, states: StateSet) -> AnyCurve:
+        """The probability of entering none of `states` by step n or time t. Unlike 1 - F, it is accurate when tiny.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            states: The state, or states, that end survival.
+
+        Returns:
+            A curve in n or t.
+        """
+        return self._survival(start, states)
+
+    def restricted_mean(self, start: Start, target: StateSet, taboo: StateSet = ()) -> AnyCurve:
+        """The expected time spent in the target up to time t; for a chain, at the steps 0 to n - 1.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, in which time is counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A curve in n or t, which tends to `length_of_stay`.
+        """
+        return self._time_spent(self.transition(start, target, taboo))
+
     def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
         """The last piece, and the distribution with which it begins."""
         raise NotImplementedError

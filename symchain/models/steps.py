@@ -1,8 +1,4 @@
-"""The questions of a model in discrete time.
-
-Throughout, step 0 is never constrained and never counts as an arrival: a start in the taboo set is allowed, and a
-start in the target gives the return time.
-"""
+"""The questions of a model in discrete time."""
 
 from __future__ import annotations
 
@@ -14,7 +10,6 @@ from symchain import budget
 from symchain.aliases import (
     Amount,
     ByLabel,
-    Conditioning,
     Entry,
     Seed,
     Start,
@@ -57,8 +52,10 @@ from symchain.samples.paths import Paths
 from symchain.samples.states import code_type
 from symchain.samples.times import exact_time
 
+_TITLES = {"postab": "POSTAB", "pretab": "PRETAB", "fostab": "FOSTAB", "fretab": "FRETAB", "reached": "F"}
 
-class InSteps(Questions):
+
+class InSteps(Questions[Curve]):
     def with_cycle(self, length: Time) -> Self:
         """The same process with another cycle length. A fraction takes the principal root of the matrix, in floats.
 
@@ -83,85 +80,20 @@ class InSteps(Questions):
         initial = self.inner.start(start)
         masks = (self.inner.states.target(target), self.inner.states.taboo(taboo))
         node = getattr(Question(self.inner.entries, initial.inner.entries, self.inner.breaks), kind)(*masks, *details)
-        title = kind.upper() if kind.endswith("tab") else kind
-        name = f"{title}({initial.inner.describe()} → {self.inner.states.route(*masks)}{note})"
+        name = f"{_TITLES.get(kind, kind)}({initial.inner.describe()} → {self.inner.states.route(*masks)}{note})"
         conditional = any(isinstance(part, Quotient) for part in descendants(node))
         return Curve(
             node, name, (self.inner, initial.inner), (f"the probability of the condition of {name}",) * conditional
         )
 
-    def transition(
-        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
-    ) -> Curve:
-        r"""The probability of being in the target at step n, with no taboo state at steps 1 to n - 1.
-
-        Without a taboo this is :math:`P(X_n \in k)`.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
-
-        Returns:
-            POSTAB, or with "pre" PRETAB, as a curve in n.
-        """
-        one_of("conditioning", conditioning, ("post", "pre"))
-        return self._curve("postab" if conditioning == "post" else "pretab", start, target, taboo)
-
-    def first_passage(
-        self, start: Start, target: StateSet, taboo: StateSet = (), conditioning: Conditioning = "post"
-    ) -> Curve:
-        r"""The probability of first reaching the target at step n, with no taboo state before.
-
-        This is :math:`f_H(n) = P(X_n \in k,\ X_m \notin H \cup k \text{ for } 1 \le m < n)`. With "pre" it is given
-        neither target nor taboo before: a hazard, whose sum is no distribution.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
-
-        Returns:
-            FOSTAB, or with "pre" FRETAB, as a curve in n.
-        """
-        one_of("conditioning", conditioning, ("post", "pre"))
-        return self._curve("fostab" if conditioning == "post" else "fretab", start, target, taboo)
-
-    def time_to_absorption(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
-        r"""The probability of reaching the target by step n, with no taboo state before.
-
-        This is :math:`F_H(n) = \sum_{m \le n} f_H(m)`, the running sum of `first_passage`.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A curve in n: F, or G for a start distribution.
-        """
-        passage = self.first_passage(start, target, taboo)
-        return passage.cumulative().named("F" + passage.name.removeprefix("FOSTAB"))
-
-    def survival(self, start: Start, states: StateSet) -> Curve:
-        """The probability of entering none of `states` at steps 1 to n. Unlike 1 - F, it is accurate when tiny.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            states: The state, or states, that end survival.
-
-        Returns:
-            A curve in n.
-        """
+    def _survival(self, start: Start, states: StateSet) -> Curve:
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
-        return Curve(
-            Question(self.inner.entries, initial.inner.entries, self.inner.breaks).survival(mask),
-            name,
-            (self.inner, initial.inner),
-        )
+        node = Question(self.inner.entries, initial.inner.entries, self.inner.breaks).survival(mask)
+        return Curve(node, name, (self.inner, initial.inner))
+
+    def _time_spent(self, presence: Curve) -> Curve:
+        return presence.cumulative().lag(1)
 
     def dual_first_passage(
         self, start: Start, target: StateSet, taboo: StateSet, until: int | str, lifted: bool = False

@@ -12,7 +12,7 @@ import numpy as np
 
 from symchain.aliases import Variant
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Walk, Window, add
+from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Running, Walk, Window, add
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class Question:
 
     def fostab(self, target: np.ndarray, taboo: np.ndarray, first: int = 1) -> Node:
         return Window(self.postab(target, target | taboo), first)
+
+    def reached(self, target: np.ndarray, taboo: np.ndarray) -> Node:
+        return Running(self.fostab(target, taboo))
 
     def avoided_before(self, states: np.ndarray) -> Node:
         """P(X_m not in states for 1 ≤ m < n)."""

@@ -8,18 +8,15 @@ import scipy.linalg
 import scipy.sparse
 import scipy.stats
 import sympy
-from enumerator import matrix_of, questions
+from enumerator import questions
 from hypothesis import given
 from hypothesis import strategies as st
+from time_oracle import generator_of
 
 import symchain as sc
 
 a, b, s, t = sympy.symbols("a b s t")
 STAGES = sc.Generator({0: {1: "a"}, 1: {2: "b"}})
-
-
-def generator_of(chain):
-    return sc.Generator({x: {y: 3 * p for y, p in row.items() if x != y} for x, row in matrix_of(chain).items()})
 
 
 @given(questions(), st.sampled_from([0, Fraction(1, 1000), 2, 30]))

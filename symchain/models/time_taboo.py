@@ -1,0 +1,99 @@
+"""The taboo probabilities in continuous time, each as a tree of flows. `taboo.py` has their twins in steps.
+
+With S(t) the chance of having entered neither target nor taboo by t, the hazard is the density over S(t). S is a flow
+of its own, never one minus a distribution function, so nothing cancels in floats.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symchain.arithmetic.entries import common
+from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.pieces import blocks, stacked
+from symchain.arithmetic.sparse import support
+from symchain.curves.flows import Flow
+from symchain.curves.time_operations import Operation, TimeNode
+from symchain.models.transitions import Transitions
+
+
+@dataclass(frozen=True)
+class Stopped:
+    """A process that ends on entering certain states.
+
+    The first stay is no entry. So a start in such a state is moved to a copy of it, which has the original's exits and
+    is never entered. The copies come after the model's own states.
+    """
+
+    model: Transitions
+    rates: Matrix
+    start: Vector
+    original: np.ndarray  # for each state, the one that it is or copies
+    going: np.ndarray  # the states in which the process has not ended
+
+    def flow(self, amounts: np.ndarray) -> Flow:
+        """The expected amount of the state at time t. `amounts` has one for each piece and state."""
+        return Flow(self.rates, self.start, Vector(self.rates.arithmetic, amounts), breaks=self.model.breaks)
+
+    def _indicator(self, states: np.ndarray) -> np.ndarray:
+        return np.tile(self.rates.arithmetic.indicator(states), len(self.model.pieces))
+
+    def _own(self, states: np.ndarray) -> np.ndarray:
+        return np.pad(states, (0, len(self.original) - len(states)))
+
+    def still_in(self, states: np.ndarray) -> Flow:
+        return self.flow(self._indicator(states[self.original] & self.going))
+
+    def ended_in(self, states: np.ndarray) -> Flow:
+        return self.flow(self._indicator(self._own(states)))
+
+    def entering(self, states: np.ndarray) -> Flow:
+        """The rate of jumps into the states."""
+        return self.flow(self.rates.apply(self._indicator(self._own(states))))
+
+
+@dataclass(frozen=True)
+class TimeQuestion:
+    model: Transitions
+    start: Vector
+
+    def stopped(self, stop: np.ndarray) -> Stopped:
+        field = common([self.model.entries.arithmetic, self.start.arithmetic])
+        vector, size = self.start.to(field).data, len(stop)
+        copied = np.flatnonzero(stop & support(vector))
+        place = np.arange(size)
+        place[copied] = size + np.arange(len(copied))
+        kept = (piece.keep_rows(~stop | (place >= size)) for piece in blocks(self.model.entries.to(field), size))
+        rates = stacked([Matrix.of(field, size + len(copied), place[part.rows], part.cols, part.data) for part in kept])
+        return Stopped(
+            self.model,
+            rates,
+            start=Vector(field, np.append(field.masked(vector, ~stop), vector[copied])),
+            original=np.append(np.arange(size), copied),
+            going=np.append(~stop, np.ones(len(copied), dtype=bool)),
+        )
+
+    def postab(self, target: np.ndarray, taboo: np.ndarray) -> Flow:
+        """P(in the target at t, and no taboo state entered by then)."""
+        return self.stopped(taboo).still_in(target)
+
+    def fostab(self, target: np.ndarray, taboo: np.ndarray) -> Flow:
+        """The density of first entering the target at t, with no taboo state entered before."""
+        return self.stopped(target | taboo).entering(target)
+
+    def reached(self, target: np.ndarray, taboo: np.ndarray) -> Flow:
+        return self.stopped(target | taboo).ended_in(target)
+
+    def survival(self, states: np.ndarray) -> Flow:
+        """P(none of the states entered by t)."""
+        return self.postab(np.ones(len(states), dtype=bool), states)
+
+    def pretab(self, target: np.ndarray, taboo: np.ndarray) -> TimeNode:
+        if not taboo.any():
+            return self.postab(target, taboo)
+        return Operation("/", self.postab(target, taboo), self.survival(taboo))
+
+    def fretab(self, target: np.ndarray, taboo: np.ndarray) -> TimeNode:
+        return Operation("/", self.fostab(target, taboo), self.survival(target | taboo))
