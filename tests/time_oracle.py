@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 from enumerator import matrix_of, questions
 from hypothesis import strategies as st
+from scipy.integrate import fixed_quad
 from scipy.linalg import expm
 
 import symchain as sc
@@ -61,6 +62,17 @@ class Oracle:
 
     def transition(self, target, taboo, time):
         return self.by_state(self.mass(taboo, time)) @ self.mask(target)
+
+    def dual(self, target, taboo, until, time, lifted=False):
+        if time <= until:
+            return 0
+        given = self.mass(target + taboo, until)
+        later = self.mass(target if lifted else target + taboo, time, until, given / given.sum())
+        return self.by_state(later) @ self.jumps(time) @ self.mask(target)
+
+    def integral(self, function, last, kinks=()):
+        cuts = sorted({0, last, *(cut for cut in (*self.pieces, *kinks) if cut < last)})
+        return sum(fixed_quad(np.vectorize(function, "d"), a, b, n=14)[0] for a, b in itertools.pairwise(cuts))
 
     def density(self, target, taboo, time):
         return self.by_state(self.mass(target + taboo, time)) @ self.jumps(time) @ self.mask(target)

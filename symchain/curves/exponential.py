@@ -51,20 +51,36 @@ def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.n
     return result
 
 
-def uniformized(rates: Matrix, start: np.ndarray, end: np.ndarray, times: np.ndarray, integrated: bool) -> np.ndarray:
-    """For large sparse generators: a discrete chain that steps at the events of a Poisson process."""
-    from scipy.stats import poisson
-
+def _uniform_chain(rates: Matrix, time: float) -> tuple[Matrix, float, int]:
+    """The chain that steps at the events of a Poisson process, that process's rate, and enough steps for the time."""
     leaving = rates.row_sums()
     fastest = leaving.max() or 1.0
-    mean = fastest * times.max()
-    count = mean + 40 * math.sqrt(mean) + 200
+    count = fastest * time + 40 * math.sqrt(fastest * time) + 200
     budget.require("horizon", count, "Uniformization over {} steps", "Ask for a shorter time")
     shifted = rates.plus_diagonal(fastest - leaving)
-    steps = shifted.replace(FLOAT, shifted.data / fastest)
-    values = FLOAT.walk(steps, start, end, int(count))
+    return shifted.replace(FLOAT, shifted.data / fastest), fastest, int(count)
+
+
+def uniformized(rates: Matrix, start: np.ndarray, end: np.ndarray, times: np.ndarray, integrated: bool) -> np.ndarray:
+    """start · P(t) · end, or its integral, for a large sparse generator."""
+    from scipy.stats import poisson
+
+    steps, fastest, count = _uniform_chain(rates, times.max())
+    values = FLOAT.walk(steps, start, end, count)
     weights: Any = (lambda n, m: poisson.sf(n, m) / fastest) if integrated else poisson.pmf
     return np.array([weights(np.arange(len(values)), fastest * time) @ values for time in times])
+
+
+def uniformized_state(rates: Matrix, start: np.ndarray, time: float) -> np.ndarray:
+    """start · P(time), likewise."""
+    from scipy.stats import poisson
+
+    steps, fastest, count = _uniform_chain(rates, time)
+    total = np.zeros(len(start))
+    for weight in poisson.pmf(np.arange(count), fastest * time):
+        total += weight * start
+        start = steps.times(start)
+    return total
 
 
 def _exponentials(

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +19,13 @@ from symchain.arithmetic.entries import common, read, scalar, vector_of
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix, Vector
-from symchain.arithmetic.pieces import blocks
+from symchain.arithmetic.pieces import blocks, stacked
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
-from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized
+from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized, uniformized_state
 from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
 from symchain.curves.formulas.series import Series
+from symchain.curves.indices import Index, known
 from symchain.errors import NoValueError, SymchainError
 from symchain.long_run import equilibrium
 
@@ -48,14 +51,18 @@ def duration(time: Entry) -> Vector:
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """With `breaks`, the rates have a block for each piece, and the end a part. `signed` rates may be negative."""
+    """With `breaks`, the rates have a block for each piece, and the end a part. `signed` rates may be negative.
+
+    One that `opens` at a later time is 0 up to and at that time, and its integral runs from there.
+    """
 
     rates: Matrix
     start: Vector
     end: Vector
     integrated: bool = False
-    breaks: tuple[Fraction, ...] = ()
+    breaks: tuple[Any, ...] = ()  # fractions; in a curve that is only for proofs, perhaps an Index
     signed: bool = False
+    opens: Fraction | Index | None = None
 
     @property
     def arithmetic(self) -> Arithmetic:
@@ -64,6 +71,38 @@ class Flow:
     def parts(self, *more: Arithmetic) -> tuple[Matrix, np.ndarray, np.ndarray]:
         arithmetic = common([self.arithmetic, *more])
         return self.rates.to(arithmetic), self.start.to(arithmetic).data, self.end.to(arithmetic).data
+
+    def pieces(self) -> dict[Any, Flow]:
+        """Each piece's rates and end, by its first time. All have the start of the whole."""
+        size = len(self.start.data)
+        ends = (Vector(self.end.arithmetic, part) for part in self.end.data.reshape(-1, size))
+        return {
+            since: replace(self, rates=rates, end=end, breaks=(), opens=None)
+            for since, rates, end in zip(self.breaks or [Fraction(0)], blocks(self.rates, size), ends)
+        }
+
+    @cached_property
+    def _whole(self) -> Flow:
+        return replace(self, opens=None)
+
+    @cached_property
+    def _cut(self) -> Flow:
+        """The same values after it opens, from pieces whose ends are 0 before."""
+        opens, pieces = known(self.opens or Fraction(0)), self.pieces()
+        pieces[opens] = pieces[max(since for since in pieces if since <= opens)]
+        breaks, size = tuple(sorted(pieces)), len(self.start.data)
+        ends = [pieces[since].end.data if since >= opens else self.end.arithmetic.zeros(size) for since in breaks]
+        rates = stacked([pieces[since].rates for since in breaks])
+        return replace(self._whole, rates=rates, end=Vector(self.end.arithmetic, np.concatenate(ends)), breaks=breaks)
+
+    @property
+    def _opened(self) -> Flow:
+        """For rounded numbers, in which the difference of two integrals would cancel."""
+        return self._cut if self.integrated else self._whole
+
+    def _from_opening(self, value: Expr) -> Expr:
+        """An exact value of the whole flow after it opens, as this one's."""
+        return value - self._whole.at(known(self.opens or Fraction(0))) if self.integrated else value
 
     def transform(self) -> tuple[Series, RationalFunction]:
         rates, start, end = self.parts()
@@ -78,6 +117,8 @@ class Flow:
         return series, function / series.z if self.integrated else function
 
     def laplace(self, s: Parameter = "s") -> Expr:
+        if self.opens is not None:
+            return self._cut.laplace(s)
         if self.breaks:
             import sympy
 
@@ -91,10 +132,15 @@ class Flow:
             series, function = self.transform()
             return function.expression().xreplace({series.symbol: index_symbol(s, series, "variable")})
 
-    def _formula(self, time: Callable[[Series], Expr]) -> Expr:
+    def formula(self, time: Callable[[Series], Expr]) -> Expr:
         import sympy
 
         with budget.timed():
+            if self.opens is not None:
+                before = time(Series(self.arithmetic)) <= sympy.Rational(known(self.opens))
+                if before is sympy.true:
+                    return sympy.S.Zero
+                return sympy.Piecewise((0, before), (self._from_opening(self._whole.formula(time)), True))
             if self.breaks:
                 return self._in_pieces(time(Series(self.arithmetic)))
             series, function = self.transform()
@@ -109,7 +155,7 @@ class Flow:
             return sum_of_residues(series, function, kernel, turn)
 
     def closed_form(self, t: Parameter = "t") -> Expr:
-        return self._formula(lambda series: index_symbol(t, series, "time"))
+        return self.formula(lambda series: index_symbol(t, series, "time"))
 
     def evaluated(
         self, data: np.ndarray, start: np.ndarray, end: np.ndarray, times: np.ndarray, field: Arithmetic
@@ -134,6 +180,8 @@ class Flow:
         return np.column_stack([((expm(square * t) @ end[..., None])[..., 0] * start).sum(axis=-1) for t in times])
 
     def on_batch(self, batch: Batch, times: np.ndarray) -> np.ndarray:
+        if self.opens is not None:
+            return (times > float(known(self.opens))) * self._opened.on_batch(batch, times)
         # Invalid members are blanked afterwards, and must not disturb the others meanwhile.
         data, start, end = (
             np.nan_to_num(batch(part).full(), posinf=0, neginf=0) for part in (self.rates, self.start, self.end)
@@ -157,14 +205,13 @@ class Flow:
 
     def segments(self, until: Fraction | float = math.inf) -> list[tuple[Fraction, Value, Flow, Flow | None]]:
         """For each piece begun by then: its time, the area so far, its curve from there, and that from its end on."""
-        size, start, area = len(self.start.data), self.start, 0
+        start, area = self.start, 0
         found: list[tuple[Fraction, Value, Flow, Flow | None]] = []
-        for k, (since, rates) in enumerate(zip(self.breaks, blocks(self.rates, size))):
-            end = Vector(self.end.arithmetic, self.end.data[k * size : (k + 1) * size])
-            piece = replace(self, rates=rates, start=start, end=end, breaks=())
-            if k + 1 == len(self.breaks) or self.breaks[k + 1] > until:
+        for k, (since, piece) in enumerate(self.pieces().items()):
+            piece = replace(piece, start=start)
+            if k + 1 >= len(self.breaks) or self.breaks[k + 1] > until:
                 return [*found, (since, area, piece, None)]
-            start = advanced(rates, start, span := self.breaks[k + 1] - since)
+            start = advanced(piece.rates, start, span := self.breaks[k + 1] - since)
             found.append((since, area, piece, replace(piece, start=start)))
             if self.integrated:
                 area = area + self.arithmetic.working(piece.at(span))
@@ -182,11 +229,23 @@ class Flow:
         return sympy.Piecewise(*zip(values, ends))
 
     def to_numpy(self, times: Times) -> np.ndarray:
-        times, rates = float_times(times), self.rates
-        data, start, end = (FLOAT.array(part.data) for part in (rates, self.start, self.end))
-        if rates.size > LARGEST_DENSE and not self.breaks and not self.signed:
-            return uniformized(rates.to(FLOAT), start, end, times.ravel(), self.integrated).reshape(times.shape)
+        times = float_times(times)
+        if self.opens is not None:
+            return (times > float(known(self.opens))) * self._opened.to_numpy(times)
+        if len(self.start.data) > LARGEST_DENSE and not self.signed:
+            return self._sparse_values(times.ravel()).reshape(times.shape)
+        data, start, end = (FLOAT.array(part.data) for part in (self.rates, self.start, self.end))
         return self.evaluated(data, start, end, times.ravel(), FLOAT).reshape(times.shape)
+
+    def _sparse_values(self, times: np.ndarray) -> np.ndarray:
+        rounded = replace(self, rates=self.rates.to(FLOAT), start=self.start.to(FLOAT), end=self.end.to(FLOAT))
+        segments, values = rounded.segments(np.nextafter(times.max(), np.inf)), np.empty(len(times))
+        place = np.searchsorted([float(since) for since, *_ in segments], times, side="right") - 1
+        for k in np.unique(place):
+            (since, area, piece, _), here = segments[k], place == k
+            elapsed = times[here] - float(since)
+            values[here] = area + uniformized(piece.rates, piece.start.data, piece.end.data, elapsed, self.integrated)
+        return values
 
     def at(self, time: Entry | Times) -> Value:
         if isinstance(time, list | tuple | range | np.ndarray):
@@ -194,18 +253,24 @@ class Flow:
         when = duration(time)
         rates, start, end = self.parts(when.arithmetic)
         field = rates.arithmetic
-        if field.is_exact and not when.data[0]:  # where the formula is a long way of writing this
+        if field.is_exact and not when.data[0] and self.opens is None:  # the formula is a long way of writing this
             return field.public(field.zero if self.integrated else field.dot(start, end[: len(start)]))
         if field.is_exact:
             from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
 
-            return safely_rounding(unwrapped(self._formula(lambda _: field.public(when.to(field).data[0]))))
+            return safely_rounding(unwrapped(self.formula(lambda _: field.public(when.to(field).data[0]))))
         if field is FLOAT:
             return float(self.to_numpy(nearest_float(when.data[0])))
+        if self.opens is not None:
+            late = when.to(field).data[0] > field.convert(read(known(self.opens)))
+            return self._opened.at(time) if late else field.public(field.zero)
         with budget.timed():
             return field.public(self.evaluated(rates.data, start, end, when.to(field).data, field)[0, 0])
 
     def limit(self) -> Value:
+        if self.opens is not None:
+            known(self.opens)
+            return self._from_opening(self._whole.limit()) if self.arithmetic.is_exact else self._opened.limit()
         if self.signed:
             with budget.timed():
                 return self.final_value()
@@ -227,6 +292,8 @@ def advanced(rates: Matrix, start: Vector, time: Fraction) -> Vector:
     """start · P(time)."""
     field = common([rates.arithmetic, start.arithmetic])
     if not field.is_exact:
+        if field is FLOAT and rates.size > LARGEST_DENSE:
+            return Vector(FLOAT, uniformized_state(rates.to(FLOAT), start.to(FLOAT).data, float(time)))
         budget.require("dense_states", rates.size, "A dense matrix of {} states", "Merge states")
         found = exponential(rates.to(field).dense() * field.convert(read(time)), field)
         return Vector(field, (start.to(field).data[:, None] * found).sum(axis=0))

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Times, Value
+from symchain.aliases import Axes, Entry, Expr, Invalid, Parameter, ParameterValues, Time, Times, Value
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name, scalar
 from symchain.arithmetic.floating import FLOAT, nearest_float
@@ -19,9 +19,10 @@ from symchain.arithmetic.substitution import Substitution
 from symchain.curves import time_operations as operations
 from symchain.curves import time_values
 from symchain.curves.flows import Flow, float_times
+from symchain.curves.indices import Index, known, time_or_index
 from symchain.curves.parametric import all_parameters, numpy_function
 from symchain.curves.sources import Source
-from symchain.curves.time_operations import Operation, TimeNode, TimeTree
+from symchain.curves.time_operations import Held, Operation, TimeNode, TimeTree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
 from symchain.errors import NoValueError, SymchainError, unknown, whole_number
@@ -145,6 +146,18 @@ class TimeCurve(Printable):
         """
         return time_curve(name, self.inner)
 
+    def held_at(self, time: Time) -> TimeCurve:
+        """The constant curve with this curve's value at `time`. Unlike `at` it stays right under `subs`.
+
+        Args:
+            time: A time, 0 or more. In a claim it may be a name, such as "u", for every time.
+
+        Returns:
+            A curve in t.
+        """
+        moment = time_or_index(time, "The time")
+        return self._derived(f"{self.name}[{moment}]", Held(self.inner.node, moment))
+
     def convolve(self, other: TimeCurve) -> TimeCurve:
         r"""The convolution :math:`\int_0^t f(u) g(t - u)\,du`.
 
@@ -186,7 +199,7 @@ class TimeCurve(Printable):
         if self.parameters or (value := scalar(level)).arithmetic.parameters:
             raise SymchainError("A quantile needs numbers. Give the parameters values with subs().")
         rates = np.concatenate([abs(flow.rates.to(FLOAT).data) for flow in operations.flows(self.inner.node)])
-        breaks = [float(time) for flow in operations.flows(self.inner.node) for time in flow.breaks]
+        breaks = [float(known(time)) for time in operations.moments(self.inner.node)]
         wanted, fastest, slowest = nearest_float(value.data[0]), rates.max(initial=1), rates.min(initial=1)
         times = np.union1d([0, *breaks], np.geomspace(1e-9 / fastest, 1e4 / slowest + 2 * max(breaks, default=0), 300))
         values = self.to_numpy(times)
@@ -310,6 +323,10 @@ class TimeCurve(Printable):
         return Table(self.name, ["time", "value"], zip(times, self.to_numpy(times).tolist()))
 
     def _preview(self) -> Table:
+        if any(isinstance(time, Index) for time in operations.moments(self.inner.node)):
+            return Table(
+                self.name, ["time", "value"], [], ["A curve with a second time has no values, and is for prove."]
+            )
         note = f"A function of t and of {', '.join(self.parameters)}: see closed_form(), subs() and lambdify()."
         return Table(self.name, ["time", "value"], [], [note]) if self.parameters else self.table()
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves.flows import Flow
 from symchain.curves.formulas.series import NotLinear
+from symchain.curves.indices import Index
 from symchain.curves.sources import Source
 from symchain.errors import NoValueError
 
@@ -38,7 +40,16 @@ class Operation:
     right: TimeNode
 
 
-TimeNode: TypeAlias = Flow | Operation
+@dataclass(frozen=True, eq=False)
+class Held:
+    """The child's value at one time, as a constant."""
+
+    child: TimeNode
+    time: Fraction | Index
+
+
+TimeNode: TypeAlias = Flow | Operation | Held
+_CHANGING = "A curve that changes its course at a given time is beyond this. Take its values, or its pieces' curves."
 
 
 @dataclass(frozen=True)
@@ -58,13 +69,29 @@ ONE = constant(scalar(1))
 def flows(node: TimeNode) -> Iterator[Flow]:
     if isinstance(node, Flow):
         yield node
+    elif isinstance(node, Held):
+        yield from flows(node.child)
     else:
         yield from (*flows(node.left), *flows(node.right))
 
 
+def moments(node: TimeNode) -> Iterator[Fraction | Index]:
+    """The times at which a part of the tree changes its rates, opens or is held."""
+    if isinstance(node, Flow):
+        yield from node.breaks[1:]
+        if node.opens is not None:
+            yield node.opens
+    elif isinstance(node, Held):
+        yield from (node.time, *moments(node.child))
+    else:
+        yield from (*moments(node.left), *moments(node.right))
+
+
 def is_constant(node: TimeNode) -> bool:
     if isinstance(node, Flow):
-        return not (len(node.rates.data) or node.integrated or node.breaks)
+        return not (len(node.rates.data) or node.integrated or node.breaks) and node.opens is None
+    if isinstance(node, Held):
+        return True
     return node.sign != CONVOLUTION and is_constant(node.left) and is_constant(node.right)
 
 
@@ -75,12 +102,18 @@ def arithmetic_of(node: TimeNode) -> Arithmetic:
 def map_entries(node: TimeNode, change: Callable[[Any], Any]) -> TimeNode:
     if isinstance(node, Flow):
         return replace(node, rates=change(node.rates), start=change(node.start), end=change(node.end))
+    if isinstance(node, Held):
+        return Held(map_entries(node.child, change), node.time)
     return Operation(node.sign, map_entries(node.left, change), map_entries(node.right, change))
 
 
 def at_zero(node: TimeNode, field: Arithmetic) -> Any:
     if isinstance(node, Flow):
-        return field.zero if node.integrated else field.dot(node.start.to(field).data, node.end.to(field).data)
+        if node.integrated or node.opens is not None:
+            return field.zero
+        return field.dot(node.start.to(field).data, node.end.to(field).data[: len(node.start.data)])
+    if isinstance(node, Held):
+        raise NotLinear(_CHANGING)
     if node.sign == CONVOLUTION:
         return field.zero
     left, right = at_zero(node.left, field), at_zero(node.right, field)
@@ -90,14 +123,20 @@ def at_zero(node: TimeNode, field: Arithmetic) -> Any:
 
 
 def system(node: TimeNode, field: Arithmetic) -> System:
+    if isinstance(node, Held):
+        raise NotLinear(_CHANGING)
     if isinstance(node, Flow):
-        if node.breaks:
-            raise NotLinear("Rates that change with time are beyond this. Ask it of the model's pieces.")
+        if node.breaks or node.opens is not None:
+            raise NotLinear(_CHANGING)
         if node.integrated:
             return system(Operation(CONVOLUTION, replace(node, integrated=False), ONE), field)
         rates = node.rates.to(field)
         kept = rates.linking(start := node.start.to(field).data, end := node.end.to(field).data)
         return rates.plus_diagonal(-rates.row_sums()).restrict(kept).dense(), start[kept], end[kept]
+    if node.sign == "*" and is_constant(node.left):
+        # In the start, a negative factor leaves the values from each state comparable, which inequalities rest on.
+        matrix, start, end = system(node.right, field)
+        return matrix, start * at_zero(node.left, field), end
     first, a, b = system(node.left, field)
     if node.sign == "/":
         if not is_constant(node.right) or not (divisor := at_zero(node.right, field)):
@@ -135,6 +174,8 @@ def as_flow(node: TimeNode) -> Flow:
 def integral(node: TimeNode) -> TimeNode:
     if isinstance(node, Flow):
         return Operation(CONVOLUTION, node, ONE) if node.integrated or node.signed else replace(node, integrated=True)
+    if isinstance(node, Held):
+        return Operation("*", node, integral(ONE))
     if node.sign in "+-":
         return Operation(node.sign, integral(node.left), integral(node.right))
     if node.sign in "*/" and is_constant(node.right):
@@ -153,6 +194,11 @@ def _in_time(flow: Flow) -> Flow:
 
 def _in_parameter(flow: Flow, parameter: str) -> TimeNode:
     """The pair (dx, x) follows the block matrix [[M, dM], [0, M]]."""
+    if flow.opens is not None:
+        slope = _in_parameter(replace(flow, opens=None), parameter)
+        if flow.integrated:
+            slope = Operation("-", slope, Held(slope, flow.opens))
+        return Operation("*", replace(ONE, opens=flow.opens), slope)
     if not isinstance(field := arithmetic_of(flow), SymbolicArithmetic) or parameter not in field.parameters:
         return constant(scalar(0))
     matrix, a, b = system(flow, field)
@@ -169,6 +215,8 @@ def derivative(node: TimeNode, parameter: str | None) -> TimeNode:
     """In the time, if there is no parameter."""
     if isinstance(node, Flow):
         return _in_time(node) if parameter is None else _in_parameter(node, parameter)
+    if isinstance(node, Held):
+        return constant(scalar(0)) if parameter is None else Held(derivative(node.child, parameter), node.time)
     left, sign = derivative(node.left, parameter), node.sign
     if sign == CONVOLUTION and parameter is None:
         first = constant(Vector(field := arithmetic_of(node.left), field.pack([at_zero(node.left, field)])))

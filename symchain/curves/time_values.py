@@ -6,6 +6,7 @@ import contextlib
 import math
 import operator
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
@@ -20,27 +21,39 @@ from symchain.arithmetic.multiprecision import multiprecision
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import recurrences
 from symchain.curves.evaluation import NEAR_UNDERFLOW
-from symchain.curves.flows import Flow, duration
+from symchain.curves.flows import Flow, duration, float_times
 from symchain.curves.formulas.series import NotLinear
+from symchain.curves.indices import known
 from symchain.curves.limits.limit import limit_of
 from symchain.curves.time_operations import (
     CONVOLUTION,
+    ONE,
     POINTWISE,
+    Held,
     Operation,
     TimeNode,
     arithmetic_of,
     as_flow,
+    is_constant,
     map_entries,
+    moments,
 )
 from symchain.errors import NoValueError
 
 
 def _pointwise(
-    node: TimeNode, value: Callable[[Flow], Value], divide: Callable[[Value, Value], Value] = operator.truediv
+    node: TimeNode,
+    value: Callable[[Flow], Value],
+    held: Callable[[Flow, Fraction], Value] = Flow.at,
+    divide: Callable[[Value, Value], Value] = operator.truediv,
 ) -> Value:
+    """`value` gives a flow's value at the times that are asked for, and `held` at one other time."""
+    if isinstance(node, Held):
+        time = known(node.time)
+        return _pointwise(node.child, lambda flow: held(flow, time), held, divide)
     if isinstance(node, Flow) or node.sign == CONVOLUTION:
         return value(as_flow(node))
-    left, right = (_pointwise(part, value, divide) for part in (node.left, node.right))
+    left, right = (_pointwise(part, value, held, divide) for part in (node.left, node.right))
     with np.errstate(all="ignore"):
         return divide(left, right) if node.sign == "/" else POINTWISE[node.sign](left, right)
 
@@ -51,7 +64,9 @@ def _number(node: TimeNode, value: Callable[[Flow], Value], field: Arithmetic, w
     if not field.is_exact:
         node = map_entries(node, lambda entries: entries.to(field))
     try:
-        found = _pointwise(node, lambda flow: field.working(value(flow)))
+        found = _pointwise(
+            node, lambda flow: field.working(value(flow)), lambda flow, time: field.working(flow.at(time))
+        )
     except ZeroDivisionError:
         found = math.nan
     if hasattr(found, "free_symbols"):
@@ -59,10 +74,17 @@ def _number(node: TimeNode, value: Callable[[Flow], Value], field: Arithmetic, w
 
         from symchain.arithmetic.functions.cancelling import safely_rounding, unwrapped
 
-        found = math.nan if found.has(sympy.nan, sympy.zoo) else safely_rounding(unwrapped(found))
+        found = math.nan if found.has(sympy.nan, sympy.zoo) else safely_rounding(_tidy(node, unwrapped(found)))
     if found != found:
         raise _no_value(what)
     return field.shown(found)
+
+
+def _tidy(node: TimeNode, formula: Expr) -> Expr:
+    """Dividing by a value at a fixed time leaves exponentials side by side, which are merged."""
+    import sympy
+
+    return sympy.powsimp(formula, combine="exp") if isinstance(node, Operation) and any(moments(node)) else formula
 
 
 def _no_value(what: str) -> NoValueError:
@@ -90,14 +112,23 @@ def floats(node: TimeNode, times: np.ndarray, batch: Batch | None = None) -> np.
         underflow[:] |= abs(bottom) < NEAR_UNDERFLOW
         return top / bottom
 
+    def values(flow: Flow, when: np.ndarray) -> np.ndarray:
+        return flow.to_numpy(when) if batch is None else flow.on_batch(batch, when)
+
     found = np.empty(underflow.shape)
     found[:] = _pointwise(
-        node, lambda flow: flow.to_numpy(times) if batch is None else flow.on_batch(batch, times), divide
+        node, lambda flow: values(flow, times), lambda flow, t: values(flow, float_times([t])), divide
     )
     with budget.timed():
-        for member, place in np.argwhere(underflow):
-            with contextlib.suppress(ZeroDivisionError):  # a true zero, for which the floats' answer stands
-                found[member, place] = _without_underflow(node, times[place], batch, member)
+        for place in np.flatnonzero(underflow.any(axis=0)):
+            truly_zero = False  # for one member, and so presumably for the others that have no value
+            for member in np.flatnonzero(underflow[:, place]).tolist():
+                if truly_zero and not math.isfinite(found[member, place]):
+                    continue
+                try:
+                    found[member, place] = _without_underflow(node, times[place], batch, member)
+                except ZeroDivisionError:
+                    truly_zero = True
     return found
 
 
@@ -110,8 +141,6 @@ def _without_underflow(node: TimeNode, time: float, batch: Batch | None, member:
         data = np.atleast_2d(batch(entries).full())
         return entries.replace(FLOAT, data[member if len(data) > 1 else 0]).to(field)
 
-    if not time:
-        raise ZeroDivisionError  # nothing has decayed yet
     try:
         return float(_pointwise(map_entries(node, precise), lambda flow: flow.at(time)))
     except NoValueError:  # convolutions and derivatives have no mpmath values
@@ -119,7 +148,7 @@ def _without_underflow(node: TimeNode, time: float, batch: Batch | None, member:
 
 
 def closed_form(node: TimeNode, t: Parameter) -> Expr:
-    return _pointwise(node, lambda flow: flow.closed_form(t))
+    return _tidy(node, _pointwise(node, lambda flow: flow.closed_form(t)))
 
 
 def limit(node: TimeNode, name: str) -> Value:
@@ -140,7 +169,7 @@ def _is_plain(node: TimeNode) -> bool:
 def _ratio_limit(top: Flow, bottom: Flow) -> Value:
     """With c above every exit rate, the chain I + Q / c has the same dominant part as exp(Q t), and the same limit."""
     with budget.timed():
-        lasting = [flow.segments()[-1][2] if flow.breaks else flow for flow in (top, bottom)]
+        lasting = [flow.segments()[-1][2] for flow in (top, bottom)]
         given = common(map(arithmetic_of, lasting))
         field = given if given.is_exact else RATIONAL
         pace = field.one + field.total(rate for flow in lasting for rate in flow.rates.to(field).data)
@@ -156,6 +185,14 @@ def _ratio_limit(top: Flow, bottom: Flow) -> Value:
 
 
 def laplace(node: TimeNode, s: Parameter) -> Expr:
-    if isinstance(node, Flow) or node.sign in "*/":
+    if isinstance(node, Held):
+        return closed_form(node, s) * laplace(ONE, s)
+    if isinstance(node, Flow):
+        return node.laplace(s)
+    if node.sign in "*/" and is_constant(node.right):
+        return POINTWISE[node.sign](laplace(node.left, s), closed_form(node.right, s))
+    if node.sign == "*" and is_constant(node.left):
+        return closed_form(node.left, s) * laplace(node.right, s)
+    if node.sign in "*/":
         return as_flow(node).laplace(s)
     return POINTWISE.get(node.sign, operator.mul)(laplace(node.left, s), laplace(node.right, s))

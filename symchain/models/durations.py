@@ -7,27 +7,32 @@ from fractions import Fraction
 
 import numpy as np
 
-from symchain.aliases import RandomTimes, Seed, Start, StateSet, Value
+from symchain.aliases import RandomTimes, Seed, Start, StateSet, Time, Value
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.flows import advanced
+from symchain.curves.indices import Index, time_or_index
 from symchain.curves.time_curve import TimeCurve, time_curve
 from symchain.curves.time_operations import TimeTree
+from symchain.errors import SymchainError
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage, working_values
 from symchain.models.distribution import Distribution
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.questions import Questions
 from symchain.models.time_taboo import TimeQuestion
+from symchain.models.transitions import Moment
 from symchain.samples.histories import Histories
 
 _TITLES = {"postab": "P", "pretab": "conditional P", "fostab": "density", "fretab": "hazard", "reached": "F"}
 
 
 class InTime(Questions[TimeCurve]):
+    _until_label = "after"
+
     def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
         vector, pieces = self.inner.start(start).inner.entries, list(self.inner.pieces.items())
         for (since, piece), (until, _) in itertools.pairwise(pieces):
@@ -67,6 +72,15 @@ class InTime(Questions[TimeCurve]):
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
         return time_curve(name, TimeTree(self._question(initial).survival(mask), (self.inner, initial.inner)))
+
+    def _until(self, until: Time) -> Moment | Index:
+        moment = time_or_index(until, "until")
+        if isinstance(moment, Index) and self.inner.breaks:
+            raise SymchainError(f"For rates that change with time, until must be a number; got {until!r}.")
+        return moment
+
+    def _accumulated(self, curve: TimeCurve) -> TimeCurve:
+        return curve.integral()
 
     def _time_spent(self, presence: TimeCurve) -> TimeCurve:
         return presence.integral()

@@ -6,14 +6,17 @@ target gives the return time. In steps that is step 0, and in continuous time th
 
 from __future__ import annotations
 
+import functools
+import operator
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Conditioning, Start, StateSet, Value
+from symchain.aliases import Conditioning, Start, StateSet, Time, Value, Variant
 from symchain.arithmetic.matrix import Matrix
 from symchain.curves.curve import Curve
+from symchain.curves.indices import Index
 from symchain.curves.time_curve import TimeCurve
 from symchain.errors import SymchainError, one_of
 from symchain.long_run import equilibrium, structure
@@ -21,12 +24,15 @@ from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
 from symchain.models.distribution import Distribution
 from symchain.models.process import Process
+from symchain.models.transitions import Moment
 
 AnyCurve = TypeVar("AnyCurve", Curve, TimeCurve)
 
 
 class Questions(Process, Generic[AnyCurve]):
     """A model in steps answers with a `Curve`, and one in continuous time with a `TimeCurve`."""
+
+    _until_label: str  # how a curve's name introduces `until`
 
     def _curve(
         self, kind: str, start: Start, target: StateSet, taboo: StateSet, *details: object, note: str = ""
@@ -35,6 +41,13 @@ class Questions(Process, Generic[AnyCurve]):
         raise NotImplementedError
 
     def _survival(self, start: Start, states: StateSet) -> AnyCurve:
+        raise NotImplementedError
+
+    def _until(self, until: Time) -> Moment | Index:
+        raise NotImplementedError
+
+    def _accumulated(self, curve: AnyCurve) -> AnyCurve:
+        """The running sum, or the integral."""
         raise NotImplementedError
 
     def _time_spent(self, presence: AnyCurve) -> AnyCurve:
@@ -119,6 +132,87 @@ class Questions(Process, Generic[AnyCurve]):
             A curve in n or t, which tends to `length_of_stay`.
         """
         return self._time_spent(self.transition(start, target, taboo))
+
+    def dual_first_passage(
+        self, start: Start, target: StateSet, taboo: StateSet, until: Time, lifted: bool = False
+    ) -> AnyCurve:
+        """First passage after `until`, given neither target nor taboo up to then.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step or time of the condition. In a claim it may be a name, such as "u", for every one.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n or t, which is 0 up to `until`.
+        """
+        moment = self._until(until)
+        note = f", {self._until_label} {moment}"
+        if lifted:
+            note += ", lifted"
+        return self._curve("dual", start, target, taboo, moment, lifted, note=note)
+
+    def dual_variant(self, start: Start, target: StateSet, taboo: StateSet, until: Time, variant: Variant) -> AnyCurve:
+        """The variants of the dual probability: from the step `until` on, or after the time `until`, and 0 before.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step or time of the condition.
+            variant: "i" is first passage given no arrival up to `until`; "ii" is first passage avoiding the taboo,
+                given the same; "iii" is first passage avoiding the taboo, given no taboo state up to `until`.
+
+        Returns:
+            A curve in n or t.
+        """
+        one_of("variant", variant, ("i", "ii", "iii"))
+        moment = self._until(until)
+        note = f", {self._until_label} {moment}, {variant}"
+        return self._curve("variant", start, target, taboo, moment, variant, note=note)
+
+    def dual_time_to_absorption(
+        self, start: Start, target: StateSet, taboo: StateSet, until: Time, lifted: bool = False
+    ) -> AnyCurve:
+        """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step or time of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n or t.
+        """
+        passage = self.dual_first_passage(start, target, taboo, until, lifted)
+        return self._accumulated(passage).named("FS" + passage.name.removeprefix("dual"))
+
+    def averaged_dual_time_to_absorption(
+        self, start: Start, target: StateSet, taboo: StateSet, until: Time, lifted: bool = False
+    ) -> AnyCurve:
+        """GS: each start state's FS, averaged with the start probabilities as they were before conditioning.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, to reach.
+            taboo: States to avoid.
+            until: The last step or time of the condition.
+            lifted: Whether the taboo ends after `until`.
+
+        Returns:
+            A curve in n or t.
+        """
+        initial, moment = self.inner.start(start), self.inner.moment(until, "until")
+        parts = [
+            self._curve("weighted_dual", initial, target, taboo, moment, lifted, i)
+            for i in np.flatnonzero(initial.inner.entries.data.astype(bool))
+        ]
+        name = self.dual_time_to_absorption(initial, target, taboo, until, lifted).name
+        return self._accumulated(functools.reduce(operator.add, parts)).named("G" + name[1:])
 
     def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
         """The last piece, and the distribution with which it begins."""

@@ -16,14 +16,13 @@ from symchain.aliases import (
     StateSet,
     Time,
     Value,
-    Variant,
 )
 from symchain.arithmetic.entries import common, read, scalar
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
-from symchain.curves.indices import step_or_index
+from symchain.curves.indices import Index, step_or_index
 from symchain.curves.recurrences import (
     Constant,
     Lag,
@@ -36,7 +35,7 @@ from symchain.curves.recurrences import (
     arithmetic_of,
     descendants,
 )
-from symchain.errors import SymchainError, one_of, whole_number
+from symchain.errors import SymchainError, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium
 from symchain.long_run.returns import visit_chain
@@ -47,6 +46,7 @@ from symchain.models.events import Conditional, Event
 from symchain.models.questions import Questions
 from symchain.models.rewards import Rewards
 from symchain.models.taboo import Question
+from symchain.models.transitions import Moment
 from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.paths import Paths
 from symchain.samples.states import code_type
@@ -56,6 +56,8 @@ _TITLES = {"postab": "POSTAB", "pretab": "PRETAB", "fostab": "FOSTAB", "fretab":
 
 
 class InSteps(Questions[Curve]):
+    _until_label = "t ="
+
     def with_cycle(self, length: Time) -> Self:
         """The same process with another cycle length. A fraction takes the principal root of the matrix, in floats.
 
@@ -95,86 +97,11 @@ class InSteps(Questions[Curve]):
     def _time_spent(self, presence: Curve) -> Curve:
         return presence.cumulative().lag(1)
 
-    def dual_first_passage(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, lifted: bool = False
-    ) -> Curve:
-        """First passage at step n > until, given neither target nor taboo up to step `until`.
+    def _until(self, until: Time) -> Moment | Index:
+        return step_or_index(until, "until")
 
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            lifted: Whether the taboo ends after `until`.
-
-        Returns:
-            A curve in n, which is 0 up to `until`.
-        """
-        until = step_or_index(until, "until")
-        return self._curve(
-            "dual", start, target, taboo, until, lifted, note=f", t = {until}" + ", lifted" * bool(lifted)
-        )
-
-    def dual_variant(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, variant: Variant
-    ) -> Curve:
-        """The variants of the dual probability, for n ≥ until, and 0 before.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            variant: "i" is first passage given no arrival up to `until`; "ii" is first passage avoiding the taboo,
-                given the same; "iii" is first passage avoiding the taboo, given no taboo state up to `until`.
-
-        Returns:
-            A curve in n.
-        """
-        one_of("variant", variant, ("i", "ii", "iii"))
-        until = step_or_index(until, "until")
-        return self._curve("variant", start, target, taboo, until, variant, note=f", t = {until}, {variant}")
-
-    def dual_time_to_absorption(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int | str, lifted: bool = False
-    ) -> Curve:
-        """FS: `dual_first_passage`, accumulated. A start distribution is conditioned along with the path.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            lifted: Whether the taboo ends after `until`.
-
-        Returns:
-            A curve in n.
-        """
-        passage = self.dual_first_passage(start, target, taboo, until, lifted)
-        return passage.cumulative().named("FS" + passage.name.removeprefix("dual"))
-
-    def averaged_dual_time_to_absorption(
-        self, start: Start, target: StateSet, taboo: StateSet, until: int, lifted: bool = False
-    ) -> Curve:
-        """GS: each start state's FS, averaged with the start probabilities as they were before conditioning.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            lifted: Whether the taboo ends after `until`.
-
-        Returns:
-            A curve in n.
-        """
-        initial = self.inner.start(start)
-        parts = [
-            self._curve("weighted_dual", initial, target, taboo, budget.step_number(until, "until"), lifted, i)
-            for i in np.flatnonzero(initial.inner.entries.data.astype(bool))
-        ]
-        name = self.dual_time_to_absorption(initial, target, taboo, until, lifted).name
-        return sum(parts[1:], parts[0]).cumulative().named("G" + name[1:])
+    def _accumulated(self, curve: Curve) -> Curve:
+        return curve.cumulative()
 
     def probability(self, event: Event | Conditional, given: events.Event | None = None, *, start: Start) -> Value:
         """The probability of any event about a path.

@@ -6,16 +6,20 @@ of its own, never one minus a distribution function, so nothing cancels in float
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
+from symchain.aliases import Variant
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks, stacked
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import support
 from symchain.curves.flows import Flow
-from symchain.curves.time_operations import Operation, TimeNode
+from symchain.curves.indices import Index
+from symchain.curves.time_operations import Held, Operation, TimeNode, constant
 from symchain.models.transitions import Transitions
 
 
@@ -27,18 +31,18 @@ class Stopped:
     is never entered. The copies come after the model's own states.
     """
 
-    model: Transitions
     rates: Matrix
+    breaks: tuple[Fraction | Index, ...]
     start: Vector
     original: np.ndarray  # for each state, the one that it is or copies
     going: np.ndarray  # the states in which the process has not ended
 
     def flow(self, amounts: np.ndarray) -> Flow:
         """The expected amount of the state at time t. `amounts` has one for each piece and state."""
-        return Flow(self.rates, self.start, Vector(self.rates.arithmetic, amounts), breaks=self.model.breaks)
+        return Flow(self.rates, self.start, Vector(self.rates.arithmetic, amounts), breaks=self.breaks)
 
     def _indicator(self, states: np.ndarray) -> np.ndarray:
-        return np.tile(self.rates.arithmetic.indicator(states), len(self.model.pieces))
+        return np.tile(self.rates.arithmetic.indicator(states), len(self.breaks) or 1)
 
     def _own(self, states: np.ndarray) -> np.ndarray:
         return np.pad(states, (0, len(self.original) - len(states)))
@@ -68,8 +72,8 @@ class TimeQuestion:
         kept = (piece.keep_rows(~stop | (place >= size)) for piece in blocks(self.model.entries.to(field), size))
         rates = stacked([Matrix.of(field, size + len(copied), place[part.rows], part.cols, part.data) for part in kept])
         return Stopped(
-            self.model,
             rates,
+            self.model.breaks,
             start=Vector(field, np.append(field.masked(vector, ~stop), vector[copied])),
             original=np.append(np.arange(size), copied),
             going=np.append(~stop, np.ones(len(copied), dtype=bool)),
@@ -97,3 +101,39 @@ class TimeQuestion:
 
     def fretab(self, target: np.ndarray, taboo: np.ndarray) -> TimeNode:
         return Operation("/", self.fostab(target, taboo), self.survival(target | taboo))
+
+    def _given_avoided(self, density: Flow, states: np.ndarray, until: Fraction | Index) -> TimeNode:
+        if until == 0:
+            return density
+        return Operation("/", replace(density, opens=until), Held(self.survival(states), until))
+
+    def dual(self, target: np.ndarray, taboo: np.ndarray, until: Fraction | Index, lifted: bool) -> TimeNode:
+        """After `until`, the density over S(until)."""
+        if not lifted:
+            return self._given_avoided(self.fostab(target, taboo), target | taboo, until)
+        if until == 0:
+            return self.fostab(target, np.zeros_like(taboo))
+        # Up to `until`, jumps into the taboo go to the target instead. That ends the process, and is never counted, as
+        # the curve is 0 until then.
+        process, size = self.stopped(target), len(target)
+        pieces = dict(zip(self.model.pieces, blocks(process.rates, len(process.original))))
+        early = {since: piece for since, piece in pieces.items() if since == 0 or since < until}
+        late = {since: piece for since, piece in pieces.items() if since not in early}
+        late = {until: list(early.values())[-1]} | late
+        place = np.append(np.where(taboo, target.argmax(), np.arange(size)), np.arange(size, len(process.original)))
+        ended = (Matrix.of(x.arithmetic, x.size, x.rows, place[x.cols], x.data) for x in early.values())
+        process = replace(process, rates=stacked([*ended, *late.values()]), breaks=(*early, *late))
+        return self._given_avoided(process.entering(target), target | taboo, until)
+
+    def weighted_dual(
+        self, target: np.ndarray, taboo: np.ndarray, until: Fraction, lifted: bool, state: int
+    ) -> TimeNode:
+        """One state's dual density times its start probability."""
+        weight = constant(Vector(self.start.arithmetic, self.start.data[[state]]))
+        only = Vector(RATIONAL, RATIONAL.indicator(np.arange(len(target)) == state))
+        return Operation("*", weight, TimeQuestion(self.model, only).dual(target, taboo, until, lifted))
+
+    def variant(self, target: np.ndarray, taboo: np.ndarray, until: Fraction | Index, variant: Variant) -> TimeNode:
+        if variant == "i":
+            taboo = np.zeros_like(taboo)
+        return self._given_avoided(self.fostab(target, taboo), taboo if variant == "iii" else target, until)

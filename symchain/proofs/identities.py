@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from symchain import budget
-from symchain.aliases import Entry, Expectation, Parameter
+from symchain.aliases import Entry, Expectation, Parameter, Time
 from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, indices_of, step_or_index
@@ -165,7 +165,7 @@ def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None,
 def prove(
     lhs: Curve | TimeCurve | Entry,
     rhs: Curve | TimeCurve | Entry,
-    from_step: int | str = 0,
+    from_step: Time = 0,
     *,
     name: str | None = None,
     expect: Expectation = "proved",
@@ -177,7 +177,8 @@ def prove(
     Args:
         lhs: A curve in steps or time, a number or a formula, without floats. Beside a time curve, t is the time.
         rhs: Another.
-        from_step: The first step of the claim; with a second index, it may be like "t + 1".
+        from_step: The first step of the claim; with a second index, it may be like "t + 1". In continuous time,
+            any but 0 is a time after which the claim holds, or the name of one.
         name: What `symchain verify` calls the claim.
         expect: How the claim is stated to come out.
         chain: A model that says which parameter values are valid, where the sides do not.
@@ -192,9 +193,9 @@ def prove(
         >>> sc.prove(chain.time_to_absorption(0, 1), 1 - chain.survival(0, 1)).status
         'proved'
     """
-    first = step_or_index(from_step, "from_step")
     if isinstance(lhs, TimeCurve) or isinstance(rhs, TimeCurve):
-        return recorded(in_time((lhs, rhs), "=", first, name, expect, chain, step))
+        return recorded(in_time((lhs, rhs), "=", from_step, name, expect, chain, step))
+    first = step_or_index(from_step, "from_step")
     curves = isinstance(lhs, Curve) or isinstance(rhs, Curve)
     if not curves and any(getattr(side, "is_Number", False) and side in (math.inf, -math.inf) for side in (lhs, rhs)):
         return recorded(_infinite_identity(lhs, rhs, name, expect))

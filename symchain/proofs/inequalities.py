@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from symchain import budget
-from symchain.aliases import Entry, Expectation, Parameter, Ranges
+from symchain.aliases import Entry, Expectation, Parameter, Ranges, Time
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import evaluation
@@ -144,7 +144,7 @@ def prove_at_most(
     small: Curve | TimeCurve | Entry,
     large: Curve | TimeCurve | Entry,
     gap: Curve | Entry | None = None,
-    from_step: int = 0,
+    from_step: Time = 0,
     *,
     name: str | None = None,
     expect: Expectation = "proved",
@@ -159,7 +159,7 @@ def prove_at_most(
         large: Another.
         gap: A hint, for a claim that stays undecided without. It must equal large - small, and be made of
             probabilities, and of the two sides' parts, without subtraction.
-        from_step: The first step of the claim.
+        from_step: The first step of the claim. In continuous time, any but 0 is a time after which it holds.
         name: What `symchain verify` calls the claim.
         expect: How the claim is stated to come out.
         chain: A model that says which parameter values are valid, where the sides do not.
@@ -175,11 +175,11 @@ def prove_at_most(
         >>> sc.prove_at_most(chain.time_to_absorption(0, 1), 1).status
         'proved'
     """
-    first = budget.step_number(from_step, "from_step")
     if isinstance(small, TimeCurve) or isinstance(large, TimeCurve):
         if gap is not None:
             raise SymchainError("A claim in continuous time takes no gap. Leave it out.")
-        return recorded(in_time((small, large), "≤", first, name, expect, chain, step, where))
+        return recorded(in_time((small, large), "≤", from_step, name, expect, chain, step, where))
+    first = budget.step_number(from_step, "from_step")
     try:
         (left, right, *hint), stepped = sides_of((small, large, *([] if gap is None else [gap])), chain, step)
     except NotLinear as error:

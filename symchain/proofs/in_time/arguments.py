@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Sequence
 
-from flint import fmpq_poly
+from flint import fmpq, fmpq_poly
 
 from symchain import budget
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves import time_operations as operations
 from symchain.curves.formulas.series import NotLinear
+from symchain.curves.indices import Index
 from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
+from symchain.proofs.in_time.stages import Moment, Restart, Timeline, with_formulas, with_free_states
 from symchain.proofs.in_time.transforms import Form, Transforms
 from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
 from symchain.proofs.positivity.signs import Signs
+from symchain.proofs.sampling import Sampler
 from symchain.proofs.work import Work, equation, is_short
 
 
@@ -112,3 +117,43 @@ def at_most(left: TimeNode, right: TimeNode, signs: Signs) -> list[str] | None:
     if not all(map(signs.is_rarely_zero, form.divisors())):
         return None
     return by_factors(form.of(root), lambda factor: _linear_sign(transforms, form.tree(factor), signs))
+
+
+def _at_most_in_stage(restart: Restart, sampler: Sampler) -> list[str] | None:
+    sources, points = sampler.both.sources, list(sampler.valid_values(4))
+    share = dict.fromkeys(restart.symbols, fmpq(1, 2 * len(restart.symbols) + 2))
+    points = [Substitution(point.values | share, [*point.values, *share]) for point in points]
+    signs = Signs(restart.field, sources, points, restart.probabilities)
+    # Where a relation between the states divides by zero, the claim follows only by continuity.
+    if not all(signs.is_rarely_zero(x.field.polynomial(x.denominator)) for state in restart.states for x in state):
+        return None
+    return at_most(restart.sides[0], restart.sides[1], signs)
+
+
+def _in_stage(timeline: Timeline, sides: Sequence[TimeNode], stage: int, relation: str, sampler: Sampler) -> str | None:
+    ways = {"With the states at its start as free symbols, but for their linear relations": with_free_states}
+    if not isinstance(timeline.moments[-1], Index):
+        ways["With the states at its start worked out"] = with_formulas
+    for how, way in ways.items():
+        restart = way(timeline, sides, stage)
+        argument = equal(*restart.sides)[0] if relation == "=" else _at_most_in_stage(restart, sampler)
+        if argument is not None:
+            return f"{how}: {' '.join(argument)}"
+    return None
+
+
+def argued(sides: Sequence[TimeNode], relation: str, first: Moment, sampler: Sampler) -> tuple[list[str] | None, Work]:
+    """Why the claim holds after the time `first`, or None; and the work."""
+    timeline = Timeline(Operation("-", *sides), first)
+    if first == 0 and not [moment for side in sides for moment in operations.moments(side)]:
+        if relation == "=":
+            return equal(*sides)
+        signs = Signs(sampler.both.arithmetic, sampler.both.sources, list(sampler.valid_values(4)))
+        return at_most(sides[0], sides[1], signs), ()
+    argument = []
+    for claimed, stage in timeline.claims(sides):
+        if (reason := _in_stage(timeline, claimed, stage, relation, sampler)) is None:
+            return None, ()
+        where = "In the stage from" if claimed is sides else "At the time"
+        argument.append(f"{where} {timeline.moments[stage]}. {reason}")
+    return argument, ()

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import mpmath
+import numpy as np
 import sympy
 from flint import arb, arb_mat, ctx, fmpq
 
@@ -16,7 +18,9 @@ from symchain.arithmetic.functions.enclosures import enclose
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
 from symchain.curves import time_operations as operations
-from symchain.curves.time_operations import CONVOLUTION, POINTWISE, Operation, TimeNode
+from symchain.curves.indices import Index
+from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
+from symchain.proofs.in_time.stages import Leaf, Moment, Timeline
 from symchain.proofs.positivity.roots import precision
 from symchain.proofs.proof import Counterexample
 from symchain.proofs.sampling import Sampler
@@ -30,40 +34,76 @@ def _ball(element: Element) -> arb:
     return arb(low).union(arb(high))
 
 
-def _balls(node: TimeNode, times: Sequence[fmpq]) -> list[arb]:
-    if isinstance(node, Operation) and node.sign != CONVOLUTION:
-        return list(map(POINTWISE[node.sign], _balls(node.left, times), _balls(node.right, times)))
-    matrix, start, end = operations.system(node, operations.arithmetic_of(node))
-    if not len(start):
-        return [arb(0)] * len(times)
-    square, row, column = (
-        arb_mat([[_ball(x) for x in line] for line in part]) for part in (matrix, start[None], end[:, None])
-    )
-    found, power = [], (square * times[0]).exp()
-    for _ in budget.paced(times):  # each time is twice the last
+def _matrix(elements: np.ndarray) -> arb_mat:
+    return arb_mat([[_ball(x) for x in line] for line in elements])
+
+
+def _exact(time: Fraction) -> fmpq:
+    return fmpq(time.numerator, time.denominator)
+
+
+def _leaf_balls(leaf: Leaf, begins: Sequence[fmpq], offsets: Sequence[fmpq]) -> list[arb]:
+    part = leaf.part
+    if not len(part.start):
+        return [arb(0)] * len(offsets)
+    row, column = _matrix(part.start[None]), _matrix(part.ends[leaf.stage][:, None])
+    for stage in range(leaf.stage):
+        row *= (_matrix(part.matrices[stage]) * (begins[stage + 1] - begins[stage])).exp()
+    if leaf.held:
+        return [(row * column)[0, 0]] * len(offsets)
+    found, power = [], (_matrix(part.matrices[leaf.stage]) * offsets[0]).exp()
+    for _ in budget.paced(offsets):  # each is twice the last
         found.append((row * power * column)[0, 0])
         power *= power
     return found
 
 
+def _balls(
+    timeline: Timeline, side: TimeNode, stage: int, begins: Sequence[fmpq], offsets: Sequence[fmpq]
+) -> list[arb]:
+    def combined(sign: str, left: list[arb], right: list[arb]) -> list[arb]:
+        return list(map(POINTWISE[sign], left, right))
+
+    return timeline.folded(side, stage, lambda leaf: _leaf_balls(leaf, begins, offsets), combined)
+
+
+def _failures(
+    timeline: Timeline, sides: Sequence[TimeNode], relation: str, begins: Sequence[fmpq], offsets: Sequence[fmpq]
+) -> Iterator[tuple[fmpq, arb, arb]]:
+    """Times at which the claim surely fails, with the two sides there. `begins` has the stages' first times."""
+    for claimed, stage in timeline.claims(sides):
+        if claimed is sides:
+            within = [x for x in offsets if stage + 1 == len(begins) or begins[stage] + x < begins[stage + 1]]
+        else:  # at the stage's first moment alone
+            within = [fmpq(0)]
+        if not within:
+            within = [(begins[stage + 1] - begins[stage]) / 2]
+        for offset, lhs, rhs in zip(within, *(_balls(timeline, side, stage, begins, within) for side in claimed)):
+            if lhs > rhs or (relation == "=" and lhs < rhs):
+                yield begins[stage] + offset, lhs, rhs
+
+
 def counterexample(
-    sides: list[TimeNode], sampler: Sampler, relation: str, name: str, tries: int
+    sides: list[TimeNode], sampler: Sampler, relation: str, name: str, first: Moment, tries: int
 ) -> Counterexample | None:
-    """Ball arithmetic at times that double, from far below the model's scale to far above it."""
+    """Ball arithmetic at times that double within each stage, from far below the model's scale to far above it."""
     for point in sampler.valid_values(tries):
         nodes = [operations.map_entries(side, point) for side in sides]
+        timeline = Timeline(Operation("-", *nodes), first)
         rates = [abs(nearest_float(x)) for node in nodes for flow in operations.flows(node) for x in flow.rates.data]
+        fastest, slowest = max(rates, default=1), min(rates, default=1)
+        scale = fmpq(2) ** -math.ceil(math.log2(fastest))
         for unit in (8, 9, 10, 11, 12, 13, 14, 15)[:: 1 if tries > 1 else 8]:
-            first = fmpq(2) ** -math.ceil(math.log2(max(rates, default=1)) + 12) * unit
-            times = [first * 2**k for k in range(24 + int(math.log2(max(rates, default=1) / min(rates, default=1))))]
+            offsets = [scale * unit * fmpq(2) ** (k - 12) for k in range(24 + int(math.log2(fastest / slowest)))]
+            named = {x.name: scale * fmpq(2) ** (unit - 8) for x in timeline.moments if isinstance(x, Index)}
+            begins = [named[x.name] if isinstance(x, Index) else _exact(x) for x in timeline.moments]
             with precision(400 if tries == 1 else 3000):
-                pairs = list(zip(times, *(_balls(node, times) for node in nodes)))
-                failing = [x for x in pairs if x[1] > x[2] or (relation == "=" and x[1] < x[2])]
-                if failing:
-                    time, lhs, rhs = min(failing, key=lambda x: abs(math.log(float(x[0]) * max(rates, default=1))))
-                    digits = 20 + int(float(((abs(lhs) + abs(rhs)) / abs(lhs - rhs)).log()) / 2.3)
-                    found = sampler.example(
-                        point, None, *(sympy.Float(x.mid().str(digits, radius=False), digits) for x in (lhs, rhs))
-                    )
-                    return dataclasses.replace(found, values={name: RATIONAL.public(time), **found.values})
+                if not (failing := list(_failures(timeline, nodes, relation, begins, offsets))):
+                    continue
+                time, lhs, rhs = min(failing, key=lambda x: abs(math.log(float(x[0]) * fastest)))
+                digits = 20 + int(float(((abs(lhs) + abs(rhs)) / abs(lhs - rhs)).log()) / 2.3)
+                values = (sympy.Float(x.mid().str(digits, radius=False), digits) for x in (lhs, rhs))
+                found = sampler.example(point, None, *values)
+            times = {key: RATIONAL.public(value) for key, value in ({name: time} | named).items()}
+            return dataclasses.replace(found, values={**times, **found.values})
     return None

@@ -14,13 +14,13 @@ from symchain.arithmetic.symbolic.field import symbolic
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import time_operations as operations
 from symchain.curves.flows import Flow
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
 from symchain.curves.time_operations import CONVOLUTION, ONE, POINTWISE, Operation, TimeNode, is_constant
 from symchain.proofs.in_time.sides import joined
 
 
 class Transforms:
-    """Laplace transforms, in the series' variable."""
+    """Laplace transforms, in the series' variable. The curves keep one course throughout: see `stages`."""
 
     def __init__(self, root: TimeNode) -> None:
         self.series = Series(operations.arithmetic_of(root))
@@ -29,11 +29,8 @@ class Transforms:
 
     def _of(self, node: TimeNode) -> RationalFunction | None:
         if isinstance(node, Flow):
-            if node.breaks:
-                raise NotLinear(
-                    "Rates that change with time are beyond the method. State the claim for the model's pieces."
-                )
             return self.field.convert(node.transform()[1])
+        assert isinstance(node, Operation)
         if node.sign == CONVOLUTION:
             return math.prod((self.whole(x) for x in (node.left, node.right)), start=self.field.one)
         left, right = self.of(node.left), self.of(node.right)
@@ -92,6 +89,7 @@ class Form:
     def of(self, node: TimeNode) -> RationalFunction:
         if isinstance(node, Flow) or node in self.values:
             return self.values[node]
+        assert isinstance(node, Operation)
         return POINTWISE[node.sign](self.of(node.left), self.of(node.right))
 
     def divisors(self) -> list[RationalFunction]:

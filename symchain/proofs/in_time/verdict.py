@@ -17,16 +17,16 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import time_operations as operations
 from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
-from symchain.curves.notation import Notation
+from symchain.curves.indices import Index, time_or_index
+from symchain.curves.notation import Notation, latex_name
 from symchain.curves.recurrences import Constant, Sum
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
-from symchain.proofs.in_time.arguments import at_most, equal
+from symchain.proofs.in_time.arguments import argued
 from symchain.proofs.in_time.counterexamples import counterexample
 from symchain.proofs.in_time.sides import as_curve
-from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.proof import Proof, Relation
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.sides import checked_side
@@ -35,7 +35,7 @@ from symchain.proofs.sides import checked_side
 def in_time(
     given: Sequence[TimeCurve | Curve | Entry],
     relation: str,
-    first: object,
+    from_time: object,
     name: str | None,
     expect: Expectation,
     chain: Process | None,
@@ -44,11 +44,9 @@ def in_time(
 ) -> Proof:
     """The verdict on a claim whose sides are time curves, numbers, or formulas in t."""
     taken = {x for side in given if isinstance(side, TimeCurve) for x in side.parameters}
-    if (t := "t" if time is None else parameter_name(time)) in taken or first != 0:
-        raise SymchainError(
-            f"A claim in continuous time is for every {t} ≥ 0. Leave out from_step; if {t} is a parameter, name the "
-            "time with step=."
-        )
+    if (t := "t" if time is None else parameter_name(time)) in taken:
+        raise SymchainError(f"{t} is a parameter, so it cannot be the time too. Name the time with step=.")
+    first = time_or_index(from_time, "from_step")
     try:
         left, right = (as_curve(side, t) for side in given)
     except NotLinear as error:
@@ -60,6 +58,12 @@ def in_time(
             argument=(str(error),),
         )
     both, nodes = (left - right).inner, [left.inner.node, right.inner.node]
+    moments = {first, *operations.moments(both.node)}
+    names = sorted(moment.name for moment in moments if isinstance(moment, Index))
+    if clashing := set(names) & {t, *(left - right).parameters}:
+        raise SymchainError(
+            f'{clashing.pop()} is the time or a parameter. Call the second time something else, such as "u".'
+        )
     # A curve in steps with the same entries has the same valid values, and the same conditions.
     parts = [x for flow in operations.flows(both.node) for x in (flow.rates, flow.start, flow.end) if len(x.data)]
     twin = Curve(
@@ -75,8 +79,11 @@ def in_time(
         else Notation("formula", detail=sympy.S.One * RATIONAL.public(v) if isinstance(v := read(x), fmpq) else v)
         for side, x in zip((left, right), given)
     )
-    inner = Relation(next(notations), relation, next(notations), rf"{sympy.latex(sympy.Symbol(t))} \ge 0")
-    statement = f"{left.name} {relation} {right.name}, for every {t} ≥ 0"
+    ranges = [*(f"{index} ≥ 0" for index in names), f"{t} ≥ 0" if first == 0 else f"{t} > {first}"]
+    in_latex = [*(rf"{latex_name(index)} \ge 0" for index in names), latex_name(t)]
+    in_latex[-1] += r" \ge 0" if first == 0 else f" > {latex_name(first.name) if isinstance(first, Index) else first}"
+    inner = Relation(next(notations), relation, next(notations), r",\ ".join(in_latex))
+    statement = f"{left.name} {relation} {right.name}, for every {' and '.join(ranges)}"
     proof = Proof(
         "undecided",
         statement,
@@ -86,25 +93,19 @@ def in_time(
         conditions=sampler.domain.conditions(),
         inner=inner,
     )
-    reason, argument, work = "Neither a proof nor a valid model on which the claim fails was found.", None, ()
+    reason = "Neither a proof nor a valid model on which the claim fails was found."
     for tries in (1, 4):
         with contextlib.suppress(LimitError, NotLinear), budget.timed():
-            if (found := counterexample(nodes, sampler, relation, t, tries)) is not None:
+            if (found := counterexample(nodes, sampler, relation, t, first, tries)) is not None:
                 return dataclasses.replace(
                     proof, status="refuted", counterexample=found, argument=("Evaluation in ball arithmetic.",)
                 )
-        try:
-            with budget.timed():
-                if tries == 1 and relation == "=":
-                    argument, work = equal(*nodes)  # type: ignore[assignment]
-                elif tries == 1:
-                    argument = at_most(
-                        nodes[0],
-                        nodes[1],
-                        Signs(sampler.both.arithmetic, sampler.both.sources, list(sampler.valid_values(4))),
-                    )
-        except (LimitError, NotLinear, NoValueError, ZeroDivisionError) as error:
-            reason = str(error) or "A side divides by zero at every time, so the claim says nothing."
-        if argument is not None:
-            return dataclasses.replace(proof, status="proved", argument=tuple(argument), work=work)
+        if tries == 1:
+            try:
+                with budget.timed():
+                    argument, work = argued(nodes, relation, first, sampler)
+                if argument is not None:
+                    return dataclasses.replace(proof, status="proved", argument=tuple(argument), work=work)
+            except (LimitError, NotLinear, NoValueError, ZeroDivisionError) as error:
+                reason = str(error) or "A side divides by zero at every time, so the claim says nothing."
     return dataclasses.replace(proof, argument=(reason,))

@@ -14,6 +14,7 @@ from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
 from symchain import budget
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
+from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.field import symbolic
@@ -33,10 +34,18 @@ def _linear(polynomial: fmpz_mpoly) -> tuple[int, dict[int, int]]:
 
 
 class Signs:
-    """`points` are valid values, which only spare hopeless attempts."""
+    """`points` are valid values, which only spare hopeless attempts. `more` is also known not to be negative."""
 
-    def __init__(self, arithmetic: Arithmetic, sources: Iterable[Source], points: Sequence[Substitution]) -> None:
+    def __init__(
+        self,
+        arithmetic: Arithmetic,
+        sources: Iterable[Source],
+        points: Sequence[Substitution],
+        more: Vector | None = None,
+    ) -> None:
         entries = [source.entries for source in with_parents(sources)]
+        if more is not None:
+            entries.append(more)
         self.field = symbolic(getattr(common([arithmetic, *(part.arithmetic for part in entries)]), "generators", ()))
         known = [self.field.convert(x) for part in entries if part.arithmetic.parameters for x in part.data]
         for generator in self.field.generators:
