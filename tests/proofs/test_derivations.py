@@ -48,6 +48,8 @@ def test_every_proved_claim_is_refuted_with_a_changed_index_or_sign(name, monkey
         ("taboo_sets", "(start, taboo, target)", "(start, taboo)"),
         ("dual_conditioning", 'ended.held_at("t")', 'ended.held_at("t + 1")'),
         ("dual_conditioning", '"iii": f / (1 - to_h', '"iii": f / (1 - to_k'),
+        ("continuous_time_twins", '"iii": f / (1 - to_h', '"iii": f / (1 - to_k'),
+        ("continuous_time_twins", 'ended.held_at("u")', "ended"),
         ("withdrawal", "t.held_at(m)", "t.held_at(m - 1)"),
         ("withdrawal", "prove_at_most(c, t", "prove_at_most(t, c"),
         ("life_table_equals_chain", "q.lag(1)", "q.lag(2)"),
