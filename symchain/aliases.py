@@ -54,8 +54,8 @@ Number: TypeAlias = int | float | Fraction | Decimal | np.number | str
 Entry: TypeAlias = Number | Expr | mpf
 """A number, or a formula such as ``"1 - exp(-r)"``. The entries of a model pick its arithmetic."""
 
-Amount: TypeAlias = Entry | Sequence[Entry] | np.ndarray | Mapping[int, Entry]
-"""A reward: one amount, a list with one for each step, or a mapping from a step to the amount from then on."""
+Amount: TypeAlias = Entry | Sequence[Entry] | np.ndarray | ByLabel[Entry]
+"""A reward: one amount, a list with one for each step, or a mapping from a step or time to the amount from then on."""
 
 Share: TypeAlias = Entry | EllipsisType
 """An entry, or ``...`` for what remains of 1."""

@@ -70,6 +70,15 @@ class Oracle:
         later = self.mass(target if lifted else target + taboo, time, until, given / given.sum())
         return self.by_state(later) @ self.jumps(time) @ self.mask(target)
 
+    def earning(self, rewards, taboo, rate, time):
+        """A mapping of rewards has (from, to) for the transitions."""
+        jumps = self.jumps(time)
+        amounts = [
+            rewards.get(a, 0) + sum(jumps[i, j] * rewards.get((a, b), 0) for j, b in enumerate(self.states))
+            for i, a in enumerate(self.states)
+        ]
+        return np.exp(-rate * time) * self.by_state(self.mass(taboo, time)) @ amounts
+
     def integral(self, function, last, kinks=()):
         cuts = sorted({0, last, *(cut for cut in (*self.pieces, *kinks) if cut < last)})
         return sum(fixed_quad(np.vectorize(function, "d"), a, b, n=14)[0] for a, b in itertools.pairwise(cuts))

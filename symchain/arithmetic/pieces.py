@@ -6,6 +6,7 @@ Whatever treats entries one by one, such as substitution, rounding and batches, 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -42,8 +43,8 @@ def blocks(matrix: Matrix, size: int) -> list[Matrix]:
     ]
 
 
-def piece_at(breaks: Sequence[int], steps: np.ndarray) -> np.ndarray:
-    return np.searchsorted(breaks or [0], steps, side="right") - 1
+def piece_at(breaks: Sequence[int | Fraction], steps: np.ndarray) -> np.ndarray:
+    return np.searchsorted(np.array(breaks or [0]), steps, side="right") - 1
 
 
 def unrolled(matrix: Matrix, size: int, breaks: Sequence[int]) -> tuple[Matrix, np.ndarray]:

@@ -284,8 +284,8 @@ class Flow:
                 return rates.arithmetic.public(rates.arithmetic.dot(equilibrium.limiting(rates, start), end))
             try:
                 return rates.arithmetic.public(equilibrium.total(rates, start, end, np.ones(rates.size, dtype=bool)))
-            except equilibrium.Unbounded:
-                return rates.arithmetic.infinity()
+            except equilibrium.Unbounded as growth:
+                return growth.sign * rates.arithmetic.infinity()
 
 
 def advanced(rates: Matrix, start: Vector, time: Fraction) -> Vector:

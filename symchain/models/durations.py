@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -20,9 +21,11 @@ from symchain.curves.time_operations import TimeTree
 from symchain.errors import SymchainError
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage, working_values
+from symchain.models.discounting import discounted_flow
 from symchain.models.distribution import Distribution
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.questions import Questions
+from symchain.models.rewards import Payoff, Rewards
 from symchain.models.time_taboo import TimeQuestion
 from symchain.models.transitions import Moment
 from symchain.samples.histories import Histories
@@ -85,18 +88,29 @@ class InTime(Questions[TimeCurve]):
     def _time_spent(self, presence: TimeCurve) -> TimeCurve:
         return presence.integral()
 
-    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected total time in the target before a taboo state.
+    def _expected_visits(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
+        process = self._question(self.inner.start(start)).stopped(self.inner.states.taboo(taboo))
+        return replace(process.entering(self.inner.states.target(target)), integrated=True).limit()
 
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A number or a formula, which may be infinite.
-        """
+    def _length_of_stay(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
         return self.restricted_mean(start, target, taboo).limit()
+
+    def _reward(self, start: Start, payoff: Payoff) -> TimeCurve:
+        if payoff.half_cycle:
+            raise SymchainError(
+                "Continuous time has no cycles, so its totals need no correction. Leave out half_cycle."
+            )
+        initial, taboo = self.inner.start(start), self.inner.states.taboo(payoff.taboo)
+        rewards = Rewards.read(self.inner, payoff.rewards, taboo)
+        process = TimeQuestion(rewards.chain, initial.inner.entries).stopped(taboo)
+        flow = discounted_flow(
+            process.earning(rewards.rate_of_earning()), payoff.discount.inner.entries, payoff.by_rate
+        )
+        sources = self.inner, initial.inner, payoff.discount.inner
+        return time_curve(f"reward({initial.inner.describe()})", TimeTree(flow, sources))
+
+    def _total_reward(self, start: Start, payoff: Payoff) -> Value:
+        return self._reward(start, payoff).integral().limit()
 
     def simulate(
         self,

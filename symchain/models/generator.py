@@ -18,6 +18,7 @@ from symchain.aliases import (
     ByLabel,
     Entry,
     Rows,
+    Start,
     State,
     StateSet,
     Time,
@@ -29,6 +30,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.probabilities import differs, show
 from symchain.arithmetic.sparse import support
+from symchain.curves.curve import Curve
 from symchain.curves.exponential import exponential
 from symchain.curves.flows import duration, plain_formula
 from symchain.errors import SymchainError
@@ -39,6 +41,7 @@ from symchain.models.durations import InTime
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
 from symchain.models.transitions import Transitions
+from symchain.samples.states import States
 from symchain.samples.times import exact_time
 
 
@@ -181,6 +184,27 @@ class Generator(Model, InTime):
                 self.inner.states, Matrix.of(entries.arithmetic, len(self.inner.states), *places, entries.data)
             ),
         )
+
+    def visits_distribution(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
+        """The distribution whose mean is `expected_visits`.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, whose visits are counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A curve whose value at m is the probability of exactly m jumps into the target.
+        """
+        # Staying for good is no visit, so here an absorbing state moves on to one more state.
+        own, size, initial = self.inner.states, len(self.states), self.inner.start(start)
+        rates, states = self.inner.entries, States([*self.states, object()])
+        resting = np.append(np.flatnonzero(~support(rates.row_sums())), size)
+        places = np.append(rates.rows, resting), np.append(rates.cols, np.full(len(resting), size))
+        ones = rates.arithmetic.indicator(np.ones(len(resting), dtype=bool))
+        moves = Matrix.of(rates.arithmetic, size + 1, *places, np.append(rates.data, ones))
+        jumps = around(Chain, self.inner.rescaled(states, moves, editing.normalized(moves, states, "")))
+        return jumps.visits_distribution(initial, own.select(own.target(target)), own.select(own.taboo(taboo)))
 
     def jump_chain(self) -> Chain:
         """The chain of the states visited, whatever the waits. An absorbing state stays absorbing.

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import functools
 import operator
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Conditioning, Start, StateSet, Time, Value, Variant
+from symchain.aliases import Amount, ByLabel, Conditioning, Entry, Start, StateSet, Time, Value, Variant
 from symchain.arithmetic.matrix import Matrix
 from symchain.curves.curve import Curve
 from symchain.curves.indices import Index
@@ -22,8 +22,10 @@ from symchain.errors import SymchainError, one_of
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
+from symchain.models.discounting import discount_factor
 from symchain.models.distribution import Distribution
 from symchain.models.process import Process
+from symchain.models.rewards import Payoff
 from symchain.models.transitions import Moment
 
 AnyCurve = TypeVar("AnyCurve", Curve, TimeCurve)
@@ -41,6 +43,18 @@ class Questions(Process, Generic[AnyCurve]):
         raise NotImplementedError
 
     def _survival(self, start: Start, states: StateSet) -> AnyCurve:
+        raise NotImplementedError
+
+    def _expected_visits(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
+        raise NotImplementedError
+
+    def _length_of_stay(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
+        raise NotImplementedError
+
+    def _reward(self, start: Start, payoff: Payoff) -> AnyCurve:
+        raise NotImplementedError
+
+    def _total_reward(self, start: Start, payoff: Payoff) -> Value:
         raise NotImplementedError
 
     def _until(self, until: Time) -> Moment | Index:
@@ -299,3 +313,96 @@ class Questions(Process, Generic[AnyCurve]):
             A number or a formula, which is infinite where the mean is.
         """
         return self._passage_moment("variance", start, target, taboo, given_arrival)
+
+    def expected_visits(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
+        """The expected number of steps n ≥ 1, or of jumps, that end in the target, up to one that enters a taboo state.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, whose visits are counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
+        return self._expected_visits(start, target, taboo)
+
+    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
+        """The expected total time in the target before a taboo state. For a chain: `expected_visits`, and step 0.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            target: The state, or states, in which time is counted.
+            taboo: States whose entry ends the count.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
+        return self._length_of_stay(start, target, taboo)
+
+    def _payoff(
+        self, rewards: ByLabel[Amount], discount: Entry, taboo: StateSet, rate: Entry | None, half_cycle: bool
+    ) -> Payoff:
+        factor = discount_factor(discount, rate, "unit of time" if self.inner.continuous else "step")
+        return Payoff(rewards, taboo, discount=factor, by_rate=rate is not None, half_cycle=half_cycle)
+
+    def reward(
+        self,
+        start: Start,
+        rewards: ByLabel[Amount],
+        discount: Entry = 1,
+        taboo: StateSet = (),
+        *,
+        discount_rate: Entry | None = None,
+        half_cycle: bool = False,
+    ) -> AnyCurve:
+        """The expected reward at step n, or the rate of earning at time t, discounted to the start.
+
+        A path earns nothing after the step or jump that enters a taboo state.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            rewards: The amount earned in each state, for a step or a unit of time, or on each transition (from, to); 0
+                where none is given. An amount may change with the clock. A chain's move from n to n + 1 earns the
+                amount of step n, at step n + 1.
+            discount: The factor by which each step, or unit of time, shrinks the rewards.
+            taboo: States to avoid.
+            discount_rate: Instead of the factor, a rate r, such as 0.03. Step n then weighs (1 + r)^-n, and the time t
+                exp(-r t).
+            half_cycle: For a chain, whether each cycle earns the mean of the states' discounted rewards at its two
+                ends, and step 0 nothing: the trapezoid rule.
+
+        Returns:
+            A curve in n or t.
+        """
+        return self._reward(start, self._payoff(rewards, discount, taboo, discount_rate, half_cycle))
+
+    def expected_reward(
+        self,
+        start: Start,
+        rewards: ByLabel[Amount],
+        discount: Entry = 1,
+        taboo: StateSet = (),
+        horizon: Entry | None = None,
+        *,
+        discount_rate: Entry | None = None,
+        half_cycle: bool = False,
+    ) -> Value:
+        """The sum, or the integral, of `reward` from 0.
+
+        Args:
+            start: A state, or a mapping from state to probability.
+            rewards: The amount earned in each state, or on each transition (from, to), as in `reward`.
+            discount: The factor by which each step, or unit of time, shrinks the rewards.
+            taboo: States to avoid.
+            horizon: The last step or time to count; by default there is none.
+            discount_rate: Instead of the factor, a rate, such as 0.03.
+            half_cycle: For a chain, whether to apply the trapezoid rule.
+
+        Returns:
+            A number or a formula, which may be infinite.
+        """
+        payoff = self._payoff(rewards, discount, taboo, discount_rate, half_cycle)
+        if horizon is None:
+            return self._total_reward(start, payoff)
+        return self._accumulated(self._reward(start, payoff)).at(cast(int, horizon))  # the curve checks it

@@ -1,4 +1,4 @@
-"""Amounts that are earned in states or on transitions, and that may change with the step."""
+"""Amounts that are earned in states or on transitions, and that may change with the clock."""
 
 from __future__ import annotations
 
@@ -7,34 +7,56 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symchain import budget
-from symchain.aliases import Amount, ByLabel, Entry
+from symchain.aliases import Amount, ByLabel, Entry, StateSet
 from symchain.arithmetic.entries import common, read, scalar, vector_of
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.pieces import piece_at
 from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Substitution
 from symchain.errors import SymchainError
-from symchain.models.transitions import Transitions
+from symchain.models.distribution import Distribution
+from symchain.models.transitions import Moment, Transitions
 
 
-def _by_step(chain: Transitions, amount: Amount, place: str) -> dict[int, Element]:
-    """The amount from each step on."""
+@dataclass(frozen=True)
+class Payoff:
+    """What a user asks to have added up. `discount` holds the factor for a step or a unit of time, and its loss."""
+
+    rewards: ByLabel[Amount]
+    taboo: StateSet
+    discount: Distribution
+    by_rate: bool  # whether the discount was given as a rate
+    half_cycle: bool
+
+
+def _by_moment(model: Transitions, amount: Amount, place: str) -> dict[Moment, Element]:
+    """The amount from each step or time on."""
     if isinstance(amount, Mapping):
-        given = {0: 0} | {budget.step_number(step, f"{place}: the step"): value for step, value in amount.items()}
-        return {step: read(given[step], place) for step in sorted(given)}
+        what = f"{place}: the {'time' if model.continuous else 'step'}"
+        given = {0: 0} | {model.moment(moment, what): value for moment, value in amount.items()}
+        return {moment: read(given[moment], place) for moment in sorted(given)}
     if not isinstance(amount, str) and hasattr(amount, "__len__"):
-        return _by_step(chain, dict(enumerate(amount)), place)  # type: ignore[arg-type]
+        if model.continuous:
+            raise SymchainError(
+                f"{place}: a list does not say when each amount begins. Map times to amounts, as in {{0: 5, 10: 8}}."
+            )
+        return _by_moment(model, dict(enumerate(amount)), place)  # type: ignore[arg-type]
     value = scalar(amount, place)
-    if not (names := [name for name in value.arithmetic.parameters if name in chain.clock]):
+    if not (names := [name for name in value.arithmetic.parameters if name in model.clock]):
         return {0: value.data[0]}
-    rows: list[dict[str, Entry]] = [dict(zip(names, row)) for row in zip(*(chain.clock[name] for name in names))]
-    return {step: Substitution(row, names)(value).data[0] for step, row in enumerate(rows)}
+    moments = model.clock_moments()
+    if any(len(model.clock[name]) != len(moments) for name in names):
+        raise SymchainError(f"{place}: the table does not have one value of {names[0]} for each piece. Correct it.")
+    rows: list[dict[str, Entry]] = [dict(zip(names, row)) for row in zip(*(model.clock[name] for name in names))]
+    return {moment: Substitution(row, names)(value).data[0] for moment, row in zip(moments, rows)}
 
 
 @dataclass(frozen=True)
 class Rewards:
-    """For each piece of `chain` and each state: what is earned in it, and what its next move is expected to earn."""
+    """For each piece of `chain` and each state: what is earned in it, and what its next move is expected to earn.
+
+    In continuous time both are rates: a transition earns its reward times its intensity.
+    """
 
     chain: Transitions
     in_states: Vector
@@ -47,11 +69,17 @@ class Rewards:
                 'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
             )
         states, size = chain.states, len(chain.states)
-        steps = {key: _by_step(chain, amount, f"The reward of {key!r}") for key, amount in rewards.items()}
+        steps = {key: _by_moment(chain, amount, f"The reward of {key!r}") for key, amount in rewards.items()}
         moves = {
             key: states.pair(key) for key in rewards if key not in states and isinstance(key, tuple) and len(key) == 2
         }
         changes = {step for amounts in steps.values() for step in amounts}
+        if chain.continuous:
+            taboo = np.zeros_like(taboo)  # there the process is stopped instead
+            if loops := [key for key, (i, j) in moves.items() if i == j]:
+                raise SymchainError(
+                    f"In continuous time {loops[0]!r} is no move. Give the reward to the state instead."
+                )
         # A start in a taboo state still makes its first move.
         chain = chain.refined(changes | ({1} if moves and taboo.any() else set()))
         given = vector_of([amount for amounts in steps.values() for amount in amounts.values()])
@@ -71,3 +99,9 @@ class Rewards:
             for piece, amount in enumerate(field.array(own[key])[: 1 if taboo[i] else None]):
                 expected[piece, i] += amount * matrix.entry(piece * size + i, piece * size + j)
         return cls(chain, in_states, Vector(field, expected.ravel()))
+
+    def rate_of_earning(self) -> Vector:
+        """In continuous time, for each piece and state."""
+        field = self.in_states.arithmetic if self.on_moves is None else self.on_moves.arithmetic
+        total = np.resize(self.in_states.to(field).data, self.chain.entries.size)
+        return Vector(field, total if self.on_moves is None else total + self.on_moves.data)

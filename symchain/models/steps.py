@@ -8,8 +8,6 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import (
-    Amount,
-    ByLabel,
     Entry,
     Seed,
     Start,
@@ -40,11 +38,11 @@ from symchain.inner import around
 from symchain.long_run import equilibrium
 from symchain.long_run.returns import visit_chain
 from symchain.models import cycles, events, simulation
-from symchain.models.discounting import discount_factor, discounted
+from symchain.models.discounting import discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.questions import Questions
-from symchain.models.rewards import Rewards
+from symchain.models.rewards import Payoff, Rewards
 from symchain.models.taboo import Question
 from symchain.models.transitions import Moment
 from symchain.samples.coded_paths import CodedPaths
@@ -153,30 +151,10 @@ class InSteps(Questions[Curve]):
     def _counting(self, target: StateSet) -> Rewards:
         return Rewards(self.inner, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), None)
 
-    def expected_visits(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected number of steps n ≥ 1 in the target, up to the step that enters a taboo state.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A number or a formula, which may be infinite.
-        """
+    def _expected_visits(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
         return self._total(start, self._counting(target), taboo, 0)
 
-    def length_of_stay(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
-        """The expected total time in the target before a taboo state: `expected_visits`, with step 0 counted too.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            target: The state, or states, to reach.
-            taboo: States to avoid.
-
-        Returns:
-            A number or a formula, which may be infinite.
-        """
+    def _length_of_stay(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
         return self._total(start, self._counting(target), taboo, 1)
 
     def visits_distribution(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Curve:
@@ -229,33 +207,9 @@ class InSteps(Questions[Curve]):
         name = f"{'stay' if with_start else 'visits'}({initial.inner.describe()} → {route})"
         return Curve(node, name, (self.inner, initial.inner))
 
-    def reward(
-        self,
-        start: Start,
-        rewards: ByLabel[Amount],
-        discount: Entry = 1,
-        taboo: StateSet = (),
-        *,
-        discount_rate: Entry | None = None,
-        half_cycle: bool = False,
-    ) -> Curve:
-        """The expected reward at step n, times discount^n. A path earns nothing after the step that enters a taboo.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            rewards: The amount earned in each state, or on each transition (from, to); 0 where none is given. An
-                amount may change with the step. The move from n to n + 1 earns the amount of step n, at step n + 1.
-            discount: The factor by which each step shrinks the rewards.
-            discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
-            taboo: States to avoid.
-            half_cycle: Whether each cycle earns the mean of the states' discounted rewards at its two ends, and step 0
-                nothing: the trapezoid rule.
-
-        Returns:
-            A curve in n.
-        """
-        banned, initial = self.inner.states.taboo(taboo), self.inner.start(start)
-        given, factor = Rewards.read(self.inner, rewards, banned), discount_factor(discount, discount_rate)
+    def _reward(self, start: Start, payoff: Payoff) -> Curve:
+        banned, initial = self.inner.states.taboo(payoff.taboo), self.inner.start(start)
+        given, factor = Rewards.read(self.inner, payoff.rewards, banned), payoff.discount
         chain, shares = given.chain, factor.inner.entries
         plain = not shares.data[1]
         matrix = (
@@ -268,7 +222,7 @@ class InSteps(Questions[Curve]):
             return Walk(matrix, initial.inner.entries, amounts, ~banned, stochastic=plain, breaks=chain.breaks)
 
         node = earned(given.in_states)
-        if half_cycle:
+        if payoff.half_cycle:
             node = Product(Constant(scalar("1/2")), Window(add(node, Lag(node, 1)), 1))
         if given.on_moves is not None:
             node = add(
@@ -276,40 +230,9 @@ class InSteps(Questions[Curve]):
             )
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
-    def expected_reward(
-        self,
-        start: Start,
-        rewards: ByLabel[Amount],
-        discount: Entry = 1,
-        taboo: StateSet = (),
-        horizon: int | None = None,
-        *,
-        discount_rate: Entry | None = None,
-        half_cycle: bool = False,
-    ) -> Value:
-        """The sum of `reward` from step 0.
-
-        Args:
-            start: A state, or a mapping from state to probability.
-            rewards: The amount earned in each state, or on each transition (from, to); 0 where none is given. An
-                amount may change with the step. The move from n to n + 1 earns the amount of step n, at step n + 1.
-            discount: The factor by which each step shrinks the rewards.
-            discount_rate: Instead of the factor, a rate r a step, such as 0.03. The factor is then 1 / (1 + r).
-            taboo: States to avoid.
-            half_cycle: Whether each cycle earns the mean of the states' discounted rewards at its two ends, and step 0
-                nothing: the trapezoid rule.
-            horizon: The last step to count; by default there is none.
-
-        Returns:
-            A number or a formula, which may be infinite.
-        """
-        if horizon is not None:
-            curve = self.reward(start, rewards, discount, taboo, discount_rate=discount_rate, half_cycle=half_cycle)
-            return curve.cumulative().at(horizon)
-        given = Rewards.read(self.inner, rewards, self.inner.states.taboo(taboo))
-        return self._total(
-            start, given, taboo, "1/2" if half_cycle else 1, discount_factor(discount, discount_rate).inner.entries
-        )
+    def _total_reward(self, start: Start, payoff: Payoff) -> Value:
+        given = Rewards.read(self.inner, payoff.rewards, self.inner.states.taboo(payoff.taboo))
+        return self._total(start, given, payoff.taboo, "1/2" if payoff.half_cycle else 1, payoff.discount.inner.entries)
 
     def simulate(self, paths: int, steps: int, start: Start, seed: Seed = None) -> Paths:
         """Draw sample paths.

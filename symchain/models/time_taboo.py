@@ -37,7 +37,7 @@ class Stopped:
     original: np.ndarray  # for each state, the one that it is or copies
     going: np.ndarray  # the states in which the process has not ended
 
-    def flow(self, amounts: np.ndarray) -> Flow:
+    def _flow(self, amounts: np.ndarray) -> Flow:
         """The expected amount of the state at time t. `amounts` has one for each piece and state."""
         return Flow(self.rates, self.start, Vector(self.rates.arithmetic, amounts), breaks=self.breaks)
 
@@ -48,14 +48,20 @@ class Stopped:
         return np.pad(states, (0, len(self.original) - len(states)))
 
     def still_in(self, states: np.ndarray) -> Flow:
-        return self.flow(self._indicator(states[self.original] & self.going))
+        return self._flow(self._indicator(states[self.original] & self.going))
 
     def ended_in(self, states: np.ndarray) -> Flow:
-        return self.flow(self._indicator(self._own(states)))
+        return self._flow(self._indicator(self._own(states)))
+
+    def earning(self, amounts: Vector) -> Flow:
+        """The rate of earning. `amounts` has one for each piece and each of the model's own states."""
+        field, pieces = amounts.arithmetic, amounts.data.reshape(len(self.breaks) or 1, -1)
+        end = np.concatenate([field.masked(piece[self.original], self.going) for piece in pieces])
+        return Flow(self.rates, self.start, Vector(field, end), breaks=self.breaks)
 
     def entering(self, states: np.ndarray) -> Flow:
         """The rate of jumps into the states."""
-        return self.flow(self.rates.apply(self._indicator(self._own(states))))
+        return self._flow(self.rates.apply(self._indicator(self._own(states))))
 
 
 @dataclass(frozen=True)
