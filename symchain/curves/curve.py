@@ -391,7 +391,10 @@ class Curve(Printable):
         used = {walk.matrix for walk in walks(self.inner.node)}
         chains = [(source, walk) for source in self.inner.sources for walk in used if used == {source.entries}]
         if not chains:
-            raise SymchainError("Sensitivities need a curve of one chain, undiscounted. Use derivative() instead.")
+            raise SymchainError(
+                "Sensitivities need a curve of one chain, with no discount and no reward on a transition. Use "
+                "derivative() instead."
+            )
         step = budget.step_number(step, "The step")
         return Sensitivities(self.name, chains[0][0].states.labels, self.inner.node, chains[0][1], step)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Self
 
 import numpy as np
@@ -218,16 +219,16 @@ class InSteps(Questions[Curve]):
             else discounted(chain.entries, shares, common([chain.entries.arithmetic, shares.arithmetic]))
         )
 
-        def earned(amounts: Vector) -> Node:
+        def earned(amounts: Vector, matrix: Matrix = matrix) -> Node:
             return Walk(matrix, initial.inner.entries, amounts, ~banned, stochastic=plain, breaks=chain.breaks)
 
         node = earned(given.in_states)
         if payoff.half_cycle:
             node = Product(Constant(scalar("1/2")), Window(add(node, Lag(node, 1)), 1))
         if given.on_moves is not None:
-            node = add(
-                node, Product(Constant(Vector(shares.arithmetic, shares.data[:1])), Lag(earned(given.on_moves), 1))
-            )
+            # These amounts hold probabilities, which a gradient in the matrix would miss. A copy is given none.
+            on_moves = earned(given.on_moves, dataclasses.replace(matrix))
+            node = add(node, Product(Constant(Vector(shares.arithmetic, shares.data[:1])), Lag(on_moves, 1)))
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 
     def _total_reward(self, start: Start, payoff: Payoff) -> Value:
