@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
 
 from symchain import budget
-from symchain.aliases import Axes, ByLabel, Conditioning, Label, Start, State, StateSet
+from symchain.aliases import Amount, Axes, ByLabel, Label, Start, State, StateSet, Value
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import piece_at
@@ -20,23 +20,44 @@ from symchain.cohorts.second_order import pair_paths
 from symchain.cohorts.uncertainty import Arrival, Bootstrap, DeltaMethod, straying
 from symchain.curves.curve import Curve
 from symchain.curves.sensitivity import walks
-from symchain.display.table import Printable, Table
-from symchain.errors import NoValueError, SymchainError, listing, one_of, warn
+from symchain.display.table import Table
+from symchain.errors import LimitError, NoValueError, SymchainError, one_of, warn
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.intervals import Spread, with_room
 from symchain.inner import around
 from symchain.long_run.passage import Passage
 from symchain.models.chain import Chain
 from symchain.models.distribution import Distribution
+from symchain.models.fitted import (
+    FittedQuestions,
+    Question,
+    Route,
+    all_in_target,
+    any_question,
+    no_observed_start,
+    values_of,
+)
 from symchain.models.generator import model_around
 from symchain.samples.cohort import with_roster
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
 _USUAL_HORIZON = 60
+Compute = Callable[[np.ndarray], Spread]
 
 
-class Fit(Printable):
+def _doubt_no_error(spread: Spread) -> list[str]:
+    if not (np.isfinite(spread.value) & (spread.se <= 1e-9 * abs(spread.value))).all():
+        return []
+    note = (
+        "The observed transitions leave no doubt about this answer, so its limits have no width. They say nothing "
+        "about moves that were never seen."
+    )
+    warn(note)
+    return [note]
+
+
+class Fit(FittedQuestions):
     """A chain fitted by maximum likelihood, whose quantities are estimates with errors. `fit` makes one, and warns.
 
     Args:
@@ -68,6 +89,7 @@ class Fit(Printable):
         if order == 2 and not isinstance(data, Paths):
             raise SymchainError("A second-order chain needs paths: counts do not say what came before.")
         self._data, self._absorbing, self.order = data, absorbing, order
+        self._states, self._continuous = data.inner.states, False
         sample = around(Paths, pair_paths(data.inner)) if order == 2 and isinstance(data, Paths) else data
         self._paths = sample.inner if isinstance(sample, Paths) else None
         self.counts = sample.counts if isinstance(sample, Paths) else sample
@@ -78,7 +100,7 @@ class Fit(Printable):
         self._periods, tally = periods, self.counts.inner
         breaks = () if periods is None or self._paths is None else period_starts(self._paths, periods)
         self._tables = tables_by_period(self._paths, breaks) if breaks and self._paths else tally.table[None]
-        declared = tally.states.mask(self._expand(absorbing, "absorbing state"))
+        declared = tally.states.mask(self._members(absorbing, "absorbing state"))
         inner, notes = estimated_chain(tally.states, self._tables, breaks, declared, tally.starts)
         self.notes: tuple[str, ...] = tuple(notes)
         self.chain: Chain = model_around(inner)
@@ -90,10 +112,23 @@ class Fit(Printable):
         )
         self._starts: dict[bytes, tuple[Distribution, np.ndarray]] = {}
 
-    def _expand(self, states: StateSet, role: str) -> list[Label]:
-        """States of the data as states of the chain, which in a second-order chain are pairs."""
-        chosen = self._data.inner.states.select(self._data.inner.states.mask(states, role))
-        return [pair for pair in self.counts.states if pair[1] in chosen] if self.order == 2 else list(chosen)
+    def _members(self, states: StateSet, role: str) -> list[Label]:
+        """In a second-order chain the states are pairs, of which the second is the present one."""
+        chosen = super()._members(states, role)
+        return [pair for pair in self.counts.states if pair[1] in chosen] if self.order == 2 else chosen
+
+    def _rewards(self, rewards: ByLabel[Amount]) -> ByLabel[Amount]:
+        if self.order == 1 or not isinstance(rewards, Mapping):
+            return rewards
+        by_pair: dict[Label, Amount] = {}
+        for key, amount in rewards.items():
+            if key not in self._states and isinstance(key, tuple):
+                origin, end = (self._states.labels[i] for i in self._states.pair(key))
+                if (origin, end) in self.counts.states:
+                    by_pair |= {(pair, (origin, end)): amount for pair in self._members([origin], "state")}
+            else:
+                by_pair |= dict.fromkeys(self._members([key], "state"), amount)
+        return by_pair
 
     def start_distribution(self, excluding: StateSet = ()) -> Distribution:
         """The observed first states.
@@ -104,31 +139,30 @@ class Fit(Printable):
         Returns:
             A mapping from state to share, whose sampling error `estimate` includes.
         """
-        if self.counts.inner.starts is None:
-            raise SymchainError(
-                "A table of counts does not say where people start. Give start=... (--start), "
-                f"one of {listing(self.counts.states)}."
-            )
-        counts = self.counts.inner.starts * ~self.counts.inner.states.mask(self._expand(excluding, "state"))
+        return self._observed_start(self._members(excluding, "state"))
+
+    def _observed_start(self, excluded: list[Label]) -> Distribution:
+        tally = self.counts.inner
+        if tally.starts is None:
+            raise no_observed_start(self.counts.states)
+        counts = tally.starts * ~tally.states.mask(excluded)
         if not counts.any():
-            raise NoValueError("Every path begins in the target, so no start is left. Give start=... (--start).")
+            raise all_in_target()
         observed = Vector(RATIONAL, shares(counts, np.zeros(len(counts), dtype=int)))
-        start = Distribution(self.counts.inner.states, observed, "observed start")
+        start = Distribution(tally.states, observed, "observed start")
         return self._starts.setdefault(counts.tobytes(), (start, counts))[0]
 
-    def _question(
-        self, target: StateSet, start: Start | None, taboo: StateSet, arrival: bool = True
-    ) -> tuple[Start, list[State], list[Label]]:
-        targets = self._expand(target, "target state")
-        taboos = self._expand(taboo, "taboo state")
-        if start is None:
-            return self.start_distribution(target if arrival else ()), targets, taboos
+    def _start(self, route: Route | None) -> Distribution:
+        if route is None:  # any will do
+            return self.chain.inner.start({self.chain.states[0]: 1})
+        if (start := route.start) is None:
+            return self._observed_start(route.target if route.arrival else [])
         if self.order == 2 and not isinstance(start, Distribution):
             if isinstance(start, list | set):
                 raise SymchainError(f"The start is one state, or a mapping from state to probability; got {start!r}.")
             given = start if isinstance(start, Mapping) else {start: 1}
             start = {state if state in self.counts.inner.states else (None, state): p for state, p in given.items()}
-        return start, targets, taboos
+        return self.chain.inner.start(start)
 
     def _observed(self, used: set[Vector]) -> dict[Vector, np.ndarray]:
         observed = {
@@ -140,21 +174,24 @@ class Fit(Printable):
             )
         return observed
 
-    def _remarks(
-        self, start: Start | None, target: list[State], taboo: list[State]
-    ) -> tuple[list[str], dict[str, Any]]:
-        notes, details = list(self.notes), {}
-        for distribution, counts in list(self._starts.values()):
-            if distribution is start and self.counts.inner.starts is not None:
-                starts = self.counts.inner.starts if self._paths is None else np.bincount(self._paths.firsts)
-                details["left_out"] = left_out = int(starts[counts[: len(starts)] == 0].sum())
-                notes += [f"{left_out:,} paths begin in the target and are left out of the start."] * bool(left_out)
-        matrix, vector = self.chain.inner.with_start(start)
-        going = self.chain.inner.spread(~self.counts.inner.states.mask(taboo))
-        if breaks := self.chain.inner.breaks:
-            notes.append(f"The last period begins at step {breaks[-1]}, and is taken to hold on for ever.")
+    def _remarks(self, start: Distribution, route: Route | None) -> tuple[list[str], dict[str, object]]:
+        """Notes and details."""
+        notes: list[str] = list(self.notes)
+        details: dict[str, object] = {}
+        chain, tally = self.chain.inner, self.counts.inner
+        for counts in self._observed({start.inner.entries}).values():
+            starts = np.asarray(tally.starts) if self._paths is None else np.bincount(self._paths.firsts)
+            details["left_out"] = left_out = int(starts[counts[: len(starts)] == 0].sum())
+            if left_out:
+                notes.append(f"{left_out:,} paths begin in the target and are left out of the start.")
+        if chain.breaks:
+            notes.append(f"The last period begins at step {chain.breaks[-1]}, and is taken to hold on for ever.")
+        if route is None or not route.target:
+            return notes, details
+        matrix, vector = chain.with_start(start)
+        going = chain.spread(~tally.states.mask(route.taboo))
         reached = matrix.keep_rows(going).reachable(matrix.times(vector).astype(bool))
-        if not (reached & self.chain.inner.spread(self.counts.inner.states.target(target))).any():
+        if not (reached & chain.spread(tally.states.mask(route.target))).any():
             notes.append(
                 "No observed transitions lead from the start to the target, so the fitted chain never gets there. "
                 "That does not show that it cannot happen."
@@ -162,224 +199,154 @@ class Fit(Printable):
             warn(notes[-1])
         return notes, details
 
-    def estimate(self, curve: Curve) -> Estimate:
-        """Errors for any curve built from `fit.chain`, such as the difference of two of its curves.
+    def estimate(self, curve: Curve | Callable[[Value], Value]) -> Estimate:
+        """Errors for any other question, such as the difference of two curves, or a changed chain's mean time.
 
         Args:
-            curve: A curve of `chain`, or arithmetic on such curves.
+            curve: A curve of `chain`, or arithmetic on such curves. Or a function from a chain to a curve or a number,
+                such as `lambda chain: chain.without("ill").mean_passage_time("well", "dead")`.
 
         Returns:
-            The curve with errors, and limits on the plain scale.
+            The estimate, with limits on the plain scale.
         """
-        return self._estimate(curve, "linear", list(self.notes), {})
-
-    def _estimate(
-        self,
-        curve: Curve,
-        scale: str,
-        notes: list[str],
-        details: dict[str, Any],
-        room: Callable[[float, np.ndarray], np.ndarray] | None = None,
-    ) -> Estimate:
-        if not isinstance(curve, Curve) or {walk.matrix for walk in walks(curve.inner.node)} != {
-            self.chain.inner.entries
-        }:
+        if not isinstance(curve, Curve):
+            return self._estimate(any_question(curve, self.chain.to_float()))
+        if {walk.matrix for walk in walks(curve.inner.node)} != {self.chain.inner.entries}:
             raise SymchainError(
-                "Errors can be given only for undiscounted curves of this fit's own chain. For a changed chain, "
-                "use sc.bootstrap with a function that refits and changes it."
+                "A curve gets errors only if it is of this fit's own chain, with no discount and no reward on a "
+                "transition. Give a function instead, as in fit.estimate(lambda chain: chain.reward(...))."
             )
-        observed = self._observed({walk.start for walk in walks(curve.inner.node)})
-        errors = self._errors
+        return self._curve_estimate(curve, self._in_the_matrix(curve, "linear"), "linear", list(self.notes), {})
 
-        def compute(steps: np.ndarray) -> Spread:
-            value = curve.to_numpy(int(steps.max()))[steps]
-            value = np.minimum(value, 1) if scale == "probability" else value
-            spread = errors.curve(curve.inner.node, steps, observed, value)
-            return spread if room is None else with_room(spread, lambda level: room(level, steps))
+    def _estimate(self, question: Question) -> Estimate:
+        start, route = self._start(question.route), question.route
+        if question.title is not None:
+            return self._number_estimate(question, start)
+        curve = question.ask(self.chain if question.in_the_matrix else self.chain.to_float(), start)
+        notes, details = self._remarks(start, route)
+        if question.in_the_matrix:
+            compute = self._in_the_matrix(curve, question.scale)
+        else:
+            compute = self._by_asking_again(question, start)
+        if route is not None and question.in_the_matrix and question.scale == "probability":
+            compute = self._with_unseen_moves(compute, curve, start, route)
+        else:
+            notes += _doubt_no_error(compute(self._steps))
+        return self._curve_estimate(curve, compute, question.scale, notes, details)
 
-        longest = _USUAL_HORIZON if self._paths is None else int(self._paths.lengths.max()) - 1
+    @property
+    def _steps(self) -> np.ndarray:
+        """Those that the data cover."""
+        return np.arange(_USUAL_HORIZON + 1 if self._paths is None else int(self._paths.lengths.max()))
+
+    def _curve_estimate(
+        self, curve: Curve, compute: Compute, scale: str, notes: list[str], details: dict[str, object]
+    ) -> Estimate:
         return Estimate(
             curve.name,
             compute,
             scale,
-            "step",
-            np.arange(longest + 1),
-            notes,
-            {**details, "curve": curve},
-            self._data.inner,
+            axis="step",
+            points=self._steps,
+            notes=notes,
+            details={**details, "curve": curve},
+            data=self._data.inner,
             endless=True,
         )
 
-    def _curve(
-        self, method: Callable[..., Curve], target: StateSet, start: Start | None, taboo: StateSet, *more: object
-    ) -> Estimate:
-        question = self._question(target, start, taboo, arrival=method is not Chain.transition)
-        stops = [*question[2], *([] if method is Chain.transition else question[1])]
-        before = more[0] if more and isinstance(more[0], int) else 0
+    def _number_estimate(self, question: Question, start: Distribution) -> Estimate:
+        route, states, errors = question.route, self.counts.inner.states, self._errors
+        notes, details = self._remarks(start, route)
+        has_room = route is not None and question.passage in ("probability", "mean")
+        if route is not None and has_room and isinstance(errors, DeltaMethod):
+            masks, is_mean = (states.target(route.target), states.taboo(route.taboo)), question.passage == "mean"
+            arrival = Arrival(*masks, is_mean, question.is_conditional, self.chain.inner.breaks)
+            spread = errors.arrival(arrival, start.inner.entries, self._observed({start.inner.entries}))
+        else:
+            compute = self._by_asking_again(question, start)
+            spread = compute(np.zeros(1, dtype=int))
+        notes += question.remarks(spread.value[0])
+        name = question.name(states, start.inner.describe())
+        if route is None or not has_room:
+            notes += _doubt_no_error(compute(np.arange(question.size)))
+            return Estimate(name, compute, question.scale, notes=notes, details=details, data=self._data.inner)
 
-        curve = method(self.chain, *question, *more)
+        def room(level: float) -> np.ndarray:
+            matrix, vector, strayed = self._straying(start, [*route.target, *route.taboo], level)
+            chance = Passage(matrix, vector, strayed, np.zeros_like(strayed)).probability
+            return spread.value * chance / max(1 - chance, 1e-300) if question.passage == "mean" else np.array([chance])
+
+        widened = with_room(spread, room, np.inf if question.passage == "mean" else 1)
+        return Estimate(name, lambda _: widened, question.scale, notes=notes, details=details, data=self._data.inner)
+
+    def _in_the_matrix(self, curve: Curve, scale: str) -> Compute:
+        """For a curve whose recurrence can be differentiated, or run on all bootstrap samples at once."""
+        observed, errors = self._observed({walk.start for walk in walks(curve.inner.node)}), self._errors
+
+        def compute(steps: np.ndarray) -> Spread:
+            value = values_of(curve, steps)
+            return errors.curve(
+                curve.inner.node, steps, observed, np.minimum(value, 1) if scale == "probability" else value
+            )
+
+        return compute
+
+    def _by_asking_again(self, question: Question, start: Distribution) -> Compute:
+        """For any other answer: the question is put to slightly changed chains, or to each bootstrap sample's."""
+        chain, errors, observed = self.chain.inner, self._errors, self._observed({start.inner.entries})
+
+        def answer(entries: np.ndarray, initial: np.ndarray) -> Value:
+            model = model_around(dataclasses.replace(chain, entries=chain.entries.replace(FLOAT, entries)))
+            return question.ask(model, Distribution(chain.states, Vector(FLOAT, initial), start.name))
+
+        def answer_if_any(entries: np.ndarray, initial: np.ndarray) -> Value:
+            try:
+                return np.nan if np.isnan(initial).any() else answer(entries, initial)
+            except LimitError:
+                raise
+            except SymchainError:  # a bootstrap sample may lack a transition that the answer needs
+                return np.nan
+
+        own = answer(FLOAT.array(chain.entries.data), start.inner.entries.to(FLOAT).data)
+        others = [answer_if_any(*variation) for variation in errors.variations(start.inner.entries, observed)]
+
+        def compute(points: np.ndarray) -> Spread:
+            value = values_of(own, points)
+            varied = np.array([values_of(other, points) for other in others]).reshape(-1, len(points))
+            value = np.minimum(value, 1) if question.scale == "probability" else value
+            return errors.spread(value, varied, start.inner.entries, observed)
+
+        return compute
+
+    def _with_unseen_moves(self, compute: Compute, curve: Curve, start: Distribution, route: Route) -> Compute:
+        """Where a probability has no error, its limits are the chance of a move that was never seen."""
+        stops, before = (
+            [*route.taboo, *(route.target if route.arrival else [])],
+            budget.step_number(route.until, "until"),
+        )
 
         def room(level: float, steps: np.ndarray) -> np.ndarray:
             # A curve that only tends to 0 or 1 has lost its error to rounding, not for want of events.
-            early = curve.to_numpy(last := before + len(self.counts.states) + max(self.chain.inner.pieces))[
-                np.minimum(steps, last)
-            ]
+            last = before + len(self.counts.states) + max(self.chain.inner.pieces)
+            early = curve.to_numpy(last)[np.minimum(steps, last)]
             exactly = (steps > before) & ((steps <= last) | (early == 0) | (early > 1 - 1e-15))
-            matrix, vector, strayed = self._straying(question[0], stops, level)
+            matrix, vector, strayed = self._straying(start, stops, level)
             return FLOAT.walk(matrix, vector, 1.0 * strayed, int(steps.max()) + 1)[steps] * exactly
 
-        return self._estimate(curve, "probability", *self._remarks(*question), room)
+        return lambda steps: with_room(compute(steps), lambda level: room(level, steps))
 
     def _straying(self, start: Start, stops: StateSet, level: float) -> tuple[Matrix, np.ndarray, np.ndarray]:
         """For the chance of a move that was never seen, which bounds an estimate that has no error."""
         states = self.counts.inner.states
         chain = self.chain.inner
-        totals = chain.spread((self._tables.sum(axis=2) * ~states.mask(self._expand(self._absorbing, "state"))).ravel())
+        totals = chain.spread(
+            (self._tables.sum(axis=2) * ~states.mask(self._members(self._absorbing, "state"))).ravel()
+        )
         if self._paths is not None and (weights := self._paths.roster.weights) is not None:
             totals = totals / weights.mean() * self._paths.roster.efficiency
         initial = np.pad(chain.float_start(start), (0, len(totals) - len(states)))
         matrix, vector = straying(chain.flat, totals, initial, chain.spread(~states.mask(stops)), level)
         return matrix, vector, np.arange(matrix.size) == len(totals)
-
-    def time_to_absorption(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
-        """The probability of reaching the target by step n, with no taboo state before.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-
-        Returns:
-            An estimate over steps.
-        """
-        return self._curve(Chain.time_to_absorption, target, start, taboo)
-
-    def transition(
-        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
-    ) -> Estimate:
-        """The probability of being in the target at step n, with no taboo state before.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
-
-        Returns:
-            An estimate over steps.
-        """
-        return self._curve(Chain.transition, target, start, taboo, conditioning)
-
-    def first_passage(
-        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), conditioning: Conditioning = "post"
-    ) -> Estimate:
-        """The probability of first reaching the target at step n, with no taboo state before.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-            conditioning: "post" for "and no taboo state before", or "pre" for "given none".
-
-        Returns:
-            An estimate over steps.
-        """
-        return self._curve(Chain.first_passage, target, start, taboo, conditioning)
-
-    def dual_first_passage(
-        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
-    ) -> Estimate:
-        """First passage at step n > until, given neither target nor taboo up to step `until`.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            lifted: Whether the taboo ends after `until`.
-
-        Returns:
-            An estimate over steps.
-        """
-        return self._curve(Chain.dual_first_passage, target, start, taboo, until, lifted)
-
-    def dual_time_to_absorption(
-        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), *, until: int, lifted: bool = False
-    ) -> Estimate:
-        """The probability of reaching the target by step n, given neither target nor taboo up to step `until`.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-            until: The last step of the condition.
-            lifted: Whether the taboo ends after `until`.
-
-        Returns:
-            An estimate over steps.
-        """
-        return self._curve(Chain.dual_time_to_absorption, target, start, taboo, until, lifted)
-
-    def _arrival(
-        self, target: StateSet, start: Start | None, taboo: StateSet, mean: bool, given_arrival: bool = False
-    ) -> Estimate:
-        states = self.counts.inner.states
-        start, target, taboo = self._question(target, start, taboo)
-        notes, details = self._remarks(start, target, taboo)
-        initial = self.chain.inner.start(start)
-        question = Arrival(states.target(target), states.taboo(taboo), mean, given_arrival, self.chain.inner.breaks)
-        spread = self._errors.arrival(question, initial.inner.entries, self._observed({initial.inner.entries}))
-
-        def room(level: float) -> np.ndarray:
-            matrix, vector, strayed = self._straying(initial, [*target, *taboo], level)
-            chance = Passage(matrix, vector, strayed, np.zeros_like(strayed)).probability
-            return spread.value * chance / max(1 - chance, 1e-300) if mean else np.array([chance])
-
-        spread = with_room(spread, room, np.inf if mean else 1)
-        if np.isinf(spread.value[0]):
-            notes.append(
-                "Arrival is not certain, so the mean is infinite. Pass given_arrival=True for those who arrive."
-            )
-        route = f"({initial.inner.describe()} → {states.route(question.target, question.taboo)})"
-        name, scale = ("Mean time", "positive") if mean else ("Hitting probability", "probability")
-        name += route + ", given arrival" * given_arrival
-        return Estimate(name, lambda _: spread, scale, notes=notes, details=details, data=self._data.inner)
-
-    def hitting_probability(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
-        """The probability of ever reaching the target before a taboo state.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-
-        Returns:
-            A single estimate.
-        """
-        return self._arrival(target, start, taboo, mean=False)
-
-    def mean_passage_time(
-        self, target: StateSet, start: Start | None = None, taboo: StateSet = (), given_arrival: bool = False
-    ) -> Estimate:
-        """The mean number of steps to the target.
-
-        Args:
-            target: The state, or states, to reach.
-            start: A state, or a mapping from state to probability; by default the observed first states, with their
-                error.
-            taboo: States to avoid.
-            given_arrival: Whether to count only the paths that reach the target.
-
-        Returns:
-            A single estimate, which is infinite unless arrival is certain or given.
-        """
-        return self._arrival(target, start, taboo, True, given_arrival)
 
     def transition_probability(self, origin: State, end: State, step: int = 0) -> Estimate:
         """One entry of the matrix. For none or all of its row, the limits are the exact binomial ones.
@@ -399,7 +366,7 @@ class Fit(Printable):
         value = FLOAT.convert(self.chain.inner.entries.entry(piece * size + i, piece * size + j))
         if not total and origin not in self.chain.absorbing_states():
             raise NoValueError(f"Nobody is followed from {origin!r} in the period of step {step}.")
-        if origin in self.chain.absorbing_states() and (not total or origin in self._expand(self._absorbing, "state")):
+        if origin in self.chain.absorbing_states() and (not total or origin in self._members(self._absorbing, "state")):
             return single(name, value, 0.0, "probability", notes=[f"{origin!r} is taken as absorbing, not estimated."])
         if value in (0, 1) and self._paths is not None and (weights := self._paths.roster.weights) is not None:
             squares = tables_by_period(with_roster(self._paths, weights=weights**2), breaks or [0])
@@ -494,7 +461,7 @@ class Fit(Printable):
         Returns:
             The axes.
         """
-        return self.chain.plot(ax, self._expand(target, "target state"), self._expand(taboo, "taboo state"))
+        return self.chain.plot(ax, self._members(target, "target state"), self._members(taboo, "taboo state"))
 
 
 def fit(data: Paths | Counts, absorbing: StateSet = (), order: int = 1, periods: Periods | None = None) -> Fit:

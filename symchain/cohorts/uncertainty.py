@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from symchain import budget
 from symchain.aliases import sparray
 from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
@@ -26,6 +27,8 @@ from symchain.models.transitions import Transitions
 from symchain.samples.coded_paths import CodedPaths
 
 _MOST_CROSSED = 2_000
+_DIFFERENCE_STEP = 1e-5  # relative to the probability
+Variation = tuple[np.ndarray, np.ndarray]  # a chain's entries, and a start
 # The counts behind each start distribution that was estimated from the data.
 Observed = Mapping[Vector, np.ndarray]
 
@@ -129,6 +132,33 @@ class DeltaMethod:
             slopes = (of_time - value * slopes) / passage.probability
         return Spread.from_influence(np.array([value]), self._influence(slopes[:, None], observed.get(start)))
 
+    def _free(self, start: Vector, observed: Observed) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries and then the start; the row of each, the start being one more; and those that are estimated."""
+        chance = np.append(FLOAT.array(self.matrix.data), start.to(FLOAT).data)
+        row = np.append(self.matrix.rows, np.full(len(start.data), self.matrix.size))
+        estimated = (row < self.matrix.size) | (start in observed)
+        return chance, row, np.flatnonzero(estimated & (chance > 0) & (chance < 1))
+
+    def variations(self, start: Vector, observed: Observed) -> Iterator[Variation]:
+        """Each estimated probability a little higher and a little lower, with the rest of its row rescaled."""
+        chance, row, free = self._free(start, observed)
+        budget.require(
+            "cells", 20 * len(free) * len(chance), "Errors from chains with {} entries in all", "Merge states"
+        )
+        for place in free:
+            for step in (_DIFFERENCE_STEP * chance[place], -_DIFFERENCE_STEP * chance[place]):
+                varied = np.where(row == row[place], chance * (1 - step), chance)
+                varied[place] += step
+                yield varied[: len(self.matrix.data)], varied[len(self.matrix.data) :]
+
+    def spread(self, value: np.ndarray, varied: np.ndarray, start: Vector, observed: Observed) -> Spread:
+        """From the answers on the `variations`. Central differences give each slope less its row's mean."""
+        chance, _, free = self._free(start, observed)
+        slopes = np.zeros((len(chance), len(value)))
+        with np.errstate(invalid="ignore"):  # an infinite answer has no error
+            slopes[free] = (varied[::2] - varied[1::2]) / (2 * _DIFFERENCE_STEP * chance[free, None])
+            return Spread.from_influence(value, self._influence(slopes + 0 * value, observed.get(start)))
+
 
 def _resample(by_path: sparray, random: np.random.Generator) -> np.ndarray:
     people = by_path.shape[1]
@@ -173,16 +203,11 @@ class Bootstrap:
         replicates = float_values(root, int(steps.max()) + 1, batched)[..., steps]
         return Spread.from_replicates(value, np.broadcast_to(replicates, (len(self.entries), len(steps))))
 
-    def arrival(self, question: Arrival, start: Vector, observed: Observed) -> Spread:
-        def value(entries: np.ndarray, vector: np.ndarray) -> float:
-            try:
-                return np.nan if np.isnan(vector).any() else question.of(self.matrix.replace(FLOAT, entries), vector)[0]
-            except NoValueError:
-                return np.nan
+    def variations(self, start: Vector, observed: Observed) -> Iterator[Variation]:
+        return zip(self.entries, self._starts(start, observed))
 
-        replicates = np.array([value(*pair) for pair in zip(self.entries, self._starts(start, observed))])
-        estimate = question.of(self.matrix.to(FLOAT), start.to(FLOAT).data)[0]
-        return Spread.from_replicates(np.array([estimate]), replicates[:, None])
+    def spread(self, value: np.ndarray, varied: np.ndarray, start: Vector, observed: Observed) -> Spread:
+        return Spread.from_replicates(value, varied)
 
 
 def straying(

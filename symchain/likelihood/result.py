@@ -17,7 +17,7 @@ from symchain.inference.estimate import Estimate, single
 from symchain.inference.significance import TestResult, chi_square_tail
 from symchain.likelihood.maximum import Optimum
 from symchain.likelihood.prevalence import observed_shares
-from symchain.likelihood.profiles import NUDGE, Fitted, Profile
+from symchain.likelihood.profiles import DIFFERENCE_STEP, Fitted, Profile
 from symchain.likelihood.search import Search
 from symchain.likelihood.settings import Setting
 from symchain.models.generator import model_around
@@ -54,7 +54,7 @@ class ModelFit(Coefficients):
         self.notes = (*notes, *segments.notes, *optimum.notes, *["Errors are the jackknife's, by person."] * robust)
         self._limits = {guide.formulas.names[i]: ends for i, ends in optimum.limits.items()}
         self._positive, self._refit, self._robust = dict(zip(self.coefficients, guide.positive)), refit, robust
-        thetas = [theta, *(guide.theta(z + sign * NUDGE * axis) for axis in root.T for sign in (1, -1))]
+        thetas = [theta, *(guide.theta(z + sign * DIFFERENCE_STEP * axis) for axis in root.T for sign in (1, -1))]
         self.inner = Fitted(guide.formulas, segments, np.array(thetas), tuple(optimum.notes))
 
     @property

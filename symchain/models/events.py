@@ -7,7 +7,7 @@ Paths with the same outstanding obligation and the same state are merged, so the
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -103,6 +103,15 @@ def _event(value: object) -> Event:
     if not isinstance(value, Event):
         raise SymchainError(f'Expected an event such as sc.at("ill", 5); got {value!r}.')
     return value
+
+
+def relabelled(event: Event, rename: Callable[[StateSet], StateSet]) -> Event:
+    """The same event about other states."""
+    if isinstance(event, _Combination):
+        return _Combination(event.operator, tuple(relabelled(part, rename) for part in event.parts))
+    if isinstance(event, _Stay):
+        return replace(event, states=rename(event.states))
+    return _event(event)
 
 
 def _snapshot(states: StateSet) -> StateSet:

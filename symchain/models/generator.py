@@ -295,3 +295,6 @@ class PiecewiseGenerator(InTime):
             ]
             chains[step] = Transitions.of(self.inner.states, cycles.product(parts))
         return around(PiecewiseChain, Transitions.of_pieces(chains))
+
+
+AnyModel = Chain | PiecewiseChain | Generator | PiecewiseGenerator

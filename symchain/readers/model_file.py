@@ -21,7 +21,7 @@ from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
 from symchain.inner import around
 from symchain.models.chain import Chain, PiecewiseChain
-from symchain.models.generator import Generator, PiecewiseGenerator, model_around
+from symchain.models.generator import AnyModel, Generator, PiecewiseGenerator, model_around
 from symchain.models.process import Process
 from symchain.models.transitions import Transitions
 from symchain.tables.decoding import opened, source_name, text_blocks
@@ -41,9 +41,6 @@ _KEYS = (
     "over_time",
     "width",
 )
-
-
-Loaded = Chain | Generator | PiecewiseChain | PiecewiseGenerator
 
 
 class _Decimal(str):
@@ -161,7 +158,7 @@ def _symbols(assumptions: Any) -> dict[str, Any]:
         ) from None
 
 
-def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str) -> Loaded:
+def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str) -> AnyModel:
     """One table of rows, perhaps with symbols that change with the clock; or a list of pieces."""
     clock, pieces = document.get("over_time"), document.get("pieces")
     if clock is not None and not (isinstance(clock, dict) and all(isinstance(x, list) and x for x in clock.values())):
@@ -190,7 +187,7 @@ def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str
     )
 
 
-def _model(document: dict[str, Any], normalize: bool) -> Loaded:
+def _model(document: dict[str, Any], normalize: bool) -> AnyModel:
     if document.get("format") != FORMAT:
         raise SymchainError(f'This is not a model file: it lacks the line format = "{FORMAT}".')
     if whole_number(document.get("version"), "The version", 1) > VERSION:
@@ -248,7 +245,7 @@ def _model(document: dict[str, Any], normalize: bool) -> Loaded:
     return model if field is None else model_around(model.inner.to(field))
 
 
-def parse_model(text: str, name: str, normalize: bool = False) -> Loaded:
+def parse_model(text: str, name: str, normalize: bool = False) -> AnyModel:
     try:
         return _model(tomllib.loads(text.lstrip("\ufeff"), parse_float=_Decimal), normalize)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -277,7 +274,7 @@ def save_model(model: Chain | Generator | PiecewiseChain | PiecewiseGenerator, p
     write_whole(path, model_text(model))
 
 
-def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> Loaded:
+def load_model(source: FileSource, *, normalize: bool = False, encoding: str | None = None) -> AnyModel:
     """Open a model file of any released version.
 
     Args:
