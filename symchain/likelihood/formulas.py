@@ -70,6 +70,19 @@ class Formulas:
         a, b = (self.model.states.labels[axis[entry]] for axis in (self.rows, self.cols))
         return f"{a!r} → {b!r}" if entry < self.moves else f"{a!r} recorded as {b!r}"
 
+    @cached_property
+    def effects(self) -> dict[str, set[int]]:
+        """The parameters that multiply a covariate in an exponent, each with the rows of those covariates."""
+        import sympy
+
+        found: dict[str, set[int]] = {}
+        for power in set().union(*(entry.atoms(sympy.exp) for entry in self.entries)):
+            for symbol in power.free_symbols:
+                used = {x.name for x in power.exp.diff(symbol).free_symbols} & set(self.columns)
+                if used and symbol.name in self.names:
+                    found.setdefault(symbol.name, set()).update(self.columns[name] for name in used)
+        return dict(sorted(found.items()))
+
     def ratios_of(self, name: str, theta: np.ndarray, x: np.ndarray) -> list[str]:
         """The kinds of ratio, "hazard" or "odds", whose logarithm is linear in a parameter that stands in an exp."""
         import sympy

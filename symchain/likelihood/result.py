@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
 from symchain.inference.coefficients import Coefficients
 from symchain.inference.estimate import Estimate, single
-from symchain.inference.significance import TestResult, chi_square_tail
+from symchain.inference.significance import TestResult
 from symchain.likelihood.maximum import Optimum
 from symchain.likelihood.prevalence import observed_shares
 from symchain.likelihood.profiles import DIFFERENCE_STEP, Fitted, Profile
@@ -51,11 +51,24 @@ class ModelFit(Coefficients):
         self.covariance = (stretch[:, None] * root) @ (stretch[:, None] * root).T
         self.covariance[list(optimum.limits)] = self.covariance[:, list(optimum.limits)] = np.nan
         self.log_likelihood = optimum.place.value
-        self.notes = (*notes, *segments.notes, *optimum.notes, *["Errors are the jackknife's, by person."] * robust)
+        self.notes = (*notes, *segments.notes, *optimum.notes)
+        if robust:
+            self.notes += ("Errors are the jackknife's, by person.",)
         self._limits = {guide.formulas.names[i]: ends for i, ends in optimum.limits.items()}
-        self._positive, self._refit, self._robust = dict(zip(self.coefficients, guide.positive)), refit, robust
+        self._positive, self._refit, self._by_person = dict(zip(self.coefficients, guide.positive)), refit, robust
         thetas = [theta, *(guide.theta(z + sign * DIFFERENCE_STEP * axis) for axis in root.T for sign in (1, -1))]
         self.inner = Fitted(guide.formulas, segments, np.array(thetas), tuple(optimum.notes))
+
+    @cached_property
+    def _terms(self) -> dict[str, list[str]]:  # type: ignore[override]
+        design, effects = self.inner.segments.design, self.inner.formulas.effects
+        terms = {}
+        for covariate in design.levels:
+            rows = {design.columns.index(column) for column in design.terms().get(covariate, [covariate])}
+            own = [name for name, used in effects.items() if used & rows]
+            if own and covariate not in self.coefficients:
+                terms[covariate] = own
+        return terms
 
     @property
     def aic(self) -> float:
@@ -79,7 +92,10 @@ class ModelFit(Coefficients):
         Returns:
             A single estimate. On a boundary it has no error, and its limits are one-sided 97.5% ones.
         """
-        value, ends = self.coefficients[self._chosen(name)[0]], self._limits.get(name)
+        return self._estimate(self._one(name))
+
+    def _estimate(self, name: str) -> Estimate:
+        value, ends = self.coefficients[name], self._limits.get(name)
         limits = None if ends is None else lambda _: np.array(ends)[:, None]
         return single(name, value, self.se[name], "positive" if self._positive[name] else "linear", limits, data=self)
 
@@ -92,7 +108,7 @@ class ModelFit(Coefficients):
         Returns:
             A single estimate.
         """
-        return self._effect(name, "hazard")
+        return self._ratio(name, "hazard")
 
     def odds_ratio(self, name: str) -> Estimate:
         """The exponential of a parameter: the odds ratio against staying, if it is an effect in a logit.
@@ -103,49 +119,51 @@ class ModelFit(Coefficients):
         Returns:
             A single estimate.
         """
-        return self._effect(name, "odds")
+        return self._ratio(name, "odds")
 
-    def _effect(self, name: str, kind: str) -> Estimate:
+    def _ratio_kinds(self, name: str) -> list[str]:
         fitted, x = self.inner, self.inner.segments.pieces.x
         with np.errstate(all="ignore"):
-            kinds = fitted.formulas.ratios_of(self._chosen(name)[0], fitted.thetas[0], x[:, :: 1 + x.shape[1] // 1000])
-        if kind not in kinds:
-            remedy = f"{kinds[0]}_ratio" if kinds else f"parameter({name!r})"
-            raise SymchainError(f"As the model is written, exp({name}) is no {kind} ratio. Use {remedy}.")
-        return self._ratio(name, kind)
+            return fitted.formulas.ratios_of(name, fitted.thetas[0], x[:, :: 1 + x.shape[1] // 1000])
+
+    def _is_effect(self, name: str) -> bool:
+        return name in self.inner.formulas.effects
+
+    def _title_of_table(self, ratio: str) -> str:
+        return f"Fitted parameters, with 95% limits; log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}"
+
+    def _headings(self, ratio: str) -> dict[str, str]:
+        own = {"name": "parameter", "value": "estimate", "se": "se", "lower": "lower", "upper": "upper"}
+        if not self.inner.formulas.effects:
+            return own
+        return own | {"p_value": "p_value", "ratio": ratio, "ratio_lower": "ratio_lower", "ratio_upper": "ratio_upper"}
 
     def likelihood_ratio_test(self, smaller: str | Iterable[str] | Mapping[str, float] | ModelFit) -> TestResult:
         """Test a special case of the model. On a boundary, such as a rate of 0, the test is conservative.
 
         Args:
-            smaller: Parameters to set to 0, or a mapping to other values; or a fit of a nested model to the same rows.
+            smaller: Parameters to set to 0, where a covariate stands for all its effects; or a mapping to other values;
+                or a fit of a nested model to the same rows.
 
         Returns:
             A χ² test.
         """
-        if self._robust:
-            raise NoValueError("The likelihood-ratio test has no version for weights or robust errors. Use wald_test.")
         if isinstance(smaller, ModelFit):
-            rows = [fit.inner.segments.rows for fit in (self, smaller)]
-            if not all(
-                np.array_equal(getattr(rows[0], part), getattr(rows[1], part)) for part in ("person", "time", "jump")
-            ):
-                raise SymchainError(
-                    "The two fits use different rows, so their likelihoods do not compare. Name parameters instead."
-                )
-            cuts = [np.asarray(fit.inner.segments.cuts) for fit in (self, smaller)]
-            if smaller.inner.segments.paces.any() and not np.array_equal(cuts[0], cuts[1]):
-                raise SymchainError("The two fits cut their intervals differently. Give one width, or name parameters.")
-            value, df = smaller.log_likelihood, len(self.coefficients) - len(smaller.coefficients)
-        else:
-            names = self._chosen(smaller)
-            value, df = self._refit(smaller if isinstance(smaller, Mapping) else dict.fromkeys(names, 0)), len(names)
-        if df < 1 or value > self.log_likelihood + 1e-4:
+            return self._likelihood_ratio(lambda: self._nested(smaller))
+        names = self._chosen(smaller)
+        values = smaller if isinstance(smaller, Mapping) else dict.fromkeys(names, 0)
+        return self._likelihood_ratio(lambda: (self._refit(values), len(names)))
+
+    def _nested(self, smaller: ModelFit) -> tuple[float, int]:
+        mine, theirs = self.inner.segments, smaller.inner.segments
+        parts = ("person", "time", "jump")
+        if not all(np.array_equal(getattr(mine.rows, part), getattr(theirs.rows, part)) for part in parts):
             raise SymchainError(
-                "The other model has as many parameters, or fits better, so it is no special case of this one."
+                "The two fits use different rows, so their likelihoods do not compare. Name parameters instead."
             )
-        statistic = max(2 * (self.log_likelihood - value), 0.0)
-        return TestResult("Likelihood-ratio test", statistic, df, chi_square_tail(statistic, df))
+        if theirs.paces.any() and not np.array_equal(np.asarray(mine.cuts), np.asarray(theirs.cuts)):
+            raise SymchainError("The two fits cut their intervals differently. Give one width, or name parameters.")
+        return smaller.log_likelihood, len(self.coefficients) - len(smaller.coefficients)
 
     def given(self, covariates: Mapping[str, object] | None = None, width: Time | None = None) -> Profile:
         """The model at some covariates, ready for questions.
@@ -200,17 +218,6 @@ class ModelFit(Coefficients):
         ]
         columns, notes = ["time", "state", "observed", "expected", "followed"], average.notes[len(fitted.notes) :]
         return Table("Observed and expected shares", columns, rows, notes)
-
-    def table(self) -> Table:
-        """The parameters.
-
-        Returns:
-            A table with a row for each.
-        """
-        found = {name: self.parameter(name).table().rows[0] for name in self.coefficients}
-        rows = [(name, *(None if math.isnan(x) else x for x in numbers)) for name, numbers in found.items()]
-        title = f"Fitted parameters, with 95% limits; log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.2f}"
-        return Table(title, ["parameter", "estimate", "se", "lower", "upper"], rows, self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the `prevalence`: the model as lines, and the data as points.
