@@ -7,6 +7,7 @@ import dataclasses
 import math
 import numbers
 import os
+import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from symchain.errors import LimitError, SymchainError, unknown, whole_number
+from symchain.findings import worded
 
 _Item = TypeVar("_Item")
 
@@ -87,10 +89,12 @@ def limits(**changes: float) -> Iterator[Limits]:
 
 
 def refusal(name: str, what: str, remedy: str) -> LimitError:
-    return LimitError(
-        f"{what} is past the limit {name}={getattr(current(), name):,}. {remedy}; or raise the limit with "
-        f"sc.limits({name}=...) or --limit {name}=N."
+    names_a_function = re.search(r"\w\(\)|\w_\w", remedy)
+    advice = worded(
+        python=f"{remedy}; or raise the limit with sc.limits({name}=...)",
+        command=f"{'Ask for less' if names_a_function else remedy}; or raise the limit with --limit {name}=N",
     )
+    return LimitError(f"{what} is past the limit {name}={getattr(current(), name):,}. {advice}.")
 
 
 def require(name: str, amount: float, what: str, remedy: str = USE_NUMBERS) -> None:

@@ -7,7 +7,12 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# Who hears of a warning: lists that collect them, and None for Python's own machinery.
+_listeners: ContextVar[tuple[list[str] | None, ...]] = ContextVar("listeners", default=(None,))
 
 
 class SymchainError(ValueError):
@@ -56,12 +61,24 @@ class SymchainWarning(UserWarning):
     """
 
 
-class Caution(str):
-    """A note that was a warning too, and so belongs at the top of a report."""
+@contextmanager
+def collected_warnings(silent: bool = False) -> Iterator[list[str]]:
+    """The warnings of this thread, as they arise. Unlike `warnings.catch_warnings`, it leaves other threads alone."""
+    found: list[str] = []
+    token = _listeners.set((found,) if silent else (*_listeners.get(), found))
+    try:
+        yield found
+    finally:
+        _listeners.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the user's line rather than at ours."""
+    for found in _listeners.get():
+        if found is not None:
+            found.append(message)
+    if None not in _listeners.get():
+        return
     package, frame, level = os.path.dirname(__file__), sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package + os.sep):
         frame, level = frame.f_back, level + 1

@@ -16,6 +16,7 @@ from symchain.cli.inputs import Inputs, pairs
 from symchain.cli.printing import write
 from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
+from symchain.findings import Audience, addressing
 
 _HELP = (
     "Exact and fast analysis of Markov chains and follow-up data. A FILE is a table (CSV, xlsx, Parquet, Stata, SPSS, "
@@ -85,7 +86,12 @@ def command(example: str, reads: Sequence[str] = ()) -> Callable[[Handler], Hand
 
 
 def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
-    def run(**arguments: Any) -> None:
+    def run(context: typer.Context, **arguments: Any) -> None:
+        flags = frozenset(name for parameter in context.command.params for name in parameter.opts)
+        with addressing(Audience(on_command_line=True, flags=flags)):
+            answer(**arguments)
+
+    def answer(**arguments: Any) -> None:
         shared = {
             name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
         }
@@ -95,6 +101,9 @@ def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
 
     own = list(inspect.signature(function).parameters.values())
     parameters = [*own[1:], _LIMIT, *reading_options(reads)] if reads else [*own, _LIMIT]
+    parameters.insert(
+        0, inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=typer.Context)
+    )
     run.__dict__["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run

@@ -19,6 +19,7 @@ from symchain.cli.inputs import Inputs, kind, label, labels, pairs
 from symchain.cli.printing import emit, note, write
 from symchain.display.escaping import terminal_text
 from symchain.errors import SymchainError
+from symchain.findings import Audience, addressing
 
 _ANYTHING = ("Paths", "Counts", "Histories", "Chain", "Generator")
 _ANY_FILE = ("paths", "histories", "model", "matrix", "dated")
@@ -171,7 +172,7 @@ def verify(
 
     claims, status = {}, 0
     for script in scripts.find_scripts(paths):
-        with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()):
+        with contextlib.redirect_stdout(sys.stderr if verbose else io.StringIO()), addressing(Audience()):
             outcome = scripts.run_script(script)
         claims[script] = outcome.claims
         for claim in outcome.claims:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from symchain.readers.options import HELP, flag_name
+from symchain.findings import flag_name
+from symchain.readers.options import HELP, option_name
 
 # For each kind of file: the heading of its options in the help, and those options.
 KINDS = {
@@ -50,7 +51,12 @@ _REPEATABLE = ("set", "missing", "censored", "limit", "covariate", "allow", "exa
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:
     """Without a `section` the option is accepted, as every command once took them all, but not shown."""
     option = Option(
-        flag_name(name), metavar=metavar, help=text, show_default=False, hidden=section is None, rich_help_panel=section
+        flag_name(option_name(name)),
+        metavar=metavar,
+        help=text,
+        show_default=False,
+        hidden=section is None,
+        rich_help_panel=section,
     )
     kind = bool if metavar is None else list[str] | None if name in _REPEATABLE else str | None
     default = False if metavar is None else None

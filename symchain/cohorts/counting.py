@@ -15,6 +15,7 @@ from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.pieces import piece_at
 from symchain.arithmetic.rational import RATIONAL
 from symchain.errors import SymchainError, listing, whole_number
+from symchain.findings import Finding, Remedy
 from symchain.models.transitions import Transitions
 from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.states import States
@@ -69,13 +70,13 @@ def estimated_chain(
     states: States, tables: np.ndarray, breaks: tuple[int, ...], declared: np.ndarray, starts: np.ndarray | None
 ) -> tuple[Transitions, list[str]]:
     """The chain, and notes on it. A row that nobody is in during a period takes the counts of all periods."""
-    table, size, notes = tables.sum(axis=0), len(states), []
+    table, size = tables.sum(axis=0), len(states)
+    notes: list[str] = []
     exits = (table - np.diag(table.diagonal())).sum(axis=1)
     if (undeclared := (exits == 0) & ~declared).any():
-        notes.append(
-            f"Never seen to be left, and so made absorbing: {listing(states.select(undeclared))}. "
-            "If that is right, declare it with absorbing=[...] (--absorbing)."
-        )
+        ends = list(states.select(undeclared))
+        remedy = Remedy("If that is right, declare it with {}.", "absorbing")
+        notes.append(Finding(f"Never seen to be left, and so made absorbing: {listing(ends)}.", remedy))
     if ignored := exits[declared].sum():
         names = listing(states.select(declared & (exits > 0)))
         notes.append(f"{ignored:,.12g} observed transitions out of {names}, declared absorbing, are not used.")

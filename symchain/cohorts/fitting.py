@@ -155,7 +155,7 @@ class Fit(FittedChain):
             A fit whose estimates have percentile limits.
         """
         if self._paths is None:
-            raise SymchainError("A bootstrap resamples whole paths, and a table of counts has none. Use read_paths.")
+            raise SymchainError("A bootstrap resamples whole paths, and a table of counts has none. Fit the paths.")
         resampled: Fit = copy.copy(self)
         errors = Bootstrap.of(self.chain.inner, self._paths, replicates, seed, executor, progress, "Bootstrap")
         resampled._errors = errors

@@ -12,6 +12,7 @@ from symchain.aliases import ByLabel, Label, Seed, State
 from symchain.cohorts.counting import pooled
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
+from symchain.findings import Finding, Remedy
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
 from symchain.models.simulation import random_source
 from symchain.samples.coded_paths import coded_paths
@@ -85,12 +86,14 @@ def _test(
     if resamples:
         notes.append(f"The p-values are from {resamples:,} random tables with the observed margins.")
     elif sparse:
-        notes.append(
+        remedies = [Remedy("For one that is not, give {} and a seed.", "replicates", 9999)]
+        if name == "Stationarity test":
+            remedies.append(Remedy("To gain power, pool the steps with {}.", "periods", 5))
+        sparseness = (
             f"{name}: the tables are sparse ({(expected_cells < 5).mean():.0%} of expected counts are below 5), so the "
-            "chi-square p-value may be off. Pass replicates=9999 and a seed (--replicates) for one that is not."
-            + " To gain power, pool the steps with periods=5."
-            * (name == "Stationarity test")
+            "chi-square p-value may be off."
         )
+        notes.append(Finding(sparseness, *remedies))
         warn(notes[-1])
     if printed_df:
         notes.append("The degrees of freedom follow the printed rule, which gives too many: the test is conservative.")

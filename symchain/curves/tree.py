@@ -18,6 +18,7 @@ from symchain.curves.notation import Notation
 from symchain.curves.recurrences import Node, Sum
 from symchain.curves.sources import Source
 from symchain.errors import LimitError, SymchainError
+from symchain.findings import worded
 
 
 @dataclass(eq=False)
@@ -57,7 +58,8 @@ class Tree:
             return self.first(count).copy()
         if self.arithmetic.parameters:
             names = ", ".join(self.arithmetic.parameters)
-            raise SymchainError(f"The curve depends on {names}. Give values with subs() or --set, or use lambdify().")
+            remedy = worded(python="subs(), or use lambdify()", command="--set NAME=VALUE")
+            raise SymchainError(f"The curve depends on {names}. Give values with {remedy}.")
         try:
             # Without subtraction floats lose nothing but rounding; with it, exact values are rounded at the end.
             if self.arithmetic.is_exact and not recurrences.subtracts((rounded := self.rounded()).node):

@@ -11,7 +11,8 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import Label, Start, State, Transition
 from symchain.arithmetic.floating import FLOAT
-from symchain.errors import Caution, NoValueError, SymchainError, listing, warn
+from symchain.errors import NoValueError, SymchainError, listing, warn
+from symchain.findings import caution
 from symchain.histories.partial_likelihood import PartialLikelihood
 from symchain.histories.risk_sets import Exposure, WeightedRisk, require_histories, window
 from symchain.inference.coefficients import Regression
@@ -54,7 +55,7 @@ def _prepared(
     times, kept, notes = np.unique(exposure.event_times), design.complete, design.notes()
     risk = exposure.on_ticks(times)
     if not kept.all():
-        notes.append(Caution(f"{(~kept).sum():,} of {len(kept):,} rows lack a covariate, and are left out."))
+        notes.append(caution(f"{(~kept).sum():,} of {len(kept):,} rows lack a covariate, and are left out."))
         warn(notes[-1])
     if not (risk.moved & kept).any():
         raise NoValueError(f"{exposure.name} is never seen, so there is nothing to fit.")

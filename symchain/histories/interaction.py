@@ -10,6 +10,7 @@ from symchain.aliases import Axes, Label, State, Transition
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, listing, open_fraction, warn
+from symchain.findings import flag, worded
 from symchain.histories.comparison import Method, compared_intensities
 from symchain.histories.intensities import nelson_aalen
 from symchain.histories.risk_sets import require_histories
@@ -71,8 +72,8 @@ def _questions(histories: Histories) -> Questions:
         return _in_diamonds(roots[0], diamonds)
     raise SymchainError(
         f"The transitions {listing(f'{a} → {b}' for a, b in histories.transitions)} do not form a two-event model "
-        "(0, A, B, AB), one with two kinds of A, or an illness-death model. Compare chosen ones with intensity_test "
-        "(symchain intensities --test)."
+        "(0, A, B, AB), one with two kinds of A, or an illness-death model. Compare chosen ones with "
+        + worded(python="intensity_test.", command="symchain intensities --test.")
     )
 
 
@@ -90,7 +91,7 @@ def _of_events(data: EventTimes) -> tuple[Questions, list[tuple[str, ...]]]:
     if len(data.events) != 2 and (len(data.events), len(apart)) != (3, 1):
         raise SymchainError(
             f"Interaction is between two events, or one and two that exclude each other; not {listing(data.events)}. "
-            "Choose two (--event)."
+            f"Choose two with {flag('events')}."
         )
     kinds = apart[0] if len(data.events) == 3 else (0,)
     (shared,), label, names = set(range(len(data.events))) - set(kinds), data.inner.label, data.events

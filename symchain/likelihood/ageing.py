@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from symchain.errors import Caution, SymchainError
+from symchain.errors import SymchainError
+from symchain.findings import Remedy, caution
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.segments import FREELY, STAYING, STEP, Rows, Segments
 from symchain.samples.cohort import ranges
@@ -17,12 +18,6 @@ _CELLS, _FEWEST_CELLS, _HALVINGS = 50, 4, 8
 _USUAL_PIECES, _MOST_PIECES = 2_000_000, 50_000_000
 # Relative errors in the rates that show in the curves: from holding a covariate, and from cuts too far apart.
 _LAG, _BEND = 0.03, 0.01
-
-
-class Lag(Caution):
-    """That a covariate is held where it should move. The `finding` is without its remedy."""
-
-    finding: str
 
 
 def span(rows: Rows) -> tuple[float, float]:
@@ -57,7 +52,7 @@ def cut(segments: Segments, cuts: np.ndarray) -> Segments:
     rows, stop = segments.rows, segments.rows.time + segments.rows.length
     if segments.kind == STEP or not segments.paces.any():
         raise SymchainError(
-            "width is for continuous time, and a covariate that is the clock or keeps pace with it from each of a "
+            "A width is for continuous time, and a covariate that is the clock or keeps pace with it from each of a "
             "person's rows to the next. Leave it out, or correct the covariate."
         )
     speck = 1e-9 * np.diff(cuts).min()
@@ -99,11 +94,13 @@ def cautions(formulas: Formulas, theta: np.ndarray, segments: Segments) -> list[
     exposed = (formulas.rows[: formulas.moves] == rows.origin[:, None]) | (rows.origin[:, None] < 0)
     weights, held = exposed * (rows.weight * rows.length)[:, None], rates(0)
     shift = float((weights * abs(truer - held)).sum() / (weights * held).sum())
-    if cuts is not None:
-        finer = f"{np.diff(cuts).max() / 20:.1g}"
-        text = f"The rates bend between the cuts, which shifts them by about {shift:.0%}. Give a smaller width, such as"
-        return [Caution(f"{text} {float(finer):g}.")] * (shift > _BEND)
-    finding = f"{segments.moving()} is held over each interval, which shifts the rates by about {shift:.0%}."
-    note = Lag(f"{finding} To let it move within intervals, give width={usual_width(segments.rows):g}.")
-    note.finding = finding
-    return [note] * (shift > _LAG)
+    if cuts is None and shift > _LAG:
+        found = f"{segments.moving()} is held over each interval, which shifts the rates by about {shift:.0%}."
+        return [
+            caution(found, Remedy("To let it move within intervals, give {}.", "width", usual_width(segments.rows)))
+        ]
+    if cuts is not None and shift > _BEND:
+        found = f"The rates bend between the cuts, which shifts them by about {shift:.0%}."
+        finer = float(f"{np.diff(cuts).max() / 20:.1g}")
+        return [caution(found, Remedy("Give a smaller width, such as {}.", "width", finer))]
+    return []

@@ -11,7 +11,8 @@ import numpy as np
 
 from symchain.aliases import ByLabel, Share, StateSet, Time, Transition
 from symchain.arithmetic.substitution import Substitution
-from symchain.errors import Caution, NoValueError, SymchainError, listing, unknown, warn
+from symchain.errors import NoValueError, SymchainError, listing, unknown, warn
+from symchain.findings import Finding, Remedy, caution, is_caution, worded
 from symchain.likelihood import ageing
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.guide import Guide
@@ -32,10 +33,6 @@ from symchain.samples.times import exact_time
 _LONG = 50_000  # rows
 
 
-class Inexact(str):
-    """The note that a state is not taken to be entered at an exact time."""
-
-
 @contextlib.contextmanager
 def _progress(wanted: bool) -> Iterator[Callable[[float], object]]:
     if not wanted:
@@ -52,7 +49,8 @@ def _progress(wanted: bool) -> Iterator[Callable[[float], object]]:
 
 def _covariate_rows(segments: Segments, symbols: set[str]) -> tuple[dict[str, int], list[str]]:
     """Each covariate's symbol, with its row in the design; and notes."""
-    design, notes = segments.design, []
+    design = segments.design
+    notes: list[str] = []
     rows = {symbol_name(column): i for i, column in enumerate(design.columns)}
     for name, levels in design.levels.items():
         own = [symbol_name(f"{name}_{level}") for level in levels[1:]] or [symbol_name(name)]
@@ -67,9 +65,9 @@ def _covariate_rows(segments: Segments, symbols: set[str]) -> tuple[dict[str, in
     known = {"time", segments.clock, *map(symbol_name, segments.roster.covariates if segments.roster else ())}
     if strays := sorted(symbols & known - set(rows)):
         notes.append(
-            Caution(
-                f"{listing(strays)} is estimated as a parameter, though the data have it. To read it from them, name "
-                "it in covariates."
+            caution(
+                f"{listing(strays)} is estimated as a parameter, though the data have it.",
+                Remedy("To read it from them, give {}.", "covariates", strays),
             )
         )
     return {symbol: row for symbol, row in rows.items() if symbol in symbols}, notes
@@ -143,7 +141,7 @@ def fit_model(
     """
     result = fitted_model(model, data, covariates, exact, one_of, recorded_as, width, robust, executor, progress)
     for note in result.notes:
-        if isinstance(note, Caution):
+        if is_caution(note):
             warn(note)
     return result
 
@@ -167,7 +165,8 @@ def fitted_model(
         raise SymchainError(
             f"fit_model takes a model and then Paths, Counts, Visits or Histories, not {type(data).__name__}."
         )
-    names, sets, notes = [covariates] if isinstance(covariates, str) else list(covariates), one_of or {}, []
+    names, sets = [covariates] if isinstance(covariates, str) else list(covariates), one_of or {}
+    notes: list[str] = []
     states = model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, sets)
     records = _records(states, recorded_as)
     segments = segments_of(data, states, names, exact, sets, records is not None)
@@ -178,22 +177,25 @@ def fitted_model(
     if model is None:
         model = [(states.labels[i], states.labels[j]) for i, j in np.argwhere(segments.pairs()[0]) if i != j]
         shown = ", ".join(f"{a} → {b}" for a, b in model)
-        notes.append(
-            f"Every move between consecutive observations is allowed: {shown}. To choose, list them (--allow FROM:TO)."
-        )
+        remedy = Remedy("To choose, list them with {}.", "allow", "FROM:TO", python="model=[(FROM, TO), ...]")
+        notes.append(Finding(f"Every move between consecutive observations is allowed: {shown}.", remedy))
     if not isinstance(model, Chain | Generator):
         model = regression(states, model, segments.design.columns, segments.kind != STEP)
     if model.inner.continuous == (segments.kind == STEP):
         raise SymchainError(
             "A Generator is fitted to visits or histories, and a Chain to paths or counts. Read the data with "
-            f"{'read_visits (--layout visits)' if model.inner.continuous else 'read_paths'}."
+            + (
+                worded(python="read_visits.", command="--layout visits.")
+                if model.inner.continuous
+                else worded(python="read_paths.", command="--step LENGTH.")
+            )
         )
     if segments.kind == FREELY:
         entered, jumped = set(segments.rows.seen.tolist()), set(segments.rows.seen[segments.rows.jump].tolist())
         notes += [
-            Inexact(
-                f"Entry to {state!r} is taken to lie between two visits. If its time is exact, as a death's is, say so "
-                f"(--exact {state})."
+            Finding(
+                f"Entry to {state!r} is taken to lie between two visits.",
+                Remedy("If its time is exact, as a death's is, give {}.", "exact", state),
             )
             for state in model.absorbing_states()
             if states.position(state) in entered - jumped
@@ -222,6 +224,6 @@ def fitted_model(
         try:
             optimum = maximum(search, with_limits)
         except NoValueError as error:  # a forgotten covariate is the likelier cause
-            raise NoValueError(" ".join([*(x for x in remarks if isinstance(x, Caution)), str(error)])) from None
+            raise NoValueError(" ".join([*(x for x in remarks if is_caution(x)), str(error)])) from None
         remarks += ageing.cautions(formulas, search.guide.theta(optimum.place.z), segments)
         return ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from symchain.errors import Caution, NoValueError, SymchainError, listing
+from symchain.errors import NoValueError, SymchainError, listing
+from symchain.findings import caution
 from symchain.likelihood.search import Place, Search, whitening
 from symchain.likelihood.segments import STEP
 
@@ -187,7 +188,7 @@ def _along_the_path(search: Search, place: Place, metric: np.ndarray, with_limit
             "is estimated as 0."
         )
     summary = " ".join([*notes, "Other errors take the boundary as known."])
-    return Optimum(place, root, limits, [Caution(summary)] * bool(notes))
+    return Optimum(place, root, limits, [caution(summary)] if notes else [])
 
 
 def maximum(search: Search, with_limits: bool = True) -> Optimum:

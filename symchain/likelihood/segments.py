@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.aliases import ByLabel, StateSet
-from symchain.errors import Caution, SymchainError, unknown
+from symchain.errors import SymchainError, unknown
+from symchain.findings import caution
 from symchain.likelihood.paces import pace_of
 from symchain.samples.cohort import Roster, ranges
 from symchain.samples.counts import Counts
@@ -244,10 +245,10 @@ def segments_of(
     kept, notes = _anchored(rows, design.complete), design.notes()
     if lacking := int((~design.complete).sum()):
         notes.append(
-            Caution(f"{lacking:,} of {len(rows):,} intervals lack a covariate at their start, and are left out.")
+            caution(f"{lacking:,} of {len(rows):,} intervals lack a covariate at their start, and are left out.")
         )
     if adrift := int((~kept & design.complete).sum()):
-        notes.append(Caution(f"{adrift:,} intervals follow no known state, and are left out."))
+        notes.append(caution(f"{adrift:,} intervals follow no known state, and are left out."))
     if not kept.any():
         raise SymchainError("The data hold no interval from a known state to a later observation.")
     rows = dataclasses.replace(rows, weight=weight, x=design.values)

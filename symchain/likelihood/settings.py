@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from symchain.aliases import Time
-from symchain.errors import Caution, SymchainError, listing, warn
+from symchain.errors import SymchainError, listing, warn
+from symchain.findings import Remedy, caution, worded
 from symchain.likelihood import ageing
 from symchain.likelihood.profiles import Fitted, Member, Profile
 from symchain.samples.times import exact_time
@@ -57,9 +58,9 @@ class Setting:
         width = self.width or (self._starts(self.paced[0])[1] if self.paced else 1)
         return width * np.arange(len(self.columns[row]))
 
-    def _warn(self, text: str) -> None:
-        self.notes.append(Caution(text))
-        warn(text)
+    def _warn(self, found: str, *remedies: Remedy) -> None:
+        self.notes.append(note := caution(found, *remedies))
+        warn(note)
 
     def _check(self, row: int, values: np.ndarray) -> None:
         segments, ending = self.segments, self.starts[row][-1]
@@ -67,9 +68,15 @@ class Setting:
         low, high, pace = seen.min(), seen.max(), segments.paces[row]
         self.notes += segments.design.beyond(name, values, low, high)
         if len(values) == 1:
-            text = f"{name} moves with the clock in the data, but stays at {values[0]:g} here. To let it move, give a"
-            ends = f"{values[0]:g}:{float(f'{high if pace > 0 else low:.3g}'):g}"
-            self.notes += [Caution(f"{text} list of values (--given {name}={ends}).")] * bool(pace)
+            if pace:
+                first, last = float(f"{values[0]:g}"), float(f"{high if pace > 0 else low:.3g}")
+                listed = f'{{"{name}": numpy.arange({first:g}, {last:g}, {np.sign(pace):g})}}'
+                remedy = Remedy(
+                    "To let it move, give a list of values: {}.", "given", f"{name}={first:g}:{last:g}", listed
+                )
+                self.notes.append(
+                    caution(f"{name} moves with the clock in the data, but stays at {first:g} here.", remedy)
+                )
             return
         self.notes.append(f"{name} reaches its last value at time {ending:g}.")
         if pace and not 0.8 < (own := (values[-1] - values[0]) / ending) / pace < 1.25:
@@ -77,7 +84,8 @@ class Setting:
         elif not pace and not self.width and not self.paced and ending < 0.1 * self.fitted.points[-1]:
             self._warn(
                 f"Each value of {name} holds for one unit of time, and people are followed for up to "
-                f"{self.fitted.points[-1]:.4g}. If it should hold longer, give width=, or the times in its unit."
+                f"{self.fitted.points[-1]:.4g}.",
+                Remedy("If it should hold longer, give {}, or the times in its unit.", "width"),
             )
 
     def _grid(self, length: float, cells: int) -> np.ndarray:
@@ -117,7 +125,8 @@ class Setting:
         design, known = self.segments.design, {*self.columns, *self.clocks}
         if lacking := [design.columns[row] for row in self.fitted.formulas.columns.values() if row not in known]:
             names = [name for name in design.levels if any(x == name or x.startswith(f"{name}_") for x in lacking)]
-            raise SymchainError(f"Give a value for {listing(names)} (--given NAME=VALUE), or use average().")
+            how = worded(python=", or use average()", command=" with --given NAME=VALUE")
+            raise SymchainError(f"Give a value for {listing(names)}{how}.")
         base = self.since * np.isin(np.arange(len(design.columns)), self.clocks)
         return self._profile([self._member(base, [])], f"{self.since:g}")
 
@@ -140,7 +149,7 @@ class Setting:
         ]
         changing = (np.diff(rows.x) * (np.diff(rows.person) == 0)).any(axis=1) & (segments.paces == 0)
         self.notes += [
-            Caution(f"{segments.design.columns[row]} changes in the data, but here keeps each person's first value.")
+            caution(f"{segments.design.columns[row]} changes in the data, but here keeps each person's first value.")
             for row in np.flatnonzero(changing).tolist()
             if row not in self.columns
         ]

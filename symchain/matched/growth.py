@@ -13,6 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from symchain.errors import NoValueError, SymchainError, one_of, warn, whole_number
+from symchain.findings import Finding, Remedy, flag
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.replication import replicate
 from symchain.matched.future_risk import FutureRisk, fit_odds
@@ -256,11 +257,12 @@ def growth_model(
         remarks.append(f"Effects are against a first occasion at the reference age, {reference_age:g}.")
         low, high = rows.age.min(), rows.age.max()
         if not low - (high - low) / 10 <= reference_age <= high + (high - low) / 10:
-            remarks.append(
+            found = (
                 f"The reference age {reference_age:g} is outside the data, {low:.4g} to {high:.4g}, so odds at it are "
-                f"extrapolated. Give one in the data's unit, such as reference_age={np.median(rows.age):.3g} "
-                "(--reference-age)."
+                "extrapolated."
             )
+            typical = float(f"{np.median(rows.age):.3g}")
+            remarks.append(Finding(found, Remedy("Give one in the data's unit, such as {}.", "reference_age", typical)))
             warn(remarks[-1])
     known: Factored | Tabulated | None
     if callable(measure):
@@ -283,5 +285,5 @@ def growth_model(
             progress,
         )
     except NoValueError as error:
-        hint = " Rare high orders often cause this: try truncate (--truncate)." * ("'order" in str(error))
+        hint = f" Rare high orders often cause this: try {flag('truncate')}." if "'order" in str(error) else ""
         raise NoValueError(f"{error}{hint}") from None

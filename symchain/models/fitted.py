@@ -16,6 +16,7 @@ from symchain.curves.curve import Curve
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.table import Printable
 from symchain.errors import NoValueError, SymchainError, listing
+from symchain.findings import Finding, Remedy, flag
 from symchain.inference.estimate import Estimate
 from symchain.models.chain import Chain, PiecewiseChain
 from symchain.models.distribution import Distribution
@@ -89,12 +90,12 @@ def values_of(answer: Value, points: np.ndarray) -> np.ndarray:
 
 def no_observed_start(states: Sequence[Label]) -> SymchainError:
     return SymchainError(
-        f"A table of counts does not say where people start. Give start=... (--start), one of {listing(states)}."
+        f"A table of counts does not say where people start. Give {flag('start')}, one of {listing(states)}."
     )
 
 
 def all_in_target() -> NoValueError:
-    return NoValueError("Everyone begins in the target, so no start is left. Give start=... (--start).")
+    return NoValueError(Finding("Everyone begins in the target, so no start is left.", Remedy("Give {}.", "start")))
 
 
 def _in_steps(model: AnyModel) -> Chain | PiecewiseChain:

@@ -17,6 +17,7 @@ from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import differs, show, tolerance
 from symchain.arithmetic.sparse import Element
 from symchain.errors import SymchainError, unknown
+from symchain.findings import flag
 from symchain.models.transitions import Transitions
 from symchain.samples.states import States
 
@@ -148,7 +149,7 @@ def checked_sums(chain: Transitions) -> Transitions:
     if (wrong := wrong_row(chain.entries)) is None:
         return chain
     remedy = (
-        "Correct it, write ... for the entry that takes what remains, or pass normalize=True (--normalize) to divide "
+        f"Correct it, write ... for the entry that takes what remains, or give {flag('normalize', True)} to divide "
         "each row by its sum."
         if wrong_row(chain.entries.transposed())
         else "The columns sum to 1 instead. Transpose the matrix, so that each row is one origin."

@@ -10,6 +10,7 @@ import polars as pl
 
 from symchain.aliases import TableSource
 from symchain.errors import listing
+from symchain.findings import Remedy
 from symchain.readers.options import USUAL_NAMES, Reading, column_flag, usual
 from symchain.tables.sheet import Sheet, UsualNames, sheet_pieces
 from symchain.tables.storage import plain_name
@@ -60,7 +61,7 @@ class DataSheet(Sheet):
         columns = ", ".join(f"{role} in {self.header[i]!r}" for role, i in roles.items() if i is not None)
         return f"{what}: {columns}" if columns else what
 
-    def taken_as(self, what: str, roles: Mapping[str, int | None], otherwise: str) -> DataSheet:
+    def taken_as(self, what: str, roles: Mapping[str, int | None], otherwise: str | Remedy) -> DataSheet:
         """The same sheet, whose errors say what it was taken for, and what else it could be."""
         other = "" if self.reading.layout else f" {otherwise}"
         return dataclasses.replace(self, guess=f"(The table was taken as {self.described(what, roles)}.{other})")

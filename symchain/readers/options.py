@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, get_args
 
 from symchain.errors import SymchainError, one_of, unknown
-from symchain.tables.storage import DateOrder, DecimalMark, Storage, flag
+from symchain.findings import Remedy, flag
+from symchain.tables.storage import DateOrder, DecimalMark, Storage
 
 if TYPE_CHECKING:  # the commands' help imports this module
     from symchain.aliases import Time
@@ -61,17 +62,26 @@ def usual(role: str) -> list[str]:
     return USUAL_NAMES[role].split()
 
 
-def _suffix(option: str) -> str:
+def option_name(keyword: str) -> str:
     """Some roles share their name with a command's own flag, such as --start."""
-    return "-column" * (option in ("start", "stop", "from_", "to", "order", "age", "until"))
-
-
-def flag_name(option: str) -> str:
-    return f"--{option.rstrip('_').replace('_', '-')}{_suffix(option)}"
+    is_shared = keyword in ("start", "stop", "from_", "to", "order", "age", "until")
+    return f"{keyword.rstrip('_')}_column" if is_shared else keyword
 
 
 def column_flag(role: str, value: str = "COLUMN") -> str:
-    return flag(role, value, _suffix(role))
+    return flag(option_name(role), value)
+
+
+def flags(*options: str) -> str:
+    *first, last = map(flag, options)
+    return f"{', '.join(first)} and {last}"
+
+
+def as_layout(sentence: str, layout: Layout) -> Remedy:
+    """In Python a layout is chosen by its reader."""
+    readers = {"visits": "read_visits", "counts": "read_counts", "matrix": "read_chain"}
+    reader = "read_paths" if layout in ("long", "wide", "joined") else "read_histories"
+    return Remedy(sentence, "layout", layout, python=readers.get(layout, f'{reader}(..., layout="{layout}")'))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -145,7 +155,7 @@ HELP = {
     "layout": ("KIND", f"What the table is: {', '.join(get_args(Layout))}."),
     "id": ("COLUMN", "The column of people, or 'row' if each row is one."),
     "time": ("COLUMN", "The column of times, or 'row' if each person's rows are consecutive steps."),
-    "status": ("COLUMN", "The column that says how follow-up ended; with --time A,B, one for each event."),
+    "status": ("COLUMN", "The column that says how follow-up ended; with several times, one for each event."),
     "censored": ("CODE", "The status codes that mean censoring, or 'none'; by default 0."),
     "weight": ("COLUMN", "The column of sampling weights."),
     "frequency": ("COLUMN", "The column that says how many identical people each one stands for."),

@@ -10,11 +10,11 @@ import numpy as np
 
 from symchain.aliases import ByLabel, State, Transition
 from symchain.display.table import Table
-from symchain.errors import Caution, NoValueError, SymchainError
+from symchain.errors import NoValueError, SymchainError
+from symchain.findings import as_finding, caution, is_caution, is_mended_by
 from symchain.inference.estimate import Estimate, difference
 from symchain.inference.significance import TestResult, chi_square_tail
-from symchain.likelihood.ageing import Lag
-from symchain.likelihood.fitting import Inexact, fitted_model
+from symchain.likelihood.fitting import fitted_model
 from symchain.likelihood.profiles import Profile
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.segments import Data
@@ -46,13 +46,20 @@ class Specification:
     def fit(self, data: Data) -> ModelFit:
         """Covariates that keep pace with the clock move within intervals, where that matters."""
         fitted = fitted_model(self.model, data, self.covariates, self.exact)
-        if (lag := next((note for note in fitted.notes if isinstance(note, Lag)), None)) is None:
+        if (
+            lag := next(
+                (note for note in fitted.notes if is_mended_by(note, "width") and fitted.inner.segments.cuts is None),
+                None,
+            )
+        ) is None:
             return fitted
         # With a parameter on a boundary, the search through cut intervals takes minutes, and often finds nothing.
         if all(map(math.isfinite, fitted.se.values())):
             return fitted_model(self.model, data, self.covariates, self.exact, moving=True)
         remedy = "Leave out the transitions that sit on a boundary (--allow), and it will move within intervals."
-        fitted.notes = tuple(Caution(f"{lag.finding} {remedy}") if note is lag else note for note in fitted.notes)
+        fitted.notes = tuple(
+            caution(f"{as_finding(lag).found} {remedy}") if note is lag else note for note in fitted.notes
+        )
         return fitted
 
     def trend_test(self, data: Paths | Visits | Histories, fitted: ModelFit) -> TestResult:
@@ -82,7 +89,7 @@ class Specification:
 
 
 def _inexact(fitted: ModelFit) -> list[str]:
-    return [text for text in fitted.notes if isinstance(text, Inexact)]
+    return [text for text in fitted.notes if is_mended_by(text, "exact")]
 
 
 def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list[str]:
@@ -111,8 +118,8 @@ def cautions(specification: Specification, data: Data, fitted: ModelFit) -> list
     if gaps:
         _, time, state, seen, expected = max(gaps)
         finding = f"At time {time:g} the model has {expected:.0%} in “{state}”, and the data show about {seen:.0%}."
-        found.append(" ".join([finding, *(note for note in shares.notes if isinstance(note, Caution))]))
-    return list(map(Caution, found))
+        found.append(" ".join([finding, *(note for note in shares.notes if is_caution(note))]))
+    return list(map(caution, found))
 
 
 def times_for(curves: Sequence[Estimate], horizon: float | None) -> tuple[list[float], list[str]]:
@@ -122,7 +129,7 @@ def times_for(curves: Sequence[Estimate], horizon: float | None) -> tuple[list[f
         return milestones(0.75 * longest, whole), []
     if not 0 < horizon < math.inf:
         raise SymchainError(f"The horizon must be positive; got {horizon:g}.")
-    beyond = Caution(f"The longest follow-up is {longest:.4g}. Later values rest on the model alone.")
+    beyond = caution(f"The longest follow-up is {longest:.4g}. Later values rest on the model alone.")
     return sorted({*milestones(horizon, whole), int(horizon) if whole else horizon}), [beyond] * (horizon > longest)
 
 
@@ -162,9 +169,7 @@ def _cohorts(
     fits = {
         name: specification.fit(group) for name, group in sections.cohort_sizes(page, data, str(request.by)).items()
     }
-    page.notes(
-        Caution(f"{name}: {text}") for name, fit in fits.items() for text in fit.notes if isinstance(text, Caution)
-    )
+    page.notes(caution(f"{name}: {text}") for name, fit in fits.items() for text in fit.notes if is_caution(text))
     test, title = equality_test(list(fits.values())), f"Share who have reached {sections.route(target, request)}"
     page.finding(
         f"By {request.by}: {'the cohorts differ' if test.p_value < ALPHA else 'no clear difference'} "
@@ -185,7 +190,7 @@ def model_report(page: Page, data: Data, request: Request, specification: Specif
     if isinstance(data, Visits):
         page.table(data.summary())
     page.notes(data.notes)
-    page.notes(map(Caution, _inexact(fitted)))
+    page.notes(map(caution, _inexact(fitted)))
     page.heading("Time to the event")
     chosen = sections.targets(page, fitted.model, request)
     for target in chosen:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from symchain.display.table import Table
-from symchain.errors import Caution
+from symchain.findings import is_caution
 from symchain.reports.figures import Drawing, render
 
 _MOST_ROWS, _DIGITS = 80, 3
@@ -49,7 +49,7 @@ class Page:
 
     def notes(self, notes: Iterable[str]) -> None:
         notes = list(notes)
-        self.cautions += self._new(note for note in notes if isinstance(note, Caution))
+        self.cautions += self._new(note for note in notes if is_caution(note))
         self.blocks += [{"kind": "note", "text": note} for note in self._new(notes)]
 
     def table(self, table: Table) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from symchain.aliases import Column, Ids
 from symchain.display.table import Table
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag, worded
 from symchain.inner import around
 from symchain.samples.cohort import People, Roster, Unusable
 from symchain.samples.histories import Histories
@@ -144,10 +145,10 @@ class EventTimes(People):
                 order = sorted(self.events, key=lambda event: event == final)
                 remarks.append(f"Nobody is followed after {final!r}, so it comes last where two events share a time.")
         if order is None and (tied := self.inner.tied()).any():
+            order = worded(python=f"to_histories(order={list(self.events)!r})", command=flag("ties", list(self.events)))
             raise SymchainError(
                 f"Person {self.ids[int(tied.argmax())]!r} has two events at one time ({tied.sum()} people in all). Say "
-                f"which comes first with order={list(self.events)!r} (--ties, once for each), or use interaction, "
-                "which tries both."
+                f"which comes first with {order}, or use interaction, which tries both."
             )
         if order is not None and (not isinstance(order, list | tuple) or Counter(order) != Counter(self.events)):
             raise SymchainError(f"The order must list each of the events {listing(self.events)} once.")

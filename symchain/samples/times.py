@@ -14,7 +14,8 @@ import numpy as np
 from symchain.aliases import Column, Times
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.parsing import parse_number
-from symchain.errors import Caution, SymchainError, warn
+from symchain.errors import SymchainError, warn
+from symchain.findings import caution
 
 _MOST_COMPARED = 100_000
 
@@ -95,4 +96,4 @@ def caution_near_ties(*columns: np.ndarray) -> list[str]:
     warn(
         note := f"The times {first!r} and {second!r} differ only by rounding, but count as different. Round the times."
     )
-    return [Caution(note)]
+    return [caution(note)]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+from symchain.findings import flag
 from symchain.tables.sheet import Sheet
-from symchain.tables.storage import flag
 
 MICROSECONDS_A_DAY = 86_400_000_000
 MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -74,7 +74,10 @@ def dates(sheet: Sheet, cells: pl.Series) -> pl.Series | None:
         unread = min(readings.values(), key=pl.Series.null_count).is_null()
         raise fail(unread, "is not a date that can be read. Write it like 2024-01-31.")
     if len(possible) == 2 and (differing := readings["dmy"] != readings["mdy"]).any():
-        raise fail(differing, f"could be day/month or month/day. Say which with {flag('dates', 'dmy')} or --dates mdy.")
+        raise fail(
+            differing,
+            f"could be day/month or month/day. Say which with {flag('dates', 'dmy')} or {flag('dates', 'mdy')}.",
+        )
     moments = readings[possible[0]]
     # Jan-24 is a month in Excel, but could be a day if the numbers change faster than the months.
     brief = distinct.str.extract_groups(r"^(\p{L}+)[ -]?(\d{1,2})$").struct.unnest().drop_nulls()

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 from symchain import budget
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError, warn
-from symchain.tables.storage import flag
+from symchain.findings import flag
 from symchain.tables.unpacking import Gunzipped
 
 BLOCK = 1 << 25

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+from symchain.findings import flag
 from symchain.tables.sheet import Sheet
-from symchain.tables.storage import flag
 
 _GROUPING = r"[ '’\u00a0\u202f]"
 
@@ -41,7 +41,7 @@ def plain_numbers(sheet: Sheet, cells: pl.Series, what: str, whole: bool = False
         elif ("," in cells[row]) != (sheet.delimiter == ";"):
             raise sheet.error(
                 f"in {cells[row]!r} the mark could be decimal or separate thousands. Say which is the decimal mark "
-                f"with {flag('decimal', 'point')} or --decimal comma.",
+                f"with {flag('decimal', 'point')} or {flag('decimal', 'comma')}.",
                 row % len(sheet.lines),
             )
         else:

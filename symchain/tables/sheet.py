@@ -15,12 +15,13 @@ import polars as pl
 
 from symchain import budget
 from symchain.aliases import TableSource
-from symchain.errors import Caution, SymchainError, unknown, warn
+from symchain.errors import SymchainError, unknown, warn
+from symchain.findings import Remedy, caution, flag, worded
 from symchain.tables.cells import Grid
 from symchain.tables.decoding import source_name
 from symchain.tables.flaws import flaw_in
 from symchain.tables.grid import grids
-from symchain.tables.storage import Storage, flag, plain_name
+from symchain.tables.storage import Storage, plain_name
 
 _PADDING = " \t\n\r\u00a0\u2007\u202f\u200b\ufeff\u3000"
 _HEAD_ROWS = 60
@@ -70,7 +71,9 @@ class Sheet:
         for part in itertools.chain([self], others):
             parts.append(part)
             size += part.cells.estimated_size() + 16 * part.cells.width * len(part.lines)
-            remedy = "Split it; or, for a long table with each person's rows together, count it with read_counts"
+            remedy = "Split it" + worded(
+                python="; or, for a long table with each person's rows together, count it with read_counts", command=""
+            )
             budget.require_memory(_WORKING_COPIES * size, f"Holding {self.name}", remedy)
         cells = pl.concat([part.cells for part in parts])
         return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
@@ -86,9 +89,9 @@ class Sheet:
         """Codes as the column spells them, which is by their value labels if it has any."""
         return [self.value_labels.get(self.header[column], {}).get(code, code) for code in codes]
 
-    def caution(self, note: str) -> None:
+    def caution(self, found: str, *remedies: Remedy) -> None:
         """A note that a program must not miss, so it is a warning too."""
-        self.notes.append(Caution(note))
+        self.notes.append(note := caution(found, *remedies))
         warn(note)
 
     def named(self, name: str) -> int:

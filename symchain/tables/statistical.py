@@ -13,6 +13,7 @@ import polars as pl
 
 from symchain import budget
 from symchain.errors import SymchainError
+from symchain.findings import flag
 from symchain.tables.cells import Grid, require_columns
 
 _MAGIC = {
@@ -63,7 +64,8 @@ def statistical_grid(content: bytes, kind: str, name: str, encoding: str | None,
                 formats = pyreadstat.read_sas7bcat(catalogue["catalog_file"], output_format="dict")[1].value_labels
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError) as error:
             raise SymchainError(
-                f"{name} is not a readable {_PROGRAMS[kind]} file: {error}. Save it again, or give its --encoding."
+                f"{name} is not a readable {_PROGRAMS[kind]} file: {error}. Save it again, or give its "
+                f"{flag('encoding')}."
             ) from None
     cells = {}
     for i, (column, values) in enumerate(columns.items()):

@@ -20,11 +20,6 @@ class Storage:
     header: bool = True
 
 
-def flag(option: str, value: object, suffix: str = "") -> str:
-    """An option as it is written on the command line and in Python."""
-    return f'--{option.rstrip("_")}{suffix} {value} ({option}="{value}" in Python)'
-
-
 def plain_name(name: str) -> str:
     """A header as it is compared with the usual names: a unit in brackets, case and punctuation do not matter."""
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*", "", name)).casefold()

@@ -18,9 +18,9 @@ import polars as pl
 
 from symchain import budget
 from symchain.errors import LimitError, SymchainError, listing, unknown
+from symchain.findings import flag
 from symchain.tables.cells import Grid
 from symchain.tables.flaws import marked
-from symchain.tables.storage import flag
 from symchain.tables.unpacking import require_ratio
 
 _BYTES_A_CELL = 250

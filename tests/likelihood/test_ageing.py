@@ -89,7 +89,7 @@ def test_a_band_in_continuous_time_is_wider():
 
 
 def test_a_forgotten_covariate_is_named():
-    with pytest.raises(sc.NoValueError, match="name it in covariates"):
+    with pytest.raises(sc.NoValueError, match="give covariates="):
         sc.fit_model(MODEL, histories(np.zeros(50)))
 
 
@@ -178,5 +178,5 @@ def test_the_list_that_a_note_offers_can_be_given(run):
     days = 365 * lifetimes(2000)
     Path("days.csv").write_text("time,status\n" + "".join(f"{day:.1f},1\n" for day in days))
     line = "absorption days.csv --target 1 --covariate time --horizon 2190 --format csv "
-    offered = re.search(r"\((--given time=0:\S+)\)", run(line + "--given time=0").err)[1]
+    offered = re.search(r"(--given time=0:\S+)\.", run(line + "--given time=0").err)[1]
     assert float(run(line + offered).rows[-1]["value"]) == pytest.approx(dead_by(6), abs=0.025)

@@ -65,7 +65,7 @@ def test_amounts_change_with_time_and_with_the_table():
     life = LIFE.subs({"q": 1.0})
     assert life.expected_reward("alive", {"alive": {"1/2": 4}}) == pytest.approx(4 * math.exp(-0.5))
     ageing = LIFE.over_time({"q": [0, 2], "cost": [3, 10]}, width=5)
-    assert ageing.expected_reward("alive", {"alive": "cost", ("alive", "dead"): "cost"}) == 3 * 5 + 10 / 2 + 10
+    assert ageing.expected_reward("alive", {"alive": "cost", ("alive", "dead"): "cost"}) == 3 * 5 + 10 // 2 + 10
     assert ageing.since(4).expected_reward("alive", {"alive": "cost"}) == 3 + 5
 
 

@@ -211,17 +211,17 @@ def test_workbook_cells_without_a_value_are_refused_where_they_are_used(tmp_path
     ("read", "text", "message"),
     [
         (sc.read_paths, "id,time,state / 1,0,well / 1,1,dead / 1,2,well", "'dead' is named as an end"),
-        (sc.read_paths, "id,time,state / 1,0,a / 1,1,Unknown", "--missing Unknown"),
-        (sc.read_paths, "id,time,state / 1,0,1 / 1,1,9 / 1,2,2", "--missing 9"),
-        (sc.read_paths, "id,time,state / 1,0,1 / 1,1,-1 / 1,2,0", "--missing -1"),
+        (sc.read_paths, "id,time,state / 1,0,a / 1,1,Unknown", 'missing="Unknown"'),
+        (sc.read_paths, "id,time,state / 1,0,1 / 1,1,9 / 1,2,2", 'missing="9"'),
+        (sc.read_paths, "id,time,state / 1,0,1 / 1,1,-1 / 1,2,0", 'missing="-1"'),
         (sc.read_paths, "time,state / " + " / ".join(f"{n},{n / 7:.3f}" for n in range(200)), "200 different numbers"),
-        (sc.read_paths, "id,t1,t2,freq / 1,a,b,9 / 2,a,a,1", "--frequency freq"),
-        (lambda f: sc.read_paths(f, columns="t1,t2"), "t1,t2,n / a,b,9 / a,a,1", "--frequency n"),
-        (sc.read_paths, "id,time,state,death / 1,0,a,0 / 1,1,b,1", "--status death"),
-        (sc.read_histories, "time,status,weight / 1,1,2 / 2,0,3", "--weight weight"),
-        (sc.read_histories, "time,status / 1,1 / 2,2 / 4,3", "--censored"),
+        (sc.read_paths, "id,t1,t2,freq / 1,a,b,9 / 2,a,a,1", 'frequency="freq"'),
+        (lambda f: sc.read_paths(f, columns="t1,t2"), "t1,t2,n / a,b,9 / a,a,1", 'frequency="n"'),
+        (sc.read_paths, "id,time,state,death / 1,0,a,0 / 1,1,b,1", 'status="death"'),
+        (sc.read_histories, "time,status,weight / 1,1,2 / 2,0,3", 'weight="weight"'),
+        (sc.read_histories, "time,status / 1,1 / 2,2 / 4,3", "censored="),
         (sc.read_histories, "id,start,stop,death / 1,0,1,1 / 1,1,2,0", "named as an end"),
-        (lambda f: sc.read_events(f, "time"), "time,status / 3,1 / 5,2", "--status status --censored 1"),
+        (lambda f: sc.read_events(f, "time"), "time,status / 3,1 / 5,2", 'status="status", censored="1"'),
         (
             lambda f: sc.read_histories(f, to="to"),
             "id,start,stop,from,to,status / 1,0,5,a,b,1 / 2,0,7,a,b,0",
@@ -239,13 +239,13 @@ def test_doubts_are_warned_of(read, text, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("time,status / 3,1 / 5,2", {}, "censored and dead.*--censored 1.*taken as a time and a status"),
+        ("time,status / 3,1 / 5,2", {}, 'censored and dead.*censored="1".*taken as a time and a status'),
         ("time,cens / 3,1 / 5,0", {}, "either censoring or events"),
         ("time,status / 3,1 / 5,0", {"censored": 7}, "status code"),
         ("time,status / 3,1 / 5, / 6,0", {}, "row 3.*missing"),
         ("time,status / -3,1 / 5,0", {}, "negative"),
-        ("id,time,status / 1,3,1 / 1,5,0", {"status": "status"}, "--id row"),
-        ("time,status,n / 3,1,1.5 / 5,0,1", {"frequency": "n"}, "--weight n"),
+        ("id,time,status / 1,3,1 / 1,5,0", {"status": "status"}, 'id="row"'),
+        ("time,status,n / 3,1,1.5 / 5,0,1", {"frequency": "n"}, 'weight="n"'),
         ("time,status,w / 3,1,-1 / 5,0,1", {"weight": "w"}, "0 or more"),
         ("id,start,stop,status,w / 1,0,1,0,2 / 1,1,2,1,3", {"weight": "w"}, "more than one weight"),
     ],
@@ -258,8 +258,8 @@ def test_what_cannot_be_settled_is_refused(text, options, message):
 def test_no_advice_leads_to_a_biased_answer(data):
     with pytest.raises(sc.SymchainError, match="read_visits") as refusal:
         sc.read_paths(data / "cav.csv")
-    assert "--step" not in str(refusal.value)
-    with pytest.raises(sc.SymchainError, match=r"never changes within a person.*--state stage"):
+    assert "step=" not in str(refusal.value)
+    with pytest.raises(sc.SymchainError, match=r'never changes within a person.*state="stage"'):
         sc.read_paths(data / "pbcseq.csv")
     assert share(sc.read_events(data / "myeloid.csv", "death").to_histories(), 365, "death") == pytest.approx(
         0.26906046

@@ -13,6 +13,7 @@ from symchain.arithmetic.functions.enclosures import enclose, interval_sign, mid
 from symchain.arithmetic.parsing import bounded_power, prime_powers
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
+from symchain.findings import substituting
 
 _PRECISIONS = (64, 512, 4096, 32_768)
 _MOST_TERMS = 5_000
@@ -107,7 +108,7 @@ def constant_value(constant: Expr, bits: int) -> mpf:
 
     if constant.free_symbols:
         names = ", ".join(sorted(symbol.name for symbol in constant.free_symbols))
-        raise SymchainError(f"A number is needed, but {names} has no value. Give values with subs() or --set.")
+        raise SymchainError(f"A number is needed, but {names} has no value. Give values with {substituting()}.")
     for extra in _PRECISIONS:
         if (value := middle(enclose(constant, bits + extra), bits)) is not None:
             return value

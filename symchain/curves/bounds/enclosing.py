@@ -31,6 +31,7 @@ from symchain.curves.sources import with_parents
 from symchain.curves.tree import Tree
 from symchain.curves.twins import exact_twin, is_rounded
 from symchain.errors import NoValueError, SymchainError, listing
+from symchain.findings import substituting, worded
 
 _CELLS = 150_000  # entries times boxes, which then stay in cache
 
@@ -70,9 +71,9 @@ class Enclosure:
         if not self.names or len(self.ends) < len(self.names):
             lacking = listing([name for name in self.names if name not in self.ends])
             raise SymchainError(
-                f"Give two numbers for {lacking}, or one with subs (--set)."
+                f"Give two numbers for {lacking}, or one with {substituting()}."
                 if self.names
-                else "The curve has no parameter to vary. Use at()."
+                else "The curve has no parameter to vary. " + worded(python="Use at().", command="Use absorption.")
             )
         self._root = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
         self._step = None if step == math.inf else budget.step_number(step, "The step")

@@ -16,6 +16,7 @@ from symchain.curves.tree import Tree
 from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
+from symchain.findings import substituting
 
 Cell = tuple[Fraction, ...]
 _MOST_OPEN = 20_000
@@ -90,7 +91,7 @@ def region(tree: Tree, name: str, step: float, where: Ranges, below: Entry, reso
         enclose = Enclosure(tree, step, where)
         if (size := len(enclose.names)) > 2:
             raise SymchainError(
-                f"A region is for one or two parameters, and the curve has {size}. Fix some with subs (--set)."
+                f"A region is for one or two parameters, and the curve has {size}. Fix some with {substituting()}."
             )
         finest = max((1e-9, 1 / 256)[size - 1] if resolution is None else positive(resolution, "The resolution"), 1e-14)
 

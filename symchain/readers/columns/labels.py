@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
+from symchain.findings import Remedy, flag
 from symchain.readers.data_sheet import DataSheet
 from symchain.samples.states import code_type, natural_key
 from symchain.tables.flaws import flaw_in
-from symchain.tables.storage import flag
 
 _PLACEHOLDER = re.compile(
     r"[-–—?*]{1,3}|missing|n\.?a\.?|n/?k|dk|unk|unknown|not ?(known|recorded|available|stated|assessed)|don'?t know"
@@ -51,13 +51,13 @@ def _check_states(sheet: DataSheet, labels: list[str]) -> None:
     numbers = {float(label) for label in labels if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label)}
     if len(numbers) > _MOST_NUMBERED or sum(not number.is_integer() for number in numbers) > _MOST_NUMBERED / 5:
         sheet.caution(
-            f"{len(numbers):,} different numbers are each read as a state. If they are measurements, group them, or "
-            f"name another column with {flag('state', 'COLUMN')}."
+            f"{len(numbers):,} different numbers are each read as a state.",
+            Remedy("If they are measurements, group them, or name another column with {}.", "state", "COLUMN"),
         )
         return
     for label in labels:
         if is_placeholder(label, labels):
-            sheet.caution(f"{label!r} is read as a state. If it means missing, give {flag('missing', label)}.")
+            sheet.caution(f"{label!r} is read as a state.", Remedy("If it means missing, give {}.", "missing", label))
 
 
 def check_ends(sheet: DataSheet, labels: Sequence[str], origin: np.ndarray, end: np.ndarray) -> None:
@@ -66,7 +66,8 @@ def check_ends(sheet: DataSheet, labels: Sequence[str], origin: np.ndarray, end:
         if END_STATE.search(label) and (left := int(((origin == code) & (end != code) & (end >= 0)).sum())):
             sheet.caution(
                 f"{label!r} is named as an end, but is left again ({left:,} in all). If those rows are mistakes, "
-                f"remove them; a fitted chain leaves them out with --absorbing {label}."
+                "remove them.",
+                Remedy("A fitted chain leaves them out with {}.", "absorbing", label, f"fit(..., absorbing={label!r})"),
             )
 
 
@@ -88,7 +89,7 @@ def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tup
         if twin != label and sheet.reading.case is None:
             raise sheet.error(
                 f"the {what} {label!r} differs from {twin!r} only in case, leading zeros or a full stop. If they are "
-                f"the same, give {flag('case', 'merge')}; if not, --case keep.",
+                f"the same, give {flag('case', 'merge')}; if not, {flag('case', 'keep')}.",
                 row_of(spelling),
             )
         if twin != label and sheet.reading.case == "merge":

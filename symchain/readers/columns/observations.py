@@ -8,17 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.errors import listing
+from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import check_ends, encode_cells, encode_ids
-from symchain.readers.columns.status import caution_status, status_columns, suggested, time_column
+from symchain.readers.columns.status import as_status, caution_status, status_columns, time_column
 from symchain.readers.columns.steps import Clock, read_clock
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.options import usual
-from symchain.tables.storage import flag, plain_name
+from symchain.readers.options import as_layout, flags, usual
+from symchain.tables.storage import plain_name
 
-_OTHERWISE = (
-    "Name other columns with --id, --time and --state. For a time and a status, give --status COLUMN; for one row a "
-    "person, --layout wide."
-)
+
+def _otherwise() -> str:
+    status = Remedy("For a time and a status, give {}.", "status", "COLUMN", 'read_histories(..., status="COLUMN")')
+    wide = as_layout("For one row a person, read it with {}.", "wide")
+    return f"Name other columns with {flags('id', 'time', 'state')}. {status} {wide}"
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,10 @@ class Observations:
         if (conflict := codes[earlier] != codes[later]).any() and sheet.reading.duplicates is None:
             a, b = earlier[conflict][0], later[conflict][0]
             remedy = (
-                f"Correct one, or choose with {flag('duplicates', 'first')} or --duplicates last."
+                f"Correct one, or choose with {flag('duplicates', 'first')} or {flag('duplicates', 'last')}."
                 if self.clock.values[a] == self.clock.values[b]
-                else "They fall on one step only by snapping. Take a shorter step, or give --layout visits instead."
+                else "They fall on one step only by snapping. "
+                + str(as_layout("Take a shorter step, or read them with {}.", "visits"))
             )
             raise sheet.error(
                 f"person {self.ids[person[b]]!r} is {labels[codes[b]]!r} here, and {labels[codes[a]]!r} at the same "
@@ -96,7 +99,7 @@ def _check_constant(sheet: DataSheet, state: int, person: np.ndarray) -> None:
     if others:
         problem += f" {others[0]!r} does: for the state at each visit, give {flag('state', others[0])}."
     if ends := state in status_columns(sheet) and (end := time_column(sheet)) is not None:
-        problem += f" For the time to that outcome, give --time {sheet.header[end or 0]} {suggested(sheet, state)}."
+        problem += f" {as_status('For the time to that outcome, give {}.', sheet, state, end)}"
     if sheet.reading.state is None and (others or (ends and end != sheet.find("time"))):
         raise sheet.error(problem)
     sheet.caution(problem)
@@ -121,14 +124,14 @@ def _columns(sheet: DataSheet) -> dict[str, int | None]:
     if time is None and not sheet.by_row("time"):
         raise sheet.error(
             f"there is no time column among {listing(sheet.header)}. Name it with {flag('time', 'COLUMN')}, or give "
-            "--time row if each person's rows are consecutive steps."
+            f"{flag('time', 'row')} if each person's rows are consecutive steps."
         )
     state = sheet.require("state")
     if who is None and time is not None and (sheet[time].n_unique() < len(sheet.lines) or sheet.others([state, time])):
         who = sheet.require("id")
     if len({state, time, who} - {None}) < 3 - (time is None) - (who is None):
         raise sheet.error(
-            "the id, the time and the state must be different columns. Name them with --id, --time and --state."
+            f"the id, the time and the state must be different columns. Name them with {flags('id', 'time', 'state')}."
         )
     return {"id": who, "time": time, "state": state}
 
@@ -142,8 +145,8 @@ def _row_clock(sheet: DataSheet, person: np.ndarray) -> Clock:
 
 
 def observations(sheet: DataSheet, what: str = "one row a visit") -> Observations:
-    roles = _columns(sheet.taken_as(what, {}, _OTHERWISE))
-    sheet, (who, time, state) = sheet.taken_as(what, roles, _OTHERWISE), roles.values()
+    roles = _columns(sheet.taken_as(what, {}, _otherwise()))
+    sheet, (who, time, state) = sheet.taken_as(what, roles, _otherwise()), roles.values()
     assert state is not None
     person, ids = (np.zeros(len(sheet.lines), dtype=np.int64), ["1"]) if who is None else encode_ids(sheet, who)
     codes, labels = encode_cells(sheet, sheet[state])

@@ -13,12 +13,13 @@ import polars as pl
 
 from symchain import budget
 from symchain.errors import SymchainError
+from symchain.findings import Remedy, flag, worded
 from symchain.inner import around
 from symchain.readers.columns.labels import encode_cells
 from symchain.readers.data_sheet import DataSheet
 from symchain.samples.cohort import AboutPeople, People, Roster, RowValues, Unusable, per_person, with_roster
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 _MOST_LEVELS = 10_000
 _BYTES_A_PERSON = 400
@@ -57,8 +58,9 @@ def caution_unused(sheet: DataSheet, columns: Sequence[int], fate: str = "is not
         role = next((role for role, pattern in _LOOKS_LIKE.items() if pattern.fullmatch(plain_name(name))), None)
         if role and sheet[column].str.contains(r"^[\d.,]+([eE][-+]?\d+)?$").all() and sheet[column].n_unique() > 1:
             sheet.caution(
-                f"The column {name!r} {fate}, and everyone counts once. If it holds sampling weights, give "
-                f"{flag('weight', name)}; if it counts identical people, give --frequency {name}."
+                f"The column {name!r} {fate}, and everyone counts once.",
+                Remedy("If it holds sampling weights, give {}.", "weight", name),
+                Remedy("If it counts identical people, give {}.", "frequency", name),
             )
 
 
@@ -112,7 +114,7 @@ def weights_and_repeats(
 def repeated(sheet: DataSheet, repeats: np.ndarray) -> np.ndarray:
     """Each person's number, as often as they count."""
     size = float(repeats.sum()) * (_BYTES_A_PERSON + 100 * len(sheet.lines) / len(repeats))
-    remedy = "For the transition counts alone, use read_counts"
+    remedy = worded(python="For the transition counts alone, use read_counts", command="Give a table of counts")
     budget.require_memory(size, f"Holding the {repeats.sum():,.0f} people of {sheet.name}", remedy)
     if sheet.reading.frequency:
         sheet.notes.append(f"By the frequencies in {sheet.reading.frequency!r}, there are {repeats.sum():,.0f} people.")

@@ -7,11 +7,12 @@ import re
 import numpy as np
 
 from symchain.errors import listing, unknown
+from symchain.findings import Remedy, flag, worded
 from symchain.readers.columns.labels import canonical, encode_cells, fold, is_placeholder
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.options import usual
-from symchain.tables.storage import flag, plain_name
+from symchain.readers.options import flags, usual
+from symchain.tables.storage import plain_name
 
 _CENSORING = re.compile(r"0|false|f|no|n|none|no ?event|event.?free|alive|living|\W*(right.?)?cens(or|ored|oring)?\W*")
 _NAMED_FOR_CENSORING = ("cens", "censor", "censored", "cnsr")
@@ -61,7 +62,7 @@ def event_pairs(sheet: DataSheet) -> dict[str, tuple[int, int]]:
     names, times, marks = [plain_name(name) for name in sheet.header], sheet.given("time"), sheet.given("status")
     if times and max(len(times), len(marks)) > 1:
         if len(times) != len(marks):
-            raise sheet.error("--time and --status must list equally many columns, in one order.")
+            raise sheet.error(f"{flags('time', 'status')} must list equally many columns, in one order.")
         pairs = list(zip(times, marks))
     elif times or marks or sheet.reading.stop:
         return {}
@@ -101,17 +102,17 @@ def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
     if plain_name(name) in _NAMED_FOR_CENSORING and len(labels) == 2 and is_indicator(sheet[column]):
         raise sheet.error(
             f"{name!r} could mark either censoring or events. If {labels[1]!r} means censored, give "
-            f"{flag('censored', labels[1])}; if it means an event, give --censored {labels[0]}."
+            f"{flag('censored', labels[1])}; if it means an event, give {flag('censored', labels[0])}."
         )
     if not found and len(labels) == 2 and not sheet[column].has_nulls():
         raise sheet.error(
             f"the codes {listing(labels)} in {name!r} could mean censored and dead, or two causes. If {labels[0]!r} is "
-            f"censoring, give {flag('censored', labels[0])}; if both are causes, give --censored none."
+            f"censoring, give {flag('censored', labels[0])}; if both are causes, give {flag('censored', 'none')}."
         )
     if not found and not sheet[column].has_nulls() and labels != ["1"]:
         sheet.caution(
-            f"No code in {name!r} means censoring, so everyone has an event: {listing(labels)}. If one does, give "
-            f"{flag('censored', 'CODE')}."
+            f"No code in {name!r} means censoring, so everyone has an event: {listing(labels)}.",
+            Remedy("If one does, give {}.", "censored", "CODE"),
         )
     return found
 
@@ -127,19 +128,21 @@ def read_status(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     events = [label for label in labels if label not in censoring]
     for label in events:
         if is_placeholder(label, labels) or re.search(r"(?i)lost|ltfu|withdr|drop.?out", label):
-            kept = "".join(f" --censored {code}" for code in censoring)
-            sheet.caution(
-                f"The status {label!r} is read as an event. If it is censoring, give --censored {label}{kept}."
-            )
+            remedy = Remedy("If it is censoring, give {}.", "censored", [label, *censoring])
+            sheet.caution(f"The status {label!r} is read as an event.", remedy)
     if censoring:
         sheet.notes.append(f"In {sheet.header[column]!r}, {listing(censoring)} is censoring.")
     return np.array([*(events.index(x) if x in events else -1 for x in labels), -1])[codes], events
 
 
-def suggested(sheet: DataSheet, column: int) -> str:
-    """The flags that read a column as a status."""
-    codes = {canonical(cell) for cell in sheet[column].drop_nulls().unique()}
-    return f"--status {sheet.header[column]}" + " --censored 1" * (codes == {"1", "2"})
+def as_status(sentence: str, sheet: DataSheet, column: int, time: int | None = None) -> str:
+    """The advice to read a column as a status, with the options that it takes."""
+    options = [flag("status", sheet.header[column])]
+    if time is not None:
+        options.insert(0, flag("time", sheet.header[time]))
+    if {canonical(cell) for cell in sheet[column].drop_nulls().unique()} == {"1", "2"}:
+        options.append(flag("censored", "1"))
+    return sentence.format(worded(python=f"read_histories(..., {', '.join(options)})", command=" ".join(options)))
 
 
 def caution_status(sheet: DataSheet, used: list[int | None], consequence: str) -> None:
@@ -147,6 +150,6 @@ def caution_status(sheet: DataSheet, used: list[int | None], consequence: str) -
     for column in status_columns(sheet):
         if column not in used and sheet[column].n_unique() > 1:
             sheet.caution(
-                f"The column {sheet.header[column]!r} is not used, so {consequence}. If it tells events from "
-                f"censoring, give {suggested(sheet, column)} (read_histories in Python)."
+                f"The column {sheet.header[column]!r} is not used, so {consequence}. "
+                + as_status("If it tells events from censoring, give {}.", sheet, column)
             )

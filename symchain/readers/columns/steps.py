@@ -10,21 +10,23 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError
+from symchain.findings import flag, worded
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import as_layout
 from symchain.samples.coded_paths import StepClock
 from symchain.samples.times import exact_time
 from symchain.tables.dates import MICROSECONDS_A_DAY, dates
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.storage import flag
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6
 # Further from the grid than this share of a step, snapping biases the estimates.
 _JITTER = 0.25
-_OWN_TIMES = (
-    "No step suits these times. Keep them as they are with --layout visits (read_visits in Python), which fit, "
-    "absorption, compare and report can use."
-)
+
+
+def _own_times() -> str:
+    how = worded(python="read_visits", command="--layout visits, which fit, absorption, compare and report can use")
+    return f"No step suits these times. Keep them as they are with {how}."
 
 
 class UnevenVisits(SymchainError):
@@ -106,9 +108,9 @@ def _uneven(clock: Clock, heads: np.ndarray, widths: list[float], problem: str) 
         if _suits(clock, heads, (step := float(f"{width / clock.per_unit:g}")) * clock.per_unit):
             return (
                 f"{problem} Give the step with {flag('step', f'{step:g}')}: longer gaps then count as missing steps. "
-                "Add --snap to move each visit to the nearest step."
+                f"Add {flag('snap', True)} to move each visit to the nearest step."
             ), True
-    return f"{problem} {_OWN_TIMES}", False
+    return f"{problem} {_own_times()}", False
 
 
 def equal_steps(
@@ -144,11 +146,14 @@ def equal_steps(
         raise fail(row, problem) if curable else UnevenVisits(str(fail(row, problem)))
     suits = given is None or _suits(clock, heads, width)
     if off.any() and not snap:
-        remedy = "Add --snap to move it." if suits else _OWN_TIMES
+        remedy = f"Add {flag('snap', True)} to move it." if suits else _own_times()
         raise fail(int(off.argmax()), f"the visit is not a whole number of steps of {words} after the first. {remedy}")
     if not suits:
         harm = "Snapping them biases the estimates" if off.any() else "Most of their transitions are lost"
-        sheet.caution(f"The visits are far from one step of {words} apart. {harm}. To keep them, give --layout visits.")
+        sheet.caution(
+            f"The visits are far from one step of {words} apart. {harm}.",
+            as_layout("To keep them, read them with {}.", "visits"),
+        )
     if off.any():
         furthest = abs(exact - steps).max()
         sheet.caution(f"{off.sum():,} visits are moved to the nearest step, by up to {furthest:.2f} steps.")

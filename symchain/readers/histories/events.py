@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing
+from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import one_row_each
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.status import caution_status, event_pairs, read_status, status_columns, time_column
 from symchain.readers.columns.times import days_since, is_indicator, read_times
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.options import column_flag
+from symchain.readers.options import column_flag, flags
 from symchain.samples.event_times import EventTimes
-from symchain.tables.storage import flag
 
 _TOO_MANY_FOR_TIMES = 20
 
@@ -74,7 +74,9 @@ def _event_times(
 
 def paired_events(sheet: DataSheet, pairs: dict[str, tuple[int, int]]) -> EventTimes:
     roles = {f"{name}'s {role}": i for name, pair in pairs.items() for role, i in zip(("time", "status"), pair)}
-    sheet = sheet.taken_as("a time and a status for each event", roles, "Choose one pair with --time and --status.")
+    sheet = sheet.taken_as(
+        "a time and a status for each event", roles, f"Choose one pair with {flags('time', 'status')}."
+    )
     events = {}
     for name, (time, status) in pairs.items():
         sheet.filled(time)
@@ -93,13 +95,15 @@ def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
             or [time_column(sheet) or sheet.require("time")]
         )
         if len(times) != len(marks):
-            raise sheet.error("--status must list one column for each event's time, in the same order.")
+            raise sheet.error(f"{flag('status')} must list one column for each event's time, in the same order.")
         return paired_events(sheet, pairs or {sheet.header[mark]: (time, mark) for time, mark in zip(times, marks)})
     if len(pairs) > 1 and not events:
         return paired_events(sheet, pairs)
     who, until, entry = (sheet.find(role) for role in ("id", "until", "start"))
     sheet = sheet.taken_as(
-        "a time for each event", {"id": who, "until": until}, "For a time and a status, give --status COLUMN."
+        "a time for each event",
+        {"id": who, "until": until},
+        f"For a time and a status, give {flag('status', 'COLUMN')}.",
     )
     rest = sheet.others([who, until, entry, *sheet.given("weight"), *sheet.given("frequency")])
     columns = [sheet.named(name) for name in events] or [i for i in rest if _holds_times(sheet[i])]
@@ -109,7 +113,7 @@ def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
     if not events and len(columns) != 2:
         raise sheet.error(
             f"it is not clear which of {listing(sheet.header[i] for i in rest)} hold event times. Name each with "
-            "--event (events=[...] in Python)."
+            f"{flag('events')}."
         )
     if until is None and any(sheet[i].has_nulls() for i in columns):
         raise sheet.error(
@@ -131,9 +135,11 @@ def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
             if not events:
                 raise sheet.error(
                     f"{problem} If it is a status, give {flag('status', name)}; if these are times, name the "
-                    "events with --event (events=[...] in Python)."
+                    f"events with {flag('events')}."
                 )
-            sheet.caution(f"{problem} It is read as times. If it is a status, give --status {name} instead.")
+            sheet.caution(
+                f"{problem} It is read as times.", Remedy("If it is a status, give {} instead.", "status", name)
+            )
         found[name] = i, sheet[i].is_not_null().to_numpy()
     caution_status(sheet, [*columns, until], "every time that is given counts as an event")
     return _event_times(sheet, found, until, marks, "the times of")

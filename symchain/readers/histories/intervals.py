@@ -8,18 +8,19 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import listing
+from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import encode_cells, people_of
 from symchain.readers.columns.people import roster_of
-from symchain.readers.columns.status import read_status, status_columns, suggested
+from symchain.readers.columns.status import as_status, read_status, status_columns
 from symchain.readers.columns.times import in_order, is_indicator, own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
-from symchain.readers.options import column_flag
+from symchain.readers.options import as_layout, column_flag
 from symchain.samples.histories import Histories
 from symchain.samples.stays import Stays
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
-_OTHERWISE = "For counts of transitions, give --layout counts."
+_OTHERWISE = as_layout("For counts of transitions, read it with {}.", "counts")
 
 
 def _status(sheet: DataSheet, roles: dict[str, int | None], stays: Stays) -> int | None:
@@ -39,7 +40,7 @@ def _status(sheet: DataSheet, roles: dict[str, int | None], stays: Stays) -> int
                 f"{problem} Give {flag('status', name)}; or if it means something else, confirm with "
                 f"{column_flag('to', sheet.header[roles['to'] or 0])}."
             )
-        sheet.caution(f"{problem} If it does, give {suggested(sheet, column)}.")
+        sheet.caution(f"{problem} {as_status('If it does, give {}.', sheet, column)}")
     return None
 
 
@@ -79,9 +80,11 @@ def interval_histories(sheet: DataSheet) -> Histories:
     codes, labels = encode_cells(sheet, pl.concat([sheet[origin], sheet[end].set(censored, None)]))
     stays, rows = Stays(person, *times, *codes.reshape(2, -1)), np.arange(len(person))
     if "0" in sheet[end] and "0" not in sheet[origin]:
-        sheet.caution(f"The to state '0' is read as a state. If it means censoring, give {flag('missing', 0)}.")
+        sheet.caution("The to state '0' is read as a state.", Remedy("If it means censoring, give {}.", "missing", "0"))
     if who is None and np.isin(stays.end, stays.origin).any():
-        sheet.caution(f"There is no id, so each row is a person. If people have several, give {flag('id', 'COLUMN')}.")
+        sheet.caution(
+            "There is no id, so each row is a person.", Remedy("If people have several, give {}.", "id", "COLUMN")
+        )
     if (status := _status(sheet, roles, stays)) is not None:
         stays, rows = _one_row_a_stay(sheet, stays, read_status(sheet, status)[0] >= 0)
     elif sheet.reading.censored:

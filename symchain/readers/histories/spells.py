@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from symchain.findings import Remedy, worded
 from symchain.readers.columns.labels import encode_cells, encode_ids
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.times import in_order, own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
-from symchain.readers.options import column_flag
+from symchain.readers.options import as_layout
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
 from symchain.samples.stays import Stays
-from symchain.tables.storage import flag
 
-_OTHERWISE = "If the column says how each row ended, not where it was spent, name it with --status."
+_OTHERWISE = Remedy("If the column says how each row ended, not where it was spent, name it with {}.", "status")
 
 
 def _linked(person: np.ndarray, start: np.ndarray, stop: np.ndarray, codes: np.ndarray) -> tuple[Stays, np.ndarray]:
@@ -58,7 +58,10 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
 def spell_paths(sheet: DataSheet) -> Paths:
     histories, whole = spell_histories(sheet)
     if not whole and sheet.reading.step is None:
-        raise sheet.error(f"these are spells in continuous time. Use read_histories, or give {flag('step', 'LENGTH')}.")
+        raise sheet.error(
+            "these are spells in continuous time. "
+            + worded(python="Use read_histories, or give step=.", command="Give --step LENGTH.")
+        )
     paths = histories.to_paths(sheet.reading.step or 1)
     paths.notes = (*histories.notes, *paths.notes)
     return paths
@@ -85,10 +88,14 @@ def change_histories(sheet: DataSheet) -> Histories:
     if cut := int((last & arrived & transient & ~lasting).sum()):
         sheet.caution(
             f"{cut:,} people are last seen on entering a state that others leave, so their time in it is lost, and its "
-            f"intensities are overstated. Add a closing row for each, or name the end with {column_flag('until')}."
+            f"intensities are overstated.",
+            Remedy("Add a closing row for each, or name the end with {}.", "until_column", "COLUMN"),
         )
     if sheet.reading.layout is None:
-        sheet.caution("Each row is taken to date a change exactly. If the rows are visits, give --layout visits.")
+        sheet.caution(
+            "Each row is taken to date a change exactly.",
+            as_layout("If the rows are visits, read them with {}.", "visits"),
+        )
     roster = roster_of(sheet, [*seen.roles.values(), until], everyone, seen.ids, times[0])
     how = sheet.described("dated changes of state", seen.roles)
     return histories_of(

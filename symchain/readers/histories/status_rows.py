@@ -8,21 +8,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from symchain.errors import listing
+from symchain.findings import Finding, Remedy, flag
 from symchain.readers.columns.labels import END_STATE, people_of
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import read_status, status_columns, time_column
 from symchain.readers.columns.times import in_order, own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
-from symchain.readers.options import column_flag
+from symchain.readers.options import as_layout, column_flag, flags
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, Stays
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 _WHAT = "a time and a status"
-_OTHERWISE = (
-    "Name other columns with --time and --status. For states at visits, give --state; for spells, --layout spells."
-)
+
+
+def _otherwise() -> str:
+    visits = Remedy("For states at visits, give {}.", "state", "COLUMN", 'read_visits(..., state="COLUMN")')
+    spells = as_layout("For spells, read it with {}.", "spells")
+    return f"Name other columns with {flags('time', 'status')}. {visits} {spells}"
 
 
 def _columns(sheet: DataSheet, events: Sequence[str]) -> tuple[int, int]:
@@ -36,7 +40,10 @@ def _columns(sheet: DataSheet, events: Sequence[str]) -> tuple[int, int]:
             )
     if len(marks) > 1:
         others = listing(sheet.header[i] for i in marks[1:])
-        sheet.caution(f"The status is read from {sheet.header[marks[0]]!r}, not from {others}. Choose with --status.")
+        sheet.caution(
+            f"The status is read from {sheet.header[marks[0]]!r}, not from {others}.",
+            Remedy("Choose with {}.", "status"),
+        )
     return stop or 0, marks[0]
 
 
@@ -47,7 +54,7 @@ def _from_time_zero(sheet: DataSheet, stays: Stays, ids: list[str]) -> tuple[Sta
         raise sheet.error(
             f"person {ids[stays.person[differs.argmax()]]!r} has several times. If each row runs from time 0, as for "
             f"two eyes, give {flag('id', 'row')}, and the errors take them as independent; if they are different "
-            "events, add --by with the column that names them. If each starts where another stops, name a column of "
+            "events, keep the rows of one. If each starts where another stops, name a column of "
             f"starts with {column_flag('start')}.",
             differs.argmax(),
         )
@@ -84,10 +91,10 @@ def _in_sequence(sheet: DataSheet, stays: Stays, final: list[bool]) -> tuple[Sta
 
 
 def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
-    stop, status = _columns(sheet.taken_as(_WHAT, {}, _OTHERWISE), events)
+    stop, status = _columns(sheet.taken_as(_WHAT, {}, _otherwise()), events)
     who, start = sheet.find("id"), sheet.find("start")
     roles = {"id": who, "start": start, "time": stop, "status": status}
-    sheet = sheet.taken_as(_WHAT, roles, _OTHERWISE)
+    sheet = sheet.taken_as(_WHAT, roles, _otherwise())
     (person, ids), clocks = people_of(sheet, who), [stop] if start is None else [start, stop]
     for column in clocks:
         sheet.filled(column)
@@ -107,7 +114,8 @@ def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
     ]
     if others:
         names = listing(sheet.header[i] for i in others)
-        sheet.notes.append(f"If {names} hold the times of other events, name each event's column with --event.")
+        remedy = Remedy("If so, name each event's column with {}.", "events", python="read_events(..., events=[...])")
+        sheet.notes.append(Finding(f"{names} may hold the times of other events.", remedy))
     roster = roster_of(sheet, list(roles.values()), person, ids, begins)
     clock = "days" if dated else sheet.header[stop] if start is None else "time"
     return histories_of(sheet, stays, rows, labels, roster, sheet.described(_WHAT, roles), clock)

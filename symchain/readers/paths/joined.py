@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 
 from symchain import budget
+from symchain.findings import flag
 from symchain.readers.columns.labels import check_ends, encode_cells, one_row_each
 from symchain.readers.columns.people import roster_of
 from symchain.readers.data_sheet import MISSING, DataSheet
+from symchain.readers.options import as_layout
 from symchain.readers.paths.long_table import observed_paths
 from symchain.readers.recognition.strings import joined_column, joiner
 from symchain.samples.paths import Paths
-from symchain.tables.storage import flag
 
 # A state and its length, as TraMineR writes them: (A,3) or A/3.
 _RUN = re.compile(r"\((.+),\s*(\d+)\)|(.+)/(\d+)")
@@ -38,7 +39,7 @@ def joined_paths(sheet: DataSheet) -> Paths:
         )
     who = None if sheet.find("id") == column else sheet.find("id")
     roles = {"id": who, "states": column}
-    sheet = sheet.taken_as("one string a person", roles, "If each row is one step, give --layout long.")
+    sheet = sheet.taken_as("one string a person", roles, as_layout("If each row is one step, read it with {}.", "long"))
     sign, ids = joiner(sheet[column].drop_nulls()), one_row_each(sheet, who)
     paths = [
         (cell.split() if sign == " " else cell.split(sign)) if sign else list(cell)

@@ -7,17 +7,18 @@ import dataclasses
 import numpy as np
 
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.status import status_columns
 from symchain.readers.columns.steps import equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
-from symchain.readers.options import usual
+from symchain.readers.options import as_layout, usual
 from symchain.samples.coded_paths import CodedPaths, StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 _COUNTERS = ("step", "visit", "wave", "period", "cycle", "timepoint")
 
@@ -82,7 +83,11 @@ def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
     sheet, person, heads, time = seen.sheet, seen.person, seen.heads, seen.roles["time"]
 
     def fail(i: int, problem: str) -> SymchainError:
-        changes = " If each row dates a change of state, give --layout changes." * seen.lists_changes()
+        changes = (
+            f" {as_layout('If each row dates a change of state, read it with {}.', 'changes')}"
+            if seen.lists_changes()
+            else ""
+        )
         return sheet.error(f"for person {seen.ids[person[i]]!r} {problem}{changes}", seen.rows[i])
 
     if time is None:
@@ -95,7 +100,9 @@ def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
     kept = seen.single(steps)
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('one row a visit', seen.roles)}; a step is {words}.")
     if seen.roles["id"] is None and seen.roles["state"] in status_columns(sheet):
-        sheet.caution("The rows are read as one series. If each is a person, give --layout status.")
+        sheet.caution(
+            "The rows are read as one series.", as_layout("If each is a person, read them with {}.", "status")
+        )
     rows = map(seen.in_sheet_order, (person, steps))
     roster = roster_of(sheet, list(seen.roles.values()), next(rows), seen.ids, next(rows), with_covariates)
     return observed_paths(sheet, seen.labels, roster, person[kept], steps[kept], seen.codes[kept], words, clock)

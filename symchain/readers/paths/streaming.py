@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from symchain.findings import flag
 from symchain.inner import around
 from symchain.readers.columns.labels import fold
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.paths.long_table import long_paths
 from symchain.samples.counts import Counts
-from symchain.tables.storage import flag
 
 
 def _whole_people(pieces: Iterator[DataSheet]) -> Iterator[DataSheet]:
@@ -45,7 +45,9 @@ def stream_counts(pieces: Iterator[DataSheet]) -> Counts:
             )
         if piece.reading.case != "keep" and len(set(map(fold, total.states))) < len(total.states):
             raise piece.error(
-                "from here on a state is spelt in another case than before. Correct it, or give --case keep.", 0
+                "from here on a state is spelt in another case than before. Correct it, or give "
+                f"{flag('case', 'keep')}.",
+                0,
             )
     people = np.sort(np.concatenate(hashes))
     if (people[1:] == people[:-1]).any():

@@ -9,18 +9,20 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag, worded
 from symchain.readers.columns.labels import canonical, check_ends, encode_cells, one_row_each
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import caution_status, time_column
 from symchain.readers.columns.steps import Clock, equal_steps, read_clock
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import flags
 from symchain.readers.paths.long_table import observed_paths
 from symchain.readers.recognition.layouts import step_families
 from symchain.samples.coded_paths import StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.tables.dates import MONTH_NAME
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 _SOUNDS_LIKE_A_VISIT = re.compile(r"base|^bl$|start|initial|entry|first|final|last|end$|week|month|year|day|visit|\d")
 
@@ -49,7 +51,7 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     states = set().union(*(values[i] for i in chosen))
     advice = f"List the step columns in order with {flag('columns', 'A,B,C')}."
     if not families and sheet.reading.header and {canonical(sheet.header[i]) for i in chosen} <= states:
-        raise sheet.error("the first row holds states, not column names. Give --no-header (header=False in Python).")
+        raise sheet.error(f"the first row holds states, not column names. Give {flag('header', False)}.")
     if len(families) > 1 or len(chosen) < 2 or (not families and all(map(str.isdigit, states))):
         raise sheet.error(f"it is not clear which of {listing(sheet.header)} hold the states. {advice}")
     if who is None and (weight := sheet.find("count")) is not None:
@@ -72,7 +74,9 @@ def column_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Clock
         sheet, pl.Series([match[0].rstrip(" .,-") for name in names if (match := re.search(pattern, name))])
     )
     if len(np.unique(clock.values)) < len(columns):
-        raise sheet.error(f"two of the columns {listing(names)} have the same time. Rename one, or give --no-header.")
+        raise sheet.error(
+            f"two of the columns {listing(names)} have the same time. Rename one, or give {flag('header', False)}."
+        )
     if (np.diff(clock.values) < 0).all() and re.search(r"[^\W\d]-\d", names[0]):
         raise sheet.error(f"in {listing(names)} the hyphen may be a minus sign. Put a space before it, or remove it.")
     return [columns[i] for i in np.argsort(clock.values)], Clock(np.sort(clock.values), clock.unit, clock.per_unit)
@@ -84,7 +88,9 @@ def _timed_steps(sheet: DataSheet, columns: list[int], times: Clock) -> tuple[np
 
     steps, words, clock = equal_steps(sheet, times, np.arange(len(columns)) == 0, fail, schedule=True)
     if not np.diff(steps).all():
-        raise sheet.error("two columns fall on one step. Take a shorter --step, or leave one out of --columns.")
+        raise sheet.error(
+            f"two columns fall on one step. Take a shorter {flag('step')}, or leave one out of {flag('columns')}."
+        )
     return steps, words, clock
 
 
@@ -110,19 +116,19 @@ class WideTable:
 
 def wide_table(sheet: DataSheet) -> WideTable:
     who, height = sheet.find("id"), len(sheet.lines)
-    otherwise = (
-        "For a time and a status, name the columns with --time and --status; for one row a visit, with --id, --time "
-        "and --state."
-    )
+    if_long = f"For one row a visit, name the columns with {flags('id', 'time', 'state')}."
+    in_reader = worded(python=" in read_histories", command="")
+    otherwise = f"For a time and a status, name the columns with {flags('time', 'status')}{in_reader}. {if_long}"
     sheet = sheet.taken_as("one row a person, with a column for each step", {"id": who}, otherwise)
     if who is None and not sheet.header[0]:
         who = 0
     elif who is None and not (sheet.reading.header or sheet.reading.columns) and sheet[0].n_unique() == height > 1:
         raise sheet.error(
-            f"the first column may hold ids or states. Give {flag('id', 'V1')}, or list the steps with --columns."
+            f"the first column may hold ids or states. Give {flag('id', 'V1')}, or list the steps with "
+            f"{flag('columns')}."
         )
     columns, timed = _step_columns(sheet, who)
-    ids = one_row_each(sheet, who, "For one row a visit, name the columns with --id, --time and --state.")
+    ids = one_row_each(sheet, who, if_long)
     columns, times = column_clock(sheet, columns) if timed else (columns, None)
     codes, labels = encode_cells(sheet, pl.concat([sheet[i] for i in columns]))
     codes = codes.reshape(len(columns), height).T

@@ -6,14 +6,16 @@ import re
 from collections import defaultdict
 
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag, worded
 from symchain.readers.columns.observations import series_column
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.options import flags
 from symchain.readers.recognition.follow_up import follow_up_layout
 from symchain.readers.recognition.square import listed_ends, square_layout
 from symchain.readers.recognition.strings import joined_column
 from symchain.tables.dates import MONTH_NAME
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 
 class MatchedSets(SymchainError):
@@ -36,7 +38,9 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
     reading = sheet.reading
     if reading.status or reading.censored:
         if reading.layout not in (None, "status", "histories", "events"):
-            raise sheet.error(f"--status and --censored do not apply to the layout {reading.layout}. Leave one out.")
+            raise sheet.error(
+                f"{flags('status', 'censored')} do not apply to the layout {reading.layout}. Leave one out."
+            )
         return reading.layout or ("status" if None in (sheet.find("from_"), sheet.find("to")) else "histories")
     if reading.layout:
         return reading.layout
@@ -86,24 +90,26 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
         and is_indicator(sheet[outcome])
     ):
         raise MatchedSets(
-            f"{sheet.name} looks like matched sets, with no times. Use symchain matched (conditional_logit in Python)."
+            f"{sheet.name} looks like matched sets, with no times. "
+            + worded(python="Use conditional_logit.", command="Use symchain matched.")
         )
     if person is not None and repeats and not families:
         return "long"
     if reading.columns or families or person is not None or not sheet.header[0] or not reading.header:
         return "wide"
     raise sheet.error(
-        f"the columns {listing(sheet.header)} are not recognised. For one row a visit, name the columns with --id, "
-        f"--time and --state; for a time and a status, with --time and --status; for one row a person give "
-        f"{flag('layout', 'wide')}; if the first row is data, add --no-header."
+        f"the columns {listing(sheet.header)} are not recognised. For one row a visit, name the columns with "
+        f"{flags('id', 'time', 'state')}; for a time and a status, with {flags('time', 'status')}; for one row a "
+        f"person give {flag('layout', 'wide')}; if the first row is data, add {flag('header', False)}."
     )
 
 
 def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
     readers = {"matrix": "chain", "intensities": "chain"} | dict.fromkeys(("long", "wide", "joined"), "paths")
     readers |= dict.fromkeys(("status", "changes", "spells"), "histories")
+    reader = f"read_{readers.get(layout, layout)}" + (" or read_visits" if layout == "long" else "")
+    remedy = worded(python=f"Use {reader}, or say", command="Say")
     return sheet.error(
-        f"this looks like a table of the kind {layout!r}, not {wanted}. Use read_{readers.get(layout, layout)}"
-        + " or read_visits" * (layout == "long")
-        + f", or say what it is with {flag('layout', 'KIND')}."
+        f"this looks like a table of the kind {layout!r}, not {wanted}. {remedy} what it is with "
+        f"{flag('layout', 'KIND')}."
     )

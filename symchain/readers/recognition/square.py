@@ -6,10 +6,11 @@ import re
 
 import polars as pl
 
+from symchain.findings import flag
 from symchain.readers.columns.labels import canonical, fold
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import usual
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 TOTALS = ("total", "sum", "all", "totals", "grandtotal", "rowtotal", "columntotal", "rowsum", "rowsums")
 _SIZES = re.compile(r"(number|no|n)?(of)?(issuers|obligors|issuercount|ratings|atrisk|samplesize)")
@@ -71,7 +72,8 @@ def _ambiguous(sheet: DataSheet, expected: str | None, readings: str, other: str
     if expected:
         return expected
     raise sheet.error(
-        f"this square table could be {readings}. Say which with {flag('layout', 'counts')} or --layout {other}.", 0
+        f"this square table could be {readings}. Say which with {flag('layout', 'counts')} or {flag('layout', other)}.",
+        0,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from symchain.errors import SymchainError, listing, unknown
+from symchain.findings import flag
 from symchain.readers.columns.labels import canonical, encode_cells, fold
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import column_flag
@@ -15,7 +16,7 @@ from symchain.readers.recognition.square import TOTALS, is_square, listed_ends, 
 from symchain.samples.counts import require_table
 from symchain.tables.flaws import flaw_in
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.storage import flag, plain_name
+from symchain.tables.storage import plain_name
 
 # The states, each cell's row and column among them, and the cells, which are in the sheet's columns end to end.
 Cells = tuple[list[str], np.ndarray, np.ndarray, pl.Series]
@@ -51,7 +52,7 @@ def _square_cells(sheet: DataSheet) -> Cells:
         and all(re.fullmatch(r"[\d./%]+", name) for name in names)
         and sheet[0].to_list() != names[1:]
     ):
-        raise sheet.error("the first row holds numbers, not states. Add the states, or give --no-header.")
+        raise sheet.error(f"the first row holds numbers, not states. Add the states, or give {flag('header', False)}.")
     if (
         height == len(names)
         and sheet[0].str.contains(r"^[\d.,/%]+$").all()

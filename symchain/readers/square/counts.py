@@ -12,12 +12,13 @@ import polars as pl
 
 from symchain.aliases import Number, TableSource, Time
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag
 from symchain.inner import around
 from symchain.models.model import Model
 from symchain.readers.columns.labels import check_ends, fold
 from symchain.readers.columns.people import row_numbers
 from symchain.readers.data_sheet import DataSheet, data_pieces
-from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, as_layout, reader
 from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.paths.streaming import stream_counts
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
@@ -25,15 +26,15 @@ from symchain.readers.square.cells import transition_cells
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 from symchain.tables.numbers import plain_numbers
-from symchain.tables.storage import DateOrder, DecimalMark, flag
+from symchain.tables.storage import DateOrder, DecimalMark
 
 
 def sheet_counts(sheet: DataSheet) -> Counts:
     labels, rows, cols, cells = transition_cells(sheet, "count")
     numbers = plain_numbers(sheet, cells, "count", whole=True).cast(pl.Float64).to_numpy()
     if (wrong := ~((numbers >= 0) & (numbers == np.floor(numbers)))).any():
-        problem = (
-            f"{cells[int(wrong.argmax())]!r} is not a count. For probabilities use read_chain, or --layout matrix."
+        problem = f"{cells[int(wrong.argmax())]!r} is not a count. " + str(
+            as_layout("For probabilities, read it with {}.", "matrix")
         )
         raise sheet.error(problem, wrong.argmax() % len(sheet.lines))
     table = np.zeros((len(labels),) * 2)
@@ -89,7 +90,7 @@ def added(parts: Sequence[Paths | Counts], case: Case | None) -> Counts:
     if twins and case is None:
         raise SymchainError(
             f"The files spell a state in different ways: {listing(next(iter(twins.values())))}. If they are the same, "
-            f"give {flag('case', 'merge')}; if not, --case keep."
+            f"give {flag('case', 'merge')}; if not, {flag('case', 'keep')}."
         )
     return total.merge(twins) if case == "merge" else total
 

@@ -13,6 +13,7 @@ from symchain.aliases import Number, TableSource
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.parsing import parse_number
 from symchain.errors import SymchainError, listing
+from symchain.findings import flag
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
 from symchain.readers.data_sheet import DataSheet, read_sheet
@@ -90,7 +91,9 @@ def sheet_model(sheet: DataSheet, normalize: bool) -> Chain | Generator:
         if ends := [label for label, row in table.items() if not row]:
             sheet.caution(f"There is no row for {listing(ends)}, so nobody leaves there.")
         if continuous and normalize:
-            raise SymchainError("The diagonal is negative, so these are intensities. Leave out --normalize.")
+            raise SymchainError(
+                f"The diagonal is negative, so these are intensities. Leave out {flag('normalize', True)}."
+            )
         model = (
             _generator(sheet, table)
             if continuous
