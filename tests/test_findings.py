@@ -49,4 +49,4 @@ def test_no_message_outside_the_commands_names_a_flag_to_python():
     assert named == {"findings.py", "exports.py", *TO_MOVE}  # the flags' own spelling, and one of Storm's
 
 
-TO_MOVE = {"cohort_report.py", "history_report.py", "model_report.py", "sections.py", "verdicts.py"}
+TO_MOVE = {"cohort_report.py", "history_report.py", "model_report.py", "sections.py", "chain_checks.py"}

@@ -18,8 +18,8 @@ from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
 
 if TYPE_CHECKING:
+    from symchain.analysis.chain_checks import Aim, Verdict
     from symchain.inference.estimate import Estimate
-    from symchain.reports.verdicts import Aim, Verdict
 
 
 class Method(StrEnum):
@@ -57,7 +57,7 @@ def _caution(data: Contents, order: int = 1, aim: "Aim | None" = None) -> bool:
     """Say so when the data contradict the model."""
     if kind(data) != "Paths":
         return False
-    from symchain.reports.verdicts import chain_verdicts
+    from symchain.analysis.chain_checks import chain_verdicts
 
     if data.inner.roster.weights is not None:
         note("With sampling weights the chain cannot be checked. Compare it with --method life-table.")
@@ -69,7 +69,7 @@ def _caution(data: Contents, order: int = 1, aim: "Aim | None" = None) -> bool:
 
 
 def _aim(data: Contents, target: list[str], start: str | None, taboo: list[str] | None) -> "Aim":
-    from symchain.reports.verdicts import Aim
+    from symchain.analysis.chain_checks import Aim
 
     return Aim(labels(data, target), label(data, start), labels(data, taboo))
 
@@ -250,8 +250,8 @@ def check(
     ] = None,
 ) -> None:
     """Test whether a first-order, stationary chain fits the paths."""
+    from symchain.analysis.chain_checks import chain_verdicts
     from symchain.reports.figures import side_by_side
-    from symchain.reports.verdicts import chain_verdicts
 
     if plot is not None and not target:
         raise SymchainError("--plot draws the chain against the life table for a --target. Give both.")
@@ -284,10 +284,10 @@ def compare(
     method: Basis = Method.chain,
 ) -> None:
     """Compare cohorts: several files, or one split --by a column."""
+    from symchain.analysis.chain_checks import homogeneity_verdict
     from symchain.readers.square.counts import require_one_step
     from symchain.reports.figures import side_by_side
     from symchain.reports.sections import cohorts, interval_text
-    from symchain.reports.verdicts import homogeneity_verdict
 
     if len(set(files)) < len(files) or (len(files) == 1) != (by is not None):
         raise SymchainError("Give two or more different files, or one file and --by COLUMN.")

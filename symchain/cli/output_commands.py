@@ -58,11 +58,11 @@ def report(
     states: Annotated[str | None, Option(metavar="A,B,C", help="The order in which to show the states.")] = None,
 ) -> None:
     """Write the whole analysis as one HTML page."""
+    from symchain.analysis.ordering import ordered
     from symchain.readers.recognition.layouts import MatchedSets
     from symchain.reports.cohort_report import chain_report, data_report
     from symchain.reports.history_report import generator_report, history_report
     from symchain.reports.matched_report import regression_report
-    from symchain.reports.ordering import ordered
     from symchain.reports.page import Page
     from symchain.reports.sections import Request
 

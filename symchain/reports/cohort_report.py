@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.aliases import StateSet
+from symchain.analysis.chain_checks import Aim, chain_verdicts, homogeneity_verdict
 from symchain.cohorts.fitting import Fit
 from symchain.cohorts.life_table import life_table
 from symchain.display.table import Table
@@ -19,7 +20,6 @@ from symchain.reports import sections
 from symchain.reports.figures import side_by_side, stacked
 from symchain.reports.page import Page
 from symchain.reports.sections import Request, interval_text, median_text, milestones
-from symchain.reports.verdicts import Aim, chain_verdicts, homogeneity_verdict
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 

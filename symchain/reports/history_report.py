@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symchain.aliases import Axes, ByLabel, State, Transition
+from symchain.analysis.chain_checks import ALPHA, no_finding, p_text
 from symchain.display.lines import finish
 from symchain.display.table import Cell, Table
 from symchain.errors import NoValueError
@@ -22,7 +23,6 @@ from symchain.reports import sections
 from symchain.reports.figures import Drawing, side_by_side, stacked
 from symchain.reports.page import Page
 from symchain.reports.sections import Request, interval_text, median_text, milestones
-from symchain.reports.verdicts import ALPHA, no_finding, p_text
 from symchain.samples.histories import Histories
 
 _MOST_LINES = 8

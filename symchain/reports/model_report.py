@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symchain.aliases import ByLabel, State, Transition
+from symchain.analysis.chain_checks import ALPHA, p_text
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
 from symchain.findings import as_finding, caution, is_caution, is_mended_by
@@ -24,7 +25,6 @@ from symchain.reports import sections
 from symchain.reports.figures import side_by_side
 from symchain.reports.page import Page
 from symchain.reports.sections import Request, interval_text, milestones
-from symchain.reports.verdicts import ALPHA, p_text
 from symchain.samples.counts import Counts
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths

@@ -7,7 +7,7 @@ import numpy as np
 from calibration.studies import CHAIN, RATES, START, cohort, covers
 
 import symchain as sc
-from symchain.reports.verdicts import Aim, chain_verdicts
+from symchain.analysis.chain_checks import Aim, chain_verdicts
 
 SPACINGS = {
     "gamma, shorter with age after a loss": lambda r, age, loss: r.gamma(
