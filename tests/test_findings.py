@@ -33,20 +33,19 @@ def test_one_finding_in_each_readers_words(audience, words):
     assert (finding.found, finding.severity, finding.remedies) == ("It drifts.", "warning", (TIME, TABLE))
 
 
-def _texts_for_everyone(node):
+def _messages(node):
+    """The texts in some code, but for docstrings and those that are marked as the commands'."""
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value
     for child in ast.iter_child_nodes(node):
-        if not (isinstance(child, ast.keyword) and child.arg == "command"):
-            yield from _texts_for_everyone(child)
+        is_docstring = isinstance(child, ast.Expr) and isinstance(child.value, ast.Constant)
+        if not is_docstring and not (isinstance(child, ast.keyword) and child.arg == "command"):
+            yield from _messages(child)
 
 
 def test_no_message_outside_the_commands_names_a_flag_to_python():
     package = Path(sc.__file__).parent
-    files = [path for path in package.rglob("*.py") if "cli" not in path.relative_to(package).parts]
-    texts = [(path.name, text) for path in files for text in _texts_for_everyone(ast.parse(path.read_text("utf-8")))]
-    named = {name for name, text in texts if re.search(r"(?<![-\w])--[a-z]{2}|symchain [a-z]+ -", text)}
-    assert named == {"findings.py", "exports.py", *TO_MOVE}  # the flags' own spelling, and one of Storm's
-
-
-TO_MOVE = {"cohort_report.py", "history_report.py", "model_report.py", "sections.py", "chain_checks.py"}
+    files = [path for path in package.rglob("*.py") if path.parent.name != "cli" and path.name != "findings.py"]
+    texts = [text for path in files for text in _messages(ast.parse(path.read_text("utf-8")))]
+    assert len(texts) > 1000
+    assert [text for text in texts if re.search(r"(?<![-\w])--[a-z]{2}|symchain [a-z]+ -", text)] == []

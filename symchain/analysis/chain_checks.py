@@ -1,26 +1,28 @@
-"""The model checks in plain words, with only such advice as helps on the data at hand."""
+"""The checks of a chain in plain words, with only such advice as helps on the data at hand."""
 
 from __future__ import annotations
 
-import dataclasses
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from symchain.aliases import ByLabel, Seed, State
+from symchain.aliases import ByLabel
+from symchain.analysis.request import Request
+from symchain.analysis.result import Result
+from symchain.analysis.wording import ALPHA, no_finding, p_text
 from symchain.cohorts.agreement import life_table_test
 from symchain.cohorts.model_checks import Cohort, homogeneity_test, order_test, stationarity_test
 from symchain.cohorts.second_order import pair_paths
-from symchain.errors import NoValueError, SymchainWarning, listing
+from symchain.display.table import Table
+from symchain.errors import NoValueError, SymchainError, collected_warnings, listing
+from symchain.findings import Remedy
 from symchain.inference.significance import TestResult
 from symchain.inner import around
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
 
-ALPHA = 0.05
 _MOST_PERIODS, _MOVES_A_PERIOD, _MOST_UNPOOLED, _MOST_PAIRS = 5, 30, 12, 400
 
 # For each check: what a rejection means, and what it looks for.
@@ -39,6 +41,16 @@ _WORDS = {
     ),
     "homogeneity": ("The cohorts do not follow one chain", "the cohorts follow different chains"),
 }
+SECOND_ORDER = Remedy(
+    "Refit as a second-order chain: {}.", "order", 2, python="sc.fit(paths, order=2)", command="absorption"
+)
+LIFE_TABLE = Remedy(
+    "For the time to an event, use the life table, which assumes no chain: {}.",
+    "method",
+    "life-table",
+    python="sc.life_table(paths, target)",
+    command="absorption",
+)
 
 
 @dataclass(frozen=True)
@@ -46,32 +58,19 @@ class Verdict:
     name: str
     test: TestResult | None
     rejected: bool
-    finding: str
-    advice: str = ""
+    found: str
 
 
 @dataclass(frozen=True)
-class Aim:
-    """The time to absorption that is asked about."""
+class Resampling:
+    """With `only_if_sparse`, a p-value is resampled only where the tables are sparse."""
 
-    target: Sequence[State]
-    start: State | None = None
-    taboo: Sequence[State] = ()
-
-
-def p_text(p_value: float, resamples: int = 0) -> str:
-    if resamples and p_value <= 1 / (resamples + 1):
-        return f"p ≤ {p_value:.2g}"
-    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+    replicates: int = 0
+    seed: int = 0
+    only_if_sparse: bool = False
 
 
-def no_finding(what: str, events: float, df: int) -> str:
-    """ "No sign" needs a test that would see, four times in five, a doubling of the rates between two halves."""
-    from scipy.special import chdtri, chndtr
-
-    if chndtr(chdtri(df, ALPHA), df, events * np.log(2) ** 2 / 4) <= 0.2:
-        return f"There is no sign that {what}"
-    return f"The data are too few to tell whether {what}"
+NO_RESAMPLING = Resampling()
 
 
 def _moves(data: Cohort) -> int:
@@ -79,83 +78,93 @@ def _moves(data: Cohort) -> int:
     return int(table.sum() - table.trace())
 
 
-def _judged(
-    name: str, run: Callable[..., TestResult], events: int, resamples: int = 0, seed: Seed = 0, if_sparse: bool = False
-) -> Verdict:
-    """With `if_sparse`, the p-value is resampled only where the tables are sparse."""
+def _judged(name: str, run: Callable[..., TestResult], events: int, resampling: Resampling = NO_RESAMPLING) -> Verdict:
+    replicates = resampling.replicates
     try:
-        with warnings.catch_warnings(action="ignore", category=SymchainWarning):  # sparseness is said in the finding
+        with collected_warnings(silent=True):  # sparseness is said in the finding
             test = run()
-            resamples *= not if_sparse or test.details["sparse"]
-            test = run(replicates=resamples, seed=seed) if resamples else test
+            if resampling.only_if_sparse and not test.details["sparse"]:
+                replicates = 0
+            if replicates:
+                test = run(replicates=replicates, seed=resampling.seed)
     except NoValueError as error:
         return Verdict(name, None, False, f"Not checked. {error}")
-    how = (
-        ", by resampling"
-        if resamples
-        else ", approximate because the tables are sparse" * test.details.get("sparse", False)
-    )
-    evidence, (rejection, what) = f" ({name} test, {p_text(test.p_value, resamples)}{how}).", _WORDS[name]
+    how = ""
+    if replicates:
+        how = ", by resampling"
+    elif test.details.get("sparse"):
+        how = ", approximate because the tables are sparse"
+    evidence, (rejection, what) = f" ({name} test, {p_text(test.p_value, replicates)}{how}).", _WORDS[name]
     if test.p_value >= ALPHA:
         events = int(test.details["observed"].sum()) if "observed" in test.details else events
         return Verdict(name, test, False, no_finding(what, events, test.df) + evidence)
-    states = [state for state, part in test.by_state.items() if part.holm_p_value < ALPHA]
-    return Verdict(name, test, True, rejection + evidence + f" It shows in {listing(states)}." * bool(states))
+    if states := [state for state, part in test.by_state.items() if part.holm_p_value < ALPHA]:
+        evidence += f" It shows in {listing(states)}."
+    return Verdict(name, test, True, rejection + evidence)
 
 
-def homogeneity_verdict(
-    groups: ByLabel[Cohort], resamples: int = 0, seed: Seed = 0, if_sparse: bool = False
-) -> Verdict:
+def homogeneity_verdict(groups: ByLabel[Cohort], resampling: Resampling) -> Verdict:
     events = 2 * min(map(_moves, groups.values()))
-    found = _judged("homogeneity", partial(homogeneity_test, groups), events, resamples, seed, if_sparse)
-    return dataclasses.replace(
-        found, advice="Their curves can be alike even so: look at the difference." * found.rejected
-    )
+    verdict = _judged("homogeneity", partial(homogeneity_test, groups), events, resampling)
+    if not verdict.rejected:
+        return verdict
+    found = f"{verdict.found} Their curves can be alike even so: look at the difference."
+    return Verdict(verdict.name, verdict.test, True, found)
 
 
 def _periods(paths: Paths) -> int | None:
     """Many steps, or sparse ones, are pooled."""
-    pooled, steps = (
-        int(np.clip(_moves(paths) // _MOVES_A_PERIOD, 2, _MOST_PERIODS)),
-        paths.inner.lengths + paths.inner.origins,
-    )
-    if steps.max() - paths.inner.origins.min() > _MOST_UNPOOLED:
+    pooled = int(np.clip(_moves(paths) // _MOVES_A_PERIOD, 2, _MOST_PERIODS))
+    if (paths.inner.lengths + paths.inner.origins).max() - paths.inner.origins.min() > _MOST_UNPOOLED:
         return pooled
     test = _judged("stationarity", partial(stationarity_test, paths), 0).test
     return pooled if test is not None and test.details["sparse"] else None
 
 
-def _agreement(paths: Paths, aim: Aim, order: int) -> Verdict:
-    run = partial(life_table_test, paths, list(aim.target), start=aim.start, taboo=list(aim.taboo), order=order)
+def agreement_verdict(paths: Paths, request: Request, order: int) -> Verdict:
+    run = partial(life_table_test, paths, request.target, start=request.start, taboo=request.taboo, order=order)
     return _judged("life table", run, 0)
 
 
-def _advice(paths: Paths, aim: Aim | None, found: Mapping[str, Verdict], order: int) -> str:
-    ways = []
-    if order == 1 and found["order"].rejected and len((pairs := pair_paths(paths.inner)).states) <= _MOST_PAIRS:
-        drift = partial(stationarity_test, around(Paths, pairs), periods=_periods(paths))
-        helps = not _judged("stationarity", drift, 0).rejected and not (aim and _agreement(paths, aim, 2).rejected)
-        ways += ["Refit as a second-order chain (symchain absorption --order 2)."] * helps
-    if len(paths) > 1:
-        ways.append("For the time to an event, use the life table (--method life-table), which assumes no chain.")
-    return " ".join(ways)
+def chain_verdicts(paths: Paths, request: Request, resampling: Resampling = NO_RESAMPLING) -> list[Verdict]:
+    """Of the order, of stationarity, and where there is a target, of its curve against the life table."""
+    runs = {"order": partial(order_test, paths)} if request.order == 1 else {}
+    runs["stationarity"] = partial(stationarity_test, paths, periods=request.periods or _periods(paths))
+    verdicts = [_judged(name, run, _moves(paths), resampling) for name, run in runs.items()]
+    if request.target and len(paths) > 1:
+        verdicts.append(agreement_verdict(paths, request, request.order))
+    return verdicts
 
 
-def chain_verdicts(
-    paths: Paths,
-    resamples: int = 0,
-    seed: Seed = 0,
-    if_sparse: bool = False,
-    aim: Aim | None = None,
-    order: int = 1,
-    periods: int | None = None,
-) -> list[Verdict]:
-    """The advice comes once, with the last rejection."""
-    runs = {"order": partial(order_test, paths)} if order == 1 else {}
-    runs["stationarity"] = partial(stationarity_test, paths, periods=periods or _periods(paths))
-    found = {name: _judged(name, run, _moves(paths), resamples, seed, if_sparse) for name, run in runs.items()}
-    if aim is not None and len(paths) > 1:
-        found["life table"] = _agreement(paths, aim, order)
-    if rejected := [name for name, one in found.items() if one.rejected]:
-        found[rejected[-1]] = dataclasses.replace(found[rejected[-1]], advice=_advice(paths, aim, found, order))
-    return list(found.values())
+def _second_order_helps(paths: Paths, request: Request) -> bool:
+    if len((pairs := pair_paths(paths.inner)).states) > _MOST_PAIRS:
+        return False
+    drift = partial(stationarity_test, around(Paths, pairs), periods=_periods(paths))
+    if _judged("stationarity", drift, 0).rejected:
+        return False
+    return not (request.target and agreement_verdict(paths, request, 2).rejected)
+
+
+def remedies(paths: Paths, request: Request, verdicts: Sequence[Verdict]) -> list[Remedy]:
+    rejected, found = [verdict.name for verdict in verdicts if verdict.rejected], []
+    if "order" in rejected and _second_order_helps(paths, request):
+        found.append(SECOND_ORDER)
+    if rejected and len(paths) > 1:
+        found.append(LIFE_TABLE)
+    return found
+
+
+def tabulate(result: Result, title: str, verdicts: Sequence[Verdict], advice: Sequence[Remedy] = ()) -> None:
+    """The verdicts as findings, and their tests in one table. The advice comes once, with the last rejection."""
+    tables = [(verdict.name, verdict.test.table()) for verdict in verdicts if verdict.test is not None]
+    if not tables:
+        raise SymchainError(" ".join(["No test could be made.", *dict.fromkeys(verdict.found for verdict in verdicts)]))
+    rejected = [verdict for verdict in verdicts if verdict.rejected]
+    for verdict in verdicts:
+        if not verdict.rejected:
+            result.outcome(verdict.found)
+        else:
+            result.warn(verdict.found, *(advice if verdict is rejected[-1] else ()))
+    rows = [(name, *(row if len(row) > 3 else ("(all)", *row, None))) for name, table in tables for row in table.rows]
+    columns = ["test", "state", "statistic", "df", "p_value", "holm_p_value"]
+    result.table(Table(title, columns, rows, [text for _, table in tables for text in table.notes]))

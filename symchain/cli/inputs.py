@@ -1,29 +1,20 @@
-"""From command-line text to data and models."""
+"""From command-line text to data, models and requests."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+import math
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from symchain.cli.printing import note
 from symchain.cli.reading import FITTING
 from symchain.errors import SymchainError
 
-if TYPE_CHECKING:
-    from symchain.aliases import Label
-
-# Whichever kind of data or model a file turns out to hold. Kinds go by name, so that none is imported before its use.
-Contents: TypeAlias = Any
-
-_KINDS = {
-    "Paths": "paths",
-    "Counts": "transition counts",
-    "Chain": "a chain",
-    "Generator": "a continuous-time model",
-    "Histories": "event histories",
-    "EventTimes": "event times",
-    "Visits": "visits at uneven times",
-    "Sequences": "repeated binary outcomes",
-}
+if TYPE_CHECKING:  # the commands' help imports this module, and must stay quick
+    from symchain.analysis.choice import Kind
+    from symchain.analysis.specification import Specification
 
 
 def pairs(given: list[str] | None, example: str) -> dict[str, str]:
@@ -36,65 +27,70 @@ def pairs(given: list[str] | None, example: str) -> dict[str, str]:
     return found
 
 
-def kind(data: Contents) -> str:
-    return type(data).__name__.removeprefix("Piecewise")
-
-
-def labels(data: Contents, texts: list[str] | None) -> list[Label]:
-    """The states that these texts name. A model's labels need not be text, and 1.0 on the command line means 1."""
-    by_text = {str(state): state for state in data.states}
-    return [by_text.get(text, by_text.get(text.strip().removesuffix(".0"), text)) for text in texts or []]
-
-
-def label(data: Contents, text: str | None) -> Label:
-    return None if text is None else labels(data, [text])[0]
+def _values(text: str) -> str | list[float]:
+    """60:90 is a list that moves with the clock, in steps of 1."""
+    if not (ends := re.fullmatch(r"(-?\d{1,5}(?:\.\d+)?):(-?\d{1,5}(?:\.\d+)?)", text)):
+        return text
+    first, last = map(float, ends.groups())
+    return [first + math.copysign(k, last - first) for k in range(int(abs(last - first)) + 1)]
 
 
 class Inputs:
+    """The options that say how files are read and fitted."""
+
     def __init__(self, shared: dict[str, Any]) -> None:
         self.values = pairs(shared.pop("set"), "--set p=0.1")
-        self.normalize = shared.pop("normalize")
+        self.normalize: bool = shared.pop("normalize")
         shared["header"] = False if shared.pop("no_header") else None
-        self.takes_values = False
-        self.fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
+        self._takes_values = False
+        self._fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
         self.options = {
             name: value for name, value in shared.items() if value is not None and (name, value) != ("snap", False)
         }
 
+    @property
+    def step(self) -> str:
+        return str(self.options.get("step", 1))
+
+    @cached_property
+    def specification(self) -> Specification:
+        """Cached, as the model may come through a pipe."""
+        from symchain.analysis.specification import Specification
+        from symchain.models.chain import Chain
+        from symchain.models.generator import Generator
+
+        options = self._fitting
+        constant: tuple[type[Chain | Generator], ...] = (Chain, Generator)
+        return Specification(
+            model=self.load(options["model"], constant) if "model" in options else None,
+            allowed=options.get("allow", ()),
+            covariates=options.get("covariate", ()),
+            exact=options.get("exact", ()),
+            given={name: _values(text) for name, text in pairs(options.get("given"), "--given age=50").items()},
+            width=options.get("width"),
+        )
+
     def load(
         self,
         file: str,
-        *wanted: str,
-        events: list[str] | None = None,
-        order: list[str] | None = None,
+        wanted: tuple[type[Kind], ...],
+        events: Sequence[str] | None = None,
+        ties: Sequence[str] | None = None,
         streamed: bool = False,
         last: bool = True,
-    ) -> Contents:
-        """What the file holds, converted to one of the `wanted` kinds where that needs no guess."""
+    ) -> Kind:
+        """What the file holds, as one of the `wanted` kinds. With `streamed`, a large file's counts suffice."""
+        from symchain.analysis.choice import converted, in_words
+        from symchain.models.generator import AnyModel
         from symchain.readers.anything import read_anything
 
         data, notes = read_anything(file, self.options, self.normalize, events or (), streamed, wanted)
         note(*notes)
-        self.takes_values |= hasattr(data, "subs")
-        if self.values and hasattr(data, "subs"):
-            data = data.subs(self.values)
-        elif self.values and last and not self.takes_values:
-            raise SymchainError(f"--set gives a model's parameters values, but {file} holds {_KINDS[kind(data)]}.")
-        if kind(data) == "EventTimes" and "EventTimes" not in wanted:
-            note(*(data := data.to_histories(order or None)).notes)
-        if kind(data) == "Histories" and "Paths" in wanted and "step" in self.options:
-            note(f"The histories are looked at every {self.options['step']} units of time.")
-            note(*(data := data.to_paths(self.options["step"])).notes)
-        if kind(data) not in wanted:
-            remedy = (
-                "Give --step LENGTH to look at them at equal steps, or use symchain occupation."
-                if kind(data) == "Histories" and "Paths" in wanted
-                else "Visits suit fit, absorption (with no --method), compare and report, which check their model too."
-                if kind(data) == "Visits"
-                else "Use symchain growth."
-                if kind(data) == "Sequences"
-                else "If the file was misread, say what it is with --layout."
-            )
-            needed = " or ".join(_KINDS[name] for name in wanted)
-            raise SymchainError(f"{file} holds {_KINDS[kind(data)]}, but this needs {needed}. {remedy}")
-        return data
+        if isinstance(data, AnyModel):
+            self._takes_values = True
+            data = data.subs(self.values) if self.values else data
+        elif self.values and last and not self._takes_values:
+            raise SymchainError(f"--set gives a model's parameters values, but {file} holds {in_words(data)}.")
+        found, notes = converted(data, wanted, file, self.options.get("step"), ties or ())
+        note(*notes)
+        return found

@@ -1,18 +1,18 @@
 """Commands for matched binary outcomes."""
 
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Literal, cast
 
 from typer import Option
 
-import symchain as sc
 from symchain.cli import application as shared
 from symchain.cli.application import Form, command
 from symchain.cli.inputs import Inputs
 from symchain.cli.printing import emit, note
 from symchain.errors import SymchainError
+from symchain.readers.options import Options
 
 
-def _reading(inputs: Inputs) -> dict[str, Any]:
+def _reading(inputs: Inputs) -> Options:
     if inputs.values or inputs.normalize:
         raise SymchainError("--set and --normalize apply to models, and this command takes data. Leave them out.")
     return inputs.options
@@ -31,11 +31,10 @@ def matched(
     plot: shared.Plot = None,
 ) -> None:
     """Conditional logistic regression on matched sets."""
-    result = sc.conditional_logit(file, covariates=covariate or None, by=by, offset=offset, **_reading(inputs))
-    note(*result.notes)
-    for test in (*([] if "weight" in inputs.options else [result.likelihood_ratio_test()]), result.wald_test()):
-        note(f"{test.name} of no effects: {test.statistic:.4g} on {test.df} df, p = {test.p_value:.2g}.")
-    emit(form, result.table(), plot=plot, draw=result.plot)
+    from symchain.analysis.matched import MatchedAnalysis
+    from symchain.analysis.request import Request
+
+    emit(form, MatchedAnalysis(file, _reading(inputs), covariate or None, by, offset).fit(Request()), plot)
 
 
 @command("pregnancies.csv --truncate 2 --replicates 50", ("sequences",))
@@ -60,22 +59,20 @@ def growth(
     plot: shared.Plot = None,
 ) -> None:
     """Effects of order and age on a repeated outcome, and future risk."""
+    from symchain.analysis import matched as repeated
+    from symchain.analysis.request import Request
+    from symchain.readers.sequences import read_sequences
+
     if risk_after is None and (at_age is not None or isotonic):
         raise SymchainError("--at-age and --isotonic concern future risk. Give --risk-after G too.")
-    data = sc.read_sequences(file, **_reading(inputs))
+    data = read_sequences(file, **_reading(inputs))
     note(*data.notes)
-    model = sc.growth_model(
-        data,
-        cast(Literal["log-age", "age"], terms),  # growth_model checks it
+    wanted = repeated.Growth(
+        terms=cast(Literal["log-age", "age"], terms),  # the model checks it
         per_order=per_order,
         reference_age=reference_age,
         truncate=truncate,
-        measure=None if unadjusted else "estimate",
-        replicates=bootstrap,
-        seed=seed,
+        adjusted=not unadjusted,
     )
-    if risk_after is None:
-        emit(form, model.table(), plot=plot, draw=model.plot)
-        return
-    risk = model.future_risk(risk_after, isotonic, bootstrap, seed)
-    emit(form, risk.table(None if at_age is None else risk_after + 1, at_age), model.table(), plot=plot, draw=risk.plot)
+    future = None if risk_after is None else repeated.Future(risk_after, age=at_age, isotonic=isotonic)
+    emit(form, repeated.growth(data, wanted, future, Request(replicates=bootstrap, seed=seed)), plot)

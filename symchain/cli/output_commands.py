@@ -2,26 +2,23 @@
 
 import contextlib
 import io
-import math
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-import symchain as sc
 from symchain.cli import application as shared
-from symchain.cli import model_fitting
 from symchain.cli.application import Form, command
-from symchain.cli.inputs import Inputs, kind, label, labels, pairs
+from symchain.cli.inputs import Inputs, pairs
 from symchain.cli.printing import emit, note, write
 from symchain.display.escaping import terminal_text
+from symchain.display.output import write_whole
 from symchain.errors import SymchainError
 from symchain.findings import Audience, addressing
 
-_ANYTHING = ("Paths", "Counts", "Histories", "Chain", "Generator")
 _ANY_FILE = ("paths", "histories", "model", "matrix", "dated")
 
 
@@ -32,8 +29,6 @@ class Language(StrEnum):
 
 
 def _write(text: str, output: Path | None) -> None:
-    from symchain.display.output import write_whole
-
     if output is None or str(output) == "-":
         write(text)
         return
@@ -58,48 +53,22 @@ def report(
     states: Annotated[str | None, Option(metavar="A,B,C", help="The order in which to show the states.")] = None,
 ) -> None:
     """Write the whole analysis as one HTML page."""
-    from symchain.analysis.ordering import ordered
-    from symchain.readers.recognition.layouts import MatchedSets
-    from symchain.reports.cohort_report import chain_report, data_report
-    from symchain.reports.history_report import generator_report, history_report
-    from symchain.reports.matched_report import regression_report
-    from symchain.reports.page import Page
-    from symchain.reports.sections import Request
+    from symchain.analysis.request import Request
+    from symchain.analysis.whole import whole_report
+    from symchain.reports.page import Page, check_page_name
 
-    if output is not None and output.suffix.lower() not in ("", ".html", ".htm"):
-        raise SymchainError(f"The report is an HTML page, so {output} should end in .html. Print it for a PDF.")
-    page = Page(file)
     output = output or Path(f"{'symchain' if file == '-' else Path(file).stem}-report.html")
-    try:
-        data = inputs.load(file, *model_fitting.kinds(inputs, *_ANYTHING), events=events, order=order)
-    except MatchedSets:
-        if inputs.fitting or file == "-" or target or start or taboo or by:
-            raise
-        regression_report(page, sc.conditional_logit(file, **inputs.options))
-        return _write(page.to_html(), output)
-    if model_fitting.applies(inputs, data, states=states):
-        from symchain.reports.model_report import model_report
-
-        wanted = model_fitting.specification(inputs, data)
-        names = wanted.model if hasattr(wanted.model, "states") else data
-        model_report(
-            page, data, Request(labels(names, target), label(names, start), labels(names, taboo), by, horizon), wanted
-        )
-        return _write(page.to_html(), output)
-    if horizon is not None and not (
-        0 < horizon < 1e300 and (horizon.is_integer() or kind(data) in ("Histories", "Generator"))
-    ):
-        raise SymchainError(f"The horizon must be positive, and a whole number of steps; got {horizon:g}.")
-    if by and kind(data) in ("Chain", "Generator"):
-        raise SymchainError("--by splits data into cohorts, and a model has none. Leave it out.")
-    writers: dict[str, Any] = {"Histories": history_report, "Chain": chain_report, "Generator": generator_report}
-    if kind(data) in ("Paths", "Counts", "Histories"):
-        data = ordered(data, labels(data, states.split(",") if states else []))
-    elif states:
-        raise SymchainError("A model's states are shown in its own order. Leave out --states.")
-    request = Request(labels(data, target), label(data, start), labels(data, taboo), by, horizon)
-    writers.get(kind(data), data_report)(page, data, request)
-    return _write(page.to_html(), output)
+    check_page_name(output)
+    shown = states.split(",") if states else ()
+    request = Request(target=target or (), start=start, taboo=taboo or (), by=by, horizon=horizon, states=shown)
+    result = whole_report(
+        lambda kinds: inputs.load(file, kinds, events, order),
+        None if file == "-" else file,
+        inputs.options,
+        inputs.specification,
+        request,
+    )
+    _write(Page(result, file).to_html(), output)
 
 
 @command("visits.csv --to prism -o model.pm", _ANY_FILE)
@@ -116,20 +85,22 @@ def export(
     plot: shared.Plot = None,
 ) -> None:
     """Write a model, or the one fitted to data, for another tool; or draw it."""
+    from symchain.analysis.choice import ANYTHING, analysis_of
+    from symchain.analysis.request import Request
     from symchain.readers.model_file import model_text
+    from symchain.reports.exports import to_graphviz, to_prism
     from symchain.reports.figures import save_figure
 
-    data = inputs.load(file, *_ANYTHING, streamed=True)
-    model = (
-        data if hasattr(data, "subs") else sc.fit_generator(data) if kind(data) == "Histories" else sc.fit(data).chain
-    )
-    marks = labels(model, target), labels(model, taboo)
+    model = analysis_of(inputs.load(file, ANYTHING, streamed=True)).model()
+    marked = Request(target=target or (), start=start, taboo=taboo or ()).about(model.inner.states)
     if to is Language.model:
         text = model_text(model)
+    elif to is Language.dot:
+        text = to_graphviz(model, marked.target, marked.taboo)
     else:
-        text = sc.to_graphviz(model, *marks) if to is Language.dot else sc.to_prism(model, label(model, start))
+        text = to_prism(model, marked.start)
     if plot is not None:
-        save_figure(lambda ax: model.plot(ax, *marks), plot)
+        save_figure(lambda ax: model.plot(ax, marked.target, marked.taboo), plot)
     _write(text, output)
 
 
@@ -148,14 +119,19 @@ def bounds(
     plot: shared.Plot = None,
 ) -> None:
     """Guaranteed bounds of the share who reach a state, over ranges of a chain's parameters."""
+    from symchain.analysis.choice import CHAINS
+    from symchain.analysis.given_models import ChainAnalysis
+    from symchain.analysis.request import Request
+
     if plot is not None and below is None:
         raise SymchainError("--plot draws the region for a level. Give --below LEVEL too.")
-    chain, step = inputs.load(file, "Chain"), math.inf if horizon is None else horizon
+    analysis = ChainAnalysis(inputs.load(file, CHAINS))
     box = {name: text.split(":") for name, text in pairs(where, "--where p=0.1:0.9").items()}
-    curve = chain.time_to_absorption(label(chain, start), labels(chain, target), labels(chain, taboo))
-    found = curve.bounds(step, box, tolerance) if below is None else curve.region(step, box, below)
-    note(*["The table is rounded. For the bounds in full use --format json."] * (form is Form.table and below is None))
-    emit(form, found.table(), plot=plot, draw=getattr(found, "plot", None))
+    request = Request(target=target, start=start, taboo=taboo or (), horizon=horizon)
+    result = analysis.bounds(request, box, tolerance, below)
+    if form is Form.table and below is None:
+        note("The table is rounded. For the bounds in full use --format json.")
+    emit(form, result, plot)
 
 
 @command("theorem.py --markdown proofs.md")

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from symchain.display.escaping import terminal_text
+from symchain.display.output import write_whole
 from symchain.errors import SymchainError
 
 if TYPE_CHECKING:
-    from symchain.display.table import Table
-    from symchain.reports.figures import Drawing
+    from symchain.analysis.result import Result
 
 
 def write(text: str, stream: TextIO | None = None) -> None:
@@ -46,21 +46,26 @@ class _Notes:
 note = _Notes()
 
 
-def emit(form: str, *tables: Table, plot: Path | None = None, draw: Drawing | None = None) -> None:
-    """Print the tables. CSV holds the first only, and JSON is a list if there are several."""
-    if plot is not None and draw is not None:
-        from symchain.reports.figures import save_figure
+def emit(form: str, result: Result, plot: Path | None = None, save: Path | None = None) -> None:
+    """Print the findings and the tables, and write the first figure and the model if they are asked for.
 
-        save_figure(draw, plot)
-    note(*(text for table in tables for text in table.notes))
+    CSV holds the first table only, and JSON is a list if there are several.
+    """
+    note(*result.findings)
+    if save is not None and result.model is not None:
+        from symchain.readers.model_file import model_text
+
+        write_whole(save, model_text(result.model()))
+    if plot is not None and result.figures:
+        from symchain.reports.figures import drawing, save_figure
+
+        save_figure(drawing(result.figures[0]), plot)
+    first, *others = tables = result.tables
     if form == "csv":
-        note(*(f"CSV holds one table; for {table.title!r} use --format json." for table in tables[1:]))
-        write(tables[0].to_csv())
+        note(*(f"CSV holds one table; for {table.title!r} use --format json." for table in others))
+        write(first.to_csv())
     elif form == "json":
-        write(
-            (tables[0].to_json() if len(tables) == 1 else f"[{', '.join(table.to_json() for table in tables)}]") + "\n"
-        )
+        write(f"[{', '.join(table.to_json() for table in tables)}]\n" if others else first.to_json() + "\n")
     else:
-        write(
-            "\n\n".join(table.to_latex() if form == "latex" else table.to_text(notes=False) for table in tables) + "\n"
-        )
+        texts = (table.to_latex() if form == "latex" else table.to_text(notes=False) for table in tables)
+        write("\n\n".join(texts) + "\n")

@@ -25,7 +25,7 @@ KINDS = {
     ),
     "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
     "matched": ("Reading matched sets", "outcome weight frequency"),
-    "fitted": ("Fitting uneven visits, covariates or your own model", "model covariate allow exact given"),
+    "fitted": ("Fitting uneven visits, covariates or your own model", "model covariate allow exact given width"),
     "dated": ("Reading any table", "layout dates"),
     "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
 }
@@ -40,6 +40,7 @@ FITTING = {
     "covariate": ("COLUMN", "A covariate; time is the clock. Repeatable."),
     "allow": ("FROM:TO", "A possible transition; by default, all that are seen. Repeatable."),
     "exact": ("STATE", "A state whose time of entry is exact, such as death. Repeatable."),
+    "width": ("LENGTH", "How often a covariate that keeps pace with the clock moves on; by default, as is needed."),
     "given": (
         "NAME=VALUE",
         "A covariate's value for the results, or 60:90 to let it move; by default, each person's own. Repeatable.",

@@ -7,46 +7,59 @@ import io
 import os
 import re
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import cast
 
+from symchain.aliases import FileSource, TableSource
+from symchain.models.generator import AnyModel
 from symchain.readers.columns.steps import UnevenVisits
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.histories.reading import has_changes, sheet_histories
 from symchain.readers.histories.spells import change_histories, spell_histories, spell_paths
 from symchain.readers.model_file import FORMAT, load_model
-from symchain.readers.options import Reading
+from symchain.readers.options import Options, Reading
 from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.recognition.layouts import layout_of
 from symchain.readers.sequences import sheet_sequences
 from symchain.readers.square.counts import read_counts, sheet_counts
 from symchain.readers.square.matrices import sheet_model
 from symchain.readers.visits import sheet_visits
-from symchain.samples.cohort import People
 from symchain.samples.counts import Counts
+from symchain.samples.event_times import EventTimes
+from symchain.samples.histories import Histories
+from symchain.samples.paths import Paths
 from symchain.samples.sequences import Sequences
+from symchain.samples.visits import Visits
 from symchain.tables.decoding import opened, source_name
 
 # A larger table of visits is only counted, which needs little memory.
 LARGEST_HELD = 250_000_000
+_HEAD = 1 << 16
+
+
+Contents = Paths | Counts | Histories | Visits | EventTimes | Sequences | AnyModel
+Kinds = tuple[type[Contents], ...]
 
 
 def _sample(
-    sheet: DataSheet, layout: str, events: Sequence[str], wanted: Collection[str]
-) -> People | Counts | Sequences:
-    readers = {"counts": sheet_counts, "sequences": sheet_sequences, "visits": sheet_visits}
-    if layout in readers:
-        return readers[layout](sheet)  # type: ignore[return-value]
+    sheet: DataSheet, layout: str, events: Sequence[str], wanted: Collection[type]
+) -> Paths | Counts | Histories | Visits | EventTimes | Sequences:
+    if layout == "counts":
+        return sheet_counts(sheet)
+    if layout == "sequences":
+        return sheet_sequences(sheet)
+    if layout == "visits":
+        return sheet_visits(sheet)
     if layout == "spells":
         histories, whole = spell_histories(dataclasses.replace(sheet, notes=[*sheet.notes]))
-        return spell_paths(sheet) if whole and "Paths" in wanted else histories
+        return spell_paths(sheet) if whole and Paths in wanted else histories
     if layout not in ("long", "wide", "joined"):
         return sheet_histories(sheet, layout, events)
-    undecided = layout == "long" and sheet.reading.layout is None and "Histories" in wanted
-    own_times = "Visits" in wanted and layout != "joined" and sheet.reading.step is None and not sheet.reading.snap
+    undecided = layout == "long" and sheet.reading.layout is None and Histories in wanted
+    own_times = Visits in wanted and layout != "joined" and sheet.reading.step is None and not sheet.reading.snap
     try:
-        if undecided and "Paths" not in wanted and has_changes(dataclasses.replace(sheet, notes=[])):
+        if undecided and Paths not in wanted and has_changes(dataclasses.replace(sheet, notes=[])):
             return change_histories(sheet)
-        if own_times and "Paths" not in wanted:
+        if own_times and Paths not in wanted:
             return sheet_visits(sheet)
         return sheet_paths(dataclasses.replace(sheet, notes=[*sheet.notes]), layout)
     except UnevenVisits:
@@ -60,43 +73,43 @@ def _sample(
         raise
 
 
+def _with_head(source: TableSource) -> tuple[TableSource, bytes]:
+    """The source, in a form that can still be read, and its first bytes."""
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        return source, b""
+    with opened(source) as stream:
+        if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+            return source, stream.read(_HEAD)
+        held = io.BytesIO(stream.read())  # a pipe can be read only once
+    held.name = source_name(source)
+    return held, held.getvalue()[:_HEAD]
+
+
 def read_anything(
-    source: str | io.BytesIO,
-    options: dict[str, Any],
+    source: TableSource,
+    options: Options,
     normalize: bool = False,
     events: Sequence[str] = (),
     counts_suffice: bool = False,
-    wanted: Collection[str] = (),
-) -> tuple[Any, Sequence[str]]:
+    wanted: Collection[type] = (),
+) -> tuple[Contents, Sequence[str]]:
     """The data or the model, and notes on how it was read. Where it can be one of several kinds, it is a `wanted`
     one."""
     name, reading = source_name(source), Reading.of(options)
-    with opened(source) as stream:
-        if isinstance(source, str) and not os.path.isfile(source):  # a pipe can be read only once
-            source = io.BytesIO(stream.read())
-            source.name = name
-        head = source.getvalue()[: 1 << 16] if isinstance(source, io.BytesIO) else stream.read(1 << 16)
+    source, head = _with_head(source)
     if name.lower().endswith(".toml") or re.search(rb"format\s*=\s*.%b" % FORMAT.encode(), head.replace(b"\0", b"")):
-        model = load_model(source, normalize=normalize, encoding=reading.encoding)
-        return model, [
-            f"Read {name} as a {type(model).__name__.replace('wise', 'wise ').lower()} of {len(model.states):,} states."
-        ]
-    if (
-        counts_suffice
-        and not reading.weight
-        and not isinstance(source, io.BytesIO)
-        and os.path.getsize(source) > LARGEST_HELD
-    ):
+        model = load_model(cast(FileSource, source), normalize=normalize, encoding=reading.encoding)
+        kind = type(model).__name__.replace("wise", "wise ").lower()
+        return model, [f"Read {name} as a {kind} of {len(model.states):,} states."]
+    is_large = isinstance(source, str) and os.path.getsize(source) > LARGEST_HELD
+    if counts_suffice and is_large and not reading.weight:
         counts = read_counts(source, **options)
-        return counts, [
-            *counts.notes,
-            "The file is large, so only its counts are kept, and the model is not checked.",
-        ]
+        return counts, [*counts.notes, "The file is large, so only its counts are kept, and the model is not checked."]
     sheet = read_sheet(source, reading)
     if events:
         layout = "status" if len(events) == 1 and (reading.status or reading.censored) else "events"
     else:
-        layout = layout_of(sheet, follow_up="Histories" in wanted and "Paths" not in wanted)
+        layout = layout_of(sheet, follow_up=Histories in wanted and Paths not in wanted)
     if layout in ("matrix", "intensities"):
         return sheet_model(sheet, normalize), sheet.notes
     data = _sample(sheet, layout, events, wanted)

@@ -12,7 +12,7 @@ from symchain.findings import Remedy, flag
 from symchain.tables.storage import DateOrder, DecimalMark, Storage
 
 if TYPE_CHECKING:  # the commands' help imports this module
-    from symchain.aliases import Time
+    from symchain.aliases import Number, Time
 
 Layout = Literal[
     "long",
@@ -144,6 +144,40 @@ class Reading(Storage):
     def of_call(cls, arguments: Mapping[str, Any]) -> Reading:
         """From the `locals()` of a reader that has just been entered."""
         return cls.of({name: value for name, value in arguments.items() if name in HELP} | arguments["other"])
+
+
+# Reading options by keyword, as they pass from a command or from `report` to a reader, which checks them.
+Options = Mapping[str, Any]
+
+
+class ReportOptions(TypedDict, total=False):
+    """The reading options of `report`. A column of start times is named in its reader, as `start` is a state here."""
+
+    layout: Layout
+    id: str
+    time: str
+    state: str
+    status: str
+    censored: Iterable[Number] | Number
+    stop: str
+    from_: str
+    to: str
+    until: str
+    outcome: str
+    columns: Sequence[str] | str
+    step: Time
+    snap: bool
+    duplicates: Duplicates
+    weight: str
+    frequency: str
+    dates: DateOrder
+    case: Case
+    missing: Iterable[Number] | Number
+    decimal: DecimalMark
+    delimiter: str
+    encoding: str
+    sheet: str
+    header: bool
 
 
 class OtherOptions(TypedDict):

@@ -9,6 +9,7 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.display.escaping import terminal_text
 from symchain.display.table import cell_text
 from symchain.errors import SymchainError
+from symchain.findings import flag
 from symchain.models.process import Process
 
 _PRISM_WORDS = frozenset(
@@ -116,7 +117,7 @@ def to_prism(model: Process, start: State | None = None) -> str:
         raise SymchainError(
             "PRISM has no intensities that change with time. Export at_interval(...) instead."
             if model.inner.continuous
-            else "A chain that changes with the step needs an initial state for PRISM. Give start (--start)."
+            else f"A chain that changes with the step needs an initial state for PRISM. Give {flag('start')}."
         )
     lines += [f"  step : [0..{max(breaks, default=0)}] init 0;"] * bool(breaks)
     for (since, piece), until in zip(model.inner.pieces.items(), [*breaks[1:], None]):

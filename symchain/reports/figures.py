@@ -1,16 +1,16 @@
-"""Figures that combine several results, and figures as files."""
+"""An analysis's figures, drawn; and figures as files."""
 
 from __future__ import annotations
 
 import io
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Protocol
 
-import numpy as np
-
-from symchain.aliases import Axes, ByLabel
+from symchain.aliases import Axes
+from symchain.analysis.result import Curves, Figure, Shares
+from symchain.curves.curve import Curve
 from symchain.display.lines import draw_stack, finish
 from symchain.display.output import write_whole
 from symchain.errors import one_of
@@ -19,45 +19,42 @@ from symchain.inference.estimate import Estimate
 Drawing = Callable[[Axes], object]
 
 
-class Plottable(Protocol):
-    @property
-    def plot(self) -> Callable[..., Axes]: ...
+def _draw_curves(subject: Curves, ax: Axes) -> Axes:
+    for place, (label, curve) in enumerate(subject.curves.items()):
+        entry, last = None if label is None else str(label), subject.horizon
+        if isinstance(curve, Estimate):
+            if last and curve.axis == "step" and not curve.inner.endless:
+                last = min(last, curve.points.max())
+            at_risk = subject.at_risk == "all" or (subject.at_risk == "first" and not place)
+            curve.plot(ax, last, entry, at_risk)
+        elif last is None:
+            curve.plot(ax, label=entry)
+        elif isinstance(curve, Curve):
+            curve.plot(ax, int(last), entry)
+        else:
+            curve.plot(ax, last, entry)
+    return finish(ax, subject.title, subject.clock or ax.get_xlabel())
 
 
-def side_by_side(
-    results: ByLabel[Plottable],
-    title: str,
-    horizon: float | None = None,
-    clock: str | None = None,
-    at_risk: bool = False,
-) -> Drawing:
-    """Several curves on one pair of axes: cohorts, or the chain and the life table."""
-
-    def draw(ax: Axes) -> Axes:
-        for label, result in results.items():
-            more = {"at_risk": True} if at_risk and isinstance(result, Estimate) else {}
-            ends = isinstance(result, Estimate) and result.axis == "step" and not result.inner.endless
-            last = min(horizon, result.points.max()) if ends and horizon and isinstance(result, Estimate) else horizon
-            result.plot(ax, horizon=last, label=str(label), **more)
-        return finish(ax, title, clock or ax.get_xlabel())
-
-    return draw
+def _draw_shares(subject: Shares, ax: Axes) -> Axes:
+    draw_stack(ax, subject.times, {str(state): share for state, share in subject.shares.items()}, True)
+    return finish(ax, subject.title, subject.clock)
 
 
-def stacked(x: np.ndarray, shares: ByLabel[np.ndarray], title: str, clock: str, stairs: bool = True) -> Drawing:
-    def draw(ax: Axes) -> Axes:
-        draw_stack(ax, x, {str(state): share for state, share in shares.items()}, stairs)
-        return finish(ax, title, clock)
-
-    return draw
+def drawing(figure: Figure) -> Drawing:
+    if isinstance(figure.subject, Curves):
+        return partial(_draw_curves, figure.subject)
+    if isinstance(figure.subject, Shares):
+        return partial(_draw_shares, figure.subject)
+    return figure.subject
 
 
 def render(draw: Drawing, kind: str, size: tuple[float, float] = (7.4, 4)) -> bytes:
     """The figure's bytes, made without pyplot and so without a window or global state."""
     import matplotlib
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
-    figure = Figure(figsize=size, layout="constrained")
+    figure = matplotlib.figure.Figure(figsize=size, layout="constrained")
     content = io.BytesIO()
     # In SVG the text stays text, which the viewer sets in whatever script it is in.
     with (

@@ -7,7 +7,8 @@ import numpy as np
 from calibration.studies import CHAIN, RATES, START, cohort, covers
 
 import symchain as sc
-from symchain.analysis.chain_checks import Aim, chain_verdicts
+from symchain.analysis.chain_checks import chain_verdicts
+from symchain.analysis.request import Request
 
 SPACINGS = {
     "gamma, shorter with age after a loss": lambda r, age, loss: r.gamma(
@@ -66,7 +67,7 @@ def checks_trial(seed):
     }
     for case, table in hazards.items():
         paths = _leaving(random, table)
-        found |= {f"{case}, {one.name}": one.rejected for one in chain_verdicts(paths, aim=Aim([1]), order=1)[1:]}
+        found |= {f"{case}, {one.name}": one.rejected for one in chain_verdicts(paths, Request(target=[1]))[1:]}
         found[f"{case}, stationarity by step".replace("rejects", "unpooled")] = (
             sc.stationarity_test(paths).p_value < 0.05
         )

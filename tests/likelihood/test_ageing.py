@@ -180,3 +180,13 @@ def test_the_list_that_a_note_offers_can_be_given(run):
     line = "absorption days.csv --target 1 --covariate time --horizon 2190 --format csv "
     offered = re.search(r"(--given time=0:\S+)\.", run(line + "--given time=0").err)[1]
     assert float(run(line + offered).rows[-1]["value"]) == pytest.approx(dead_by(6), abs=0.025)
+
+
+def test_the_width_that_a_note_asks_for_can_be_given(run):
+    days, dose = 365 * lifetimes(300), np.arange(300) % 2
+    Path("days.csv").write_text("time,status,dose\n" + "".join(f"{t:.1f},1,{x}\n" for t, x in zip(days, dose)))
+    line = "absorption days.csv --target 1 --covariate dose --horizon 730 --format csv --given dose=0:1"
+    assert "give --width" in run(line).err
+    done, rates = run(line + " --width 365"), [(dose == x).sum() / days.round(1)[dose == x].sum() for x in (0, 1)]
+    assert "give --width" not in done.err
+    assert float(done.rows[-1]["value"]) == pytest.approx(1 - np.exp(-365 * sum(rates)), rel=1e-6)

@@ -1,0 +1,178 @@
+"""The analysis of a table of transition counts: a chain is fitted, and cannot be checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symchain.aliases import State, StateSet
+from symchain.analysis import sections, wording
+from symchain.analysis.ordering import ordered
+from symchain.analysis.request import Request
+from symchain.analysis.result import Curves, Result
+from symchain.analysis.steps import StepAnalysis
+from symchain.cohorts.fitting import Fit, fit
+from symchain.display.table import Table
+from symchain.errors import NoValueError
+from symchain.findings import Remedy, is_mended_by
+from symchain.inference.estimate import Estimate
+from symchain.models.process import Process
+from symchain.samples.counts import Counts
+from symchain.samples.paths import Paths
+
+CHAIN, LIFE_TABLE = "chain", "life table"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """How a page shows curves. `basis` is the method that leads: the chain, unless it failed its checks."""
+
+    absorbing: Sequence[State]
+    horizon: int
+    clock: str = "step"
+    basis: str = CHAIN
+
+    @property
+    def unit(self) -> str:
+        return self.clock.split(" (")[0]
+
+    def steps(self, *curves: Estimate) -> list[float]:
+        ends = [int(curve.points.max()) for curve in curves if not (curve.inner.endless or curve.details["settled"])]
+        return sections.milestones(min([self.horizon, *ends]))
+
+
+def by_chain(data: Paths | Counts, absorbing: StateSet, request: Request) -> Estimate:
+    return Fit(data, absorbing).time_to_absorption(request.target, request.start, request.taboo)
+
+
+class CountAnalysis(StepAnalysis):
+    subject = "transition counts"
+
+    def __init__(self, data: Paths | Counts) -> None:
+        self.data, self.states = data, data.inner.states
+
+    @property
+    def counts(self) -> Counts:
+        return self.data.counts if isinstance(self.data, Paths) else self.data
+
+    def model(self) -> Process:
+        return fit(self.data).chain
+
+    def fitted_for(self, request: Request) -> Fit:
+        """A target that is never left needs no declaring."""
+        counts = self.counts
+        known = [state for state in request.target if state in counts.states]
+        ends = [a for a in known if not any(counts[a, b] for b in counts.states if b != a)]
+        return fit(self.data, [*request.absorbing, *ends], request.order)
+
+    def reached(self, request: Request, result: Result) -> Estimate:
+        self._needs_paths(request)
+        return self._by_chain(request, result)
+
+    def _by_chain(self, request: Request, result: Result) -> Estimate:
+        fitted = self.fitted_for(request)
+        if request.replicates:
+            fitted = fitted.bootstrap(request.replicates, request.seed)
+        estimate = fitted.time_to_absorption(request.target, request.start, request.taboo)
+        result.notes(estimate.notes)
+        return estimate
+
+    def caution(self, request: Request, result: Result) -> bool:
+        """Says so if the data contradict the chain, and returns whether a life table should be heard."""
+        return False
+
+    def fit(self, request: Request) -> Result:
+        if merge := request.about(self.states).merge:
+            return type(self)(self.data.merge(merge)).fit(
+                Request(absorbing=request.absorbing, order=request.order, periods=request.periods)
+            )
+        request = request.about(self.states)
+        fitted = fit(self.data, request.absorbing, request.order, request.periods)
+        result = Result(model=lambda: fitted.chain)
+        if request.periods is None:
+            self.caution(request, result)
+        result.table(fitted.table())
+        result.figure(fitted.plot)
+        return result
+
+    def absorption(self, request: Request) -> Result:
+        request, result = request.about(self.states), Result()
+        estimate, last = self.reached(request, result), request.last_step(sections.USUAL_HORIZON)
+        if request.method == "chain":
+            self.second_opinion(request, result, last)
+        else:
+            last = request.last_step(min(last, int(estimate.points.max())))
+            if median := wording.median_text(estimate, "step"):
+                result.answer(median.strip())
+        estimate = estimate.with_level(request.level)
+        if request.band:
+            estimate = estimate.band(last, request.seed)
+        result.table(estimate.table(last, at_risk=True))
+        result.figure(lambda ax: estimate.plot(ax, last, at_risk=True))
+        return result
+
+    def report(self, request: Request) -> Result:
+        request.refuse(["by"], "splits people into cohorts, and a table of counts has none")
+        sections.check_horizon(request.horizon, whole=True)
+        request, result = request.about(self.states), Result()
+        counts = ordered(self.counts, request.states)
+        result.heading("The data")
+        result.table(counts.table())
+        result.notes(counts.notes)
+        fitted = describe_chain(result, counts, request)
+        result.warn("Counts do not show whether a first-order chain fits, so that is assumed here.")
+        if request.start is None:
+            remedy = Remedy("Give {} for the curves and the planning table.", "start")
+            result.outcome("Counts do not say where people start.", remedy)
+            return result
+        outline = Outline(fitted.chain.absorbing_states(), request.last_step(sections.USUAL_HORIZON))
+        requests = sections.for_each_target(result, fitted.chain, request)
+        result.heading("Time to the event")
+        plans = {}
+        for one in requests:
+            try:
+                curves = {CHAIN: by_chain(counts, outline.absorbing, one)}
+                plans[wording.route(one)] = describe_curves(result, curves, one, outline), CHAIN
+            except NoValueError as error:
+                result.note(f"{wording.route(one)}: {error}")
+        describe_plans(result, plans)
+        return result
+
+
+def describe_chain(result: Result, data: Paths | Counts, request: Request) -> Fit:
+    fitted = Fit(data)
+    ends = fitted.chain.absorbing_states()
+    result.heading("The fitted chain")
+    sections.diagram(result, fitted.chain, request.target or ends, request.taboo)
+    result.table(sections.matrix(fitted.chain, "Probability of each next state"))
+    if ends:
+        result.note(f"Nobody is seen to leave {wording.quoted(ends)}, so the chain never does.")
+    result.table(Fit(data, ends).table())
+    return fitted
+
+
+def describe_curves(
+    result: Result, curves: dict[str, Estimate], request: Request, outline: Outline
+) -> dict[float, float]:
+    """One target's answer, figure and tables. Returns the leading estimate's shares at round steps."""
+    name, leading = wording.route(request), curves[outline.basis]
+    title, steps = f"Share who have reached {name}", outline.steps(leading)
+    result.answer(
+        f"By {outline.unit} {steps[-1]}, {wording.interval_text(leading.at(steps[-1]))} have reached {name}, by the "
+        f"{outline.basis}.{wording.median_text(leading, outline.unit)}"
+    )
+    figure = Curves(curves, f"{title}, with 95% limits", outline.horizon, outline.clock, at_risk="all")
+    result.figure(figure, title, leads=not request.by)
+    for method, curve in curves.items():
+        table = curve.table(at=outline.steps(curve), at_risk=True)
+        notes = [note for note in table.notes if not is_mended_by(note, "absorbing")]
+        columns = [outline.unit, *table.columns[1:]]
+        result.table(Table(f"{title}, by the {method}, with 95% limits", columns, table.rows, notes))
+    return {step: leading.at(step).value for step in steps}
+
+
+def describe_plans(result: Result, plans: dict[str, tuple[dict[float, float], str]]) -> None:
+    """For each target: the shares that reach it, and the method that they come from."""
+    result.heading("Planning a study")
+    for name, (shares, basis) in plans.items():
+        sections.planning(result, name, shares, f"the {basis}")

@@ -1,0 +1,176 @@
+"""The analysis of event histories: state probabilities that assume no model, and constant intensities beside them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from symchain.aliases import State, Transition
+from symchain.analysis import history_checks, sections, wording
+from symchain.analysis.given_models import plan_by_intensities
+from symchain.analysis.ordering import ordered
+from symchain.analysis.protocol import Analysis
+from symchain.analysis.request import Request, Times, labels
+from symchain.analysis.result import Curves, Result, Shares
+from symchain.analysis.wording import ALPHA, interval_text, median_text, p_text
+from symchain.display.table import Table
+from symchain.histories.aalen_johansen import Occupation, aalen_johansen
+from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
+from symchain.histories.interaction import interaction
+from symchain.inference.estimate import difference
+from symchain.models.process import Process
+from symchain.samples.event_times import EventTimes
+from symchain.samples.histories import Histories
+
+_MOST_LINES = 8
+
+
+class HistoryAnalysis(Analysis):
+    subject = "event histories"
+
+    def __init__(self, histories: Histories) -> None:
+        self.data, self.states = histories, histories.inner.states
+
+    def model(self) -> Process:
+        return fit_generator(self.data)
+
+    def _transition(self, text: str) -> Transition:
+        """From FROM:TO, where a label may hold a colon too."""
+        known = {f"{a}:{b}": (a, b) for a in self.data.states for b in self.data.states}
+        return known.get(text) or tuple(labels(self.states, text.split(":")))
+
+    def intensities(self, tested: Sequence[str], by: str | None, strata: str | None, with_figure: bool) -> Result:
+        """The constant intensities, and tests that those named are equal: to each other, or between cohorts."""
+        result = Result(model=self.model)
+        if tested:
+            history_checks.compare_intensities(result, self.data, [*map(self._transition, tested)], by, strata)
+        result.table(_intensity_table(self.data))
+        if with_figure:
+            result.figure(_cumulative_intensities(self.data))
+        return result
+
+    def occupation(self, request: Request, times: Times) -> Result:
+        request, result = request.about(self.states), Result()
+        found = aalen_johansen(self.data, request.start, times.since, landmark=times.landmark)
+        curves = {state: found.restricted_mean(state) if times.mean else found[state] for state in found}
+        title = "Mean time in each state" if times.mean else "State probabilities"
+        tables = {state: curve.table(at=times.at or None, at_risk=True) for state, curve in curves.items()}
+        for state in found:
+            if not (times.mean or found.inner.initial[state]) and (median := median_text(found[state], "time")):
+                result.answer(f"For {state!r}:{median}")
+        result.table(sections.by_state(tables, title))
+        result.figure(Curves(curves, title, max(times.at, default=None)))
+        return result
+
+    def report(self, request: Request) -> Result:
+        sections.check_horizon(request.horizon, whole=False)
+        request, result = request.about(self.states), Result()
+        histories = ordered(self.data, request.states)
+        generator, stays = fit_generator(histories), histories.inner.stays
+        first = float(stays.start.min())
+        horizon = request.horizon or float(np.quantile(stays.stop.astype(float), 0.9))
+        result.heading("The data")
+        result.table(histories.summary())
+        result.notes(histories.notes)
+        result.heading("State probabilities")
+        requests = sections.for_each_target(result, generator, request)
+        occupation, shown = aalen_johansen(histories, request.start), [x for one in requests for x in one.target]
+        times = [time for time in sections.milestones(horizon, whole=False) if time > first] or [horizon]
+        _probabilities(result, occupation, shown, request, times)
+        if request.by:
+            _cohorts(result, histories, shown, request, times)
+        result.heading("Transition intensities")
+        sections.diagram(result, generator, request.target or generator.absorbing_states(), request.taboo)
+        result.table(_intensity_table(histories))
+        result.figure(_cumulative_intensities(histories, horizon), "Cumulative intensities")
+        result.note("A constant intensity would give a straight line.")
+        pairs = [(x, y) for x, y in itertools.combinations(histories.transitions, 2) if x[1] == y[1]]
+        if tests := {f"{x[0]} → {x[1]} against {y[0]} → {y[1]}": [x, y] for x, y in pairs}:
+            history_checks.rank_table(result, "Does the intensity depend on the state that is left?", histories, tests)
+        result.heading("Checks of the model")
+        history_checks.check_constancy(result, histories)
+        history_checks.check_markov(result, histories)
+        result.heading("Planning a study")
+        for one in requests:
+            if one.taboo or not set(one.target) <= set(generator.absorbing_states()):
+                plan_by_intensities(result, generator, occupation.inner.initial, one, horizon - first)
+            else:  # being in a state that is never left is having reached it, so constancy need not be assumed
+                shares = {t - first: sum(occupation[state].at(t).value for state in one.target) for t in times}
+                sections.planning(result, wording.quoted(one.target), shares, "the state probabilities")
+        return result
+
+
+def event_interaction(data: EventTimes | Histories, alpha: float) -> Result:
+    """Does one event change the intensity of another, and the reverse?"""
+    found, result = interaction(data, alpha), Result()
+    result.table(found.table())
+    result.figure(found.plot)
+    return result
+
+
+def _intensity_table(histories: Histories) -> Table:
+    rows = []
+    for (a, b), events in histories.transitions.items():
+        estimate = constant_intensity(histories, (a, b))
+        rows.append((str(a), str(b), events, estimate.details["exposure"], *estimate.table().rows[0]))
+    columns = ["from", "to", "events", "time", "intensity", "se", "lower", "upper"]
+    return Table("Constant intensities, with 95% limits", columns, rows)
+
+
+def _cumulative_intensities(histories: Histories, horizon: float | None = None) -> Curves:
+    common = sorted(histories.transitions, key=lambda transition: -histories.transitions[transition])[:_MOST_LINES]
+    curves = {f"{a} → {b}": nelson_aalen(histories, (a, b)) for a, b in common}
+    some = f" of the {len(common)} commonest transitions" if len(common) < len(histories.transitions) else ""
+    return Curves(curves, f"Cumulative intensities{some}, with 95% limits", horizon)
+
+
+def _probabilities(
+    result: Result, occupation: Occupation, shown: Sequence[State], request: Request, times: Sequence[float]
+) -> None:
+    curves = {state: occupation[state] for state in shown}
+    clock, last = next(iter(occupation.values())).details["clock"] or "time", times[-1]
+    for state, curve in curves.items():
+        point = interval_text(curve.at(last))
+        result.answer(f"Probability of “{state}” at {clock} {last:,g}: {point}.{median_text(curve, clock)}")
+    in_legend = curves if len(curves) > 1 else dict(zip([None], curves.values()))
+    figure = Curves(in_legend, f"Probability of {wording.quoted(shown)}, with 95% limits", last, clock, "first")
+    result.figure(figure, "The probability of the event over time", leads=not request.by)
+    grid = np.linspace(float(occupation.inner.points[0]), last, 400)
+    shares = dict(zip(occupation, occupation.inner.shares(grid).T))
+    result.figure(Shares(grid, shares, "Who is where", clock), "The share in each state over time")
+    table = occupation.table(at=times, at_risk=True)
+    result.table(Table(table.title, [clock, *table.columns[1:]], table.rows, table.notes))
+    if request.taboo:
+        result.note("These probabilities include all routes. The taboo applies to the planning table.")
+    means = [(str(state), *occupation.restricted_mean(state).table(at=[last]).rows[0][1:]) for state in occupation]
+    columns = ["state", "value", "se", "lower", "upper"]
+    result.table(Table(f"Mean time in each state up to {clock} {last:,g}", columns, means))
+
+
+def _cohorts(
+    result: Result, histories: Histories, shown: Sequence[State], request: Request, times: Sequence[float]
+) -> None:
+    groups, clock = sections.cohort_sizes(result, histories, str(request.by)), histories.inner.clock or "time"
+    tests = {f"{a} → {b}": [(a, b)] for a, b in histories.transitions}
+    title = f"Intensities in the cohorts {'; '.join(groups)}"
+    p_values = history_checks.rank_table(result, title, histories, tests, request.by)
+    if differing := [f"{name} ({p_text(p_value)})" for name, p_value in p_values.items() if p_value < ALPHA]:
+        result.outcome(f"By {request.by}: the cohorts differ in {', '.join(differing)}.")
+    else:
+        result.outcome(f"By {request.by}: no intensity clearly differs.")
+    occupations = {label: aalen_johansen(group, request.start) for label, group in groups.items()}
+    for state in shown:
+        curves = {label: occupation[state] for label, occupation in occupations.items()}
+        figure = Curves(curves, f"Probability of “{state}”, with 95% limits", times[-1], clock, "all")
+        result.figure(figure, "The cohorts' curves", leads=True)
+        result.notes(f"{label}:{text}" for label, curve in curves.items() if (text := median_text(curve, clock)))
+        (first, base), *others = curves.items()
+        for label, curve in others:
+            gap = difference(curve, base)
+            if known := [time for time in times if time <= gap.points.max()]:
+                title, table = f"Probability of “{state}”, {label} against {first}", gap.table(at=known)
+                result.table(Table(f"{title}, with 95% limits", [clock, *table.columns[1:]], table.rows))
+                size = interval_text(gap.at(known[-1]), " percentage points")
+                result.answer(f"{title}: at {clock} {known[-1]:,g} the difference is {size}.")

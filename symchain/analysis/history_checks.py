@@ -1,0 +1,111 @@
+"""Tests on event histories in plain words: are the intensities constant, Markov, and equal?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from symchain.aliases import Transition
+from symchain.analysis.result import Result
+from symchain.analysis.wording import ALPHA, no_finding, p_text
+from symchain.display.table import Cell, Table
+from symchain.errors import NoValueError
+from symchain.findings import Remedy, worded
+from symchain.histories.comparison import compared_intensities, constancy_test
+from symchain.histories.markov import markov_test
+from symchain.inference.significance import TestResult, holm
+from symchain.samples.histories import Histories
+
+
+def check_constancy(result: Result, histories: Histories) -> None:
+    tests = {}
+    for a, b in histories.transitions:
+        try:
+            tests[f"{a} → {b}"] = constancy_test(histories, (a, b))
+        except NoValueError as error:
+            result.note(str(error))
+    if not tests:
+        return
+    adjusted = holm({name: test.p_value for name, test in tests.items()})
+    if changing := [f"{name} ({p_text(p_value)})" for name, p_value in adjusted.items() if p_value < ALPHA]:
+        result.warn(
+            f"Constant intensities do not fit: the intensity changes with time for {', '.join(changing)}. The state "
+            "probabilities and the comparisons allow for that; the table of constant rates does not."
+        )
+    else:
+        weakest = min(tests.values(), key=lambda test: test.details["events"])
+        result.outcome(no_finding("any intensity changes with time", weakest.details["events"], weakest.df) + ".")
+    rows = [(name, test.statistic, test.df, test.p_value, adjusted[name]) for name, test in tests.items()]
+    columns = ["transition", "statistic", "df", "p_value", "holm_p_value"]
+    result.table(Table("One intensity against one for each period", columns, rows))
+
+
+def check_markov(result: Result, histories: Histories) -> None:
+    try:
+        test = markov_test(histories)
+    except NoValueError as error:
+        if (np.diff(histories.inner.stays.person) == 0).any() and len(histories.transitions) > 1:
+            result.note(str(error))
+        return
+    what, evidence = "an intensity depends on when its state was entered", f" (Markov test, {p_text(test.p_value)})."
+    if test.p_value >= ALPHA:
+        result.outcome(no_finding(what, test.details["events"], test.df) + evidence)
+    else:
+        remedy = Remedy(
+            "From a later time, use {}" + worded(python=".", command=" --since TIME --start STATE."),
+            "landmark",
+            True,
+            python="sc.aalen_johansen(histories, start, since, landmark=True)",
+            command="occupation",
+        )
+        result.warn(
+            f"The process is not Markov: {what}{evidence} State probabilities from the start still hold.", remedy
+        )
+    rows = [(f"{a} → {b}", part.statistic, part.p_value, part.holm_p_value) for (a, b), part in test.by_state.items()]
+    result.table(Table("Does the time of entry matter?", ["transition", "statistic", "p_value", "holm_p_value"], rows))
+
+
+def rank_test(
+    histories: Histories, transitions: Sequence[Transition], by: str | None = None, strata: str | None = None
+) -> TestResult:
+    """Savage's test; or where events are tied, the log-rank test."""
+    test = compared_intensities(histories, transitions, "savage", by, strata)
+    if test.details["tie_factor"] == 1:
+        return test
+    return compared_intensities(histories, transitions, "log-rank", by, strata)
+
+
+def compare_intensities(
+    result: Result, histories: Histories, transitions: Sequence[Transition], by: str | None, strata: str | None
+) -> None:
+    """By every test that applies, the one to be read coming first."""
+    tests = [rank_test(histories, transitions, by, strata)]
+    if tests[0].name.startswith("Log"):
+        tests.append(compared_intensities(histories, transitions, "savage", by, strata))
+    if histories.inner.roster.weights is None:
+        tests.append(compared_intensities(histories, transitions, "likelihood-ratio", by, strata))
+    if any(test.notes for test in tests):
+        result.warn("Events are tied, so read the log-rank test.")
+    rows = [
+        (x.name, "z" if len(x.details.get("score", ())) == 2 else "chi-square", x.statistic, x.df, x.p_value)
+        for x in tests
+    ]
+    result.table(Table("Are the intensities equal?", ["test", "scale", "statistic", "df", "p_value"], rows))
+
+
+def rank_table(
+    result: Result, title: str, histories: Histories, tests: Mapping[str, Sequence[Transition]], by: str | None = None
+) -> dict[str, float]:
+    """Returns the p-values."""
+    rows: list[tuple[Cell, ...]] = []
+    for name, transitions in tests.items():
+        try:
+            test = rank_test(histories, transitions, by)
+            finding = "they differ" if test.p_value < ALPHA else "no clear difference"
+            rows.append((name, test.name.split()[0].lower(), test.statistic, test.df, test.p_value, finding))
+        except NoValueError:
+            rows.append((name, None, None, None, None, "cannot be tested"))
+    note = "For two intensities the statistic is a z, positive when the first is the larger. P-values are not adjusted."
+    result.table(Table(title, ["intensities", "test", "statistic", "df", "p_value", "finding"], rows, [note]))
+    return {row[0]: row[4] for row in rows if row[4] is not None}

@@ -1,0 +1,125 @@
+"""Parts that the analyses of paths, histories and models have in common."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+from symchain.aliases import ByLabel, Label, State
+from symchain.analysis.request import Request
+from symchain.analysis.result import Result
+from symchain.cohorts.planning import sample_size
+from symchain.curves.curve import Curve
+from symchain.display.diagram import MOST_STATES
+from symchain.display.table import Table
+from symchain.errors import NoValueError, SymchainError
+from symchain.findings import Remedy
+from symchain.models.model import Model
+from symchain.models.process import Process
+from symchain.samples.cohort import People
+
+Sample = TypeVar("Sample", bound=People)
+
+USUAL_HORIZON = 30
+_EVENTS = (25, 50, 100, 200)
+_MOST_TARGETS, _MOST_COHORTS, _WIDEST_MATRIX = 6, 12, 9
+
+
+def check_horizon(horizon: float | None, whole: bool) -> None:
+    if horizon is None:
+        return
+    if not isinstance(horizon, int | float) or not 0 < horizon < 1e300 or (whole and horizon % 1):
+        rule = "positive, and a whole number of steps" if whole else "positive"
+        raise SymchainError(f"The horizon must be {rule}; got {horizon!r}.")
+
+
+def milestones(horizon: float, whole: bool = True) -> list[float]:
+    """Up to seven round times, to the horizon."""
+    rough = max(horizon, 1e-300) / 7
+    unit = 10 ** math.floor(math.log10(rough))
+    width = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    if whole or width >= 1:
+        width = max(1, int(width))
+    multiples = [width * k for k in range(1, int(horizon / width + 1e-9) + 1)]
+    if width < 1:
+        multiples = [float(f"{time:.12g}") for time in multiples]
+    return multiples or [horizon]
+
+
+def for_each_target(result: Result, model: Process, request: Request) -> list[Request]:
+    """The target that was asked for; or else the absorbing states, each alone; or else the first few states."""
+    if request.target:
+        return [request]
+    absorbing = model.absorbing_states()
+    chosen = [state for state in absorbing or model.states if state not in request.taboo][:_MOST_TARGETS]
+    what = "the states that are never left" if absorbing else "the states, one at a time"
+    result.note(f"No target was named, so this shows the time to {what}.", Remedy("Choose one with {}.", "target"))
+    return [dataclasses.replace(request, target=[state]) for state in chosen]
+
+
+def cohorts(data: Sample, by: str) -> dict[Label, Sample]:
+    found = data.split(by)
+    if not 2 <= len(found) <= _MOST_COHORTS:
+        raise SymchainError(
+            f"{by!r} has {len(found)} values, and a comparison needs 2 to {_MOST_COHORTS}. Choose another column."
+        )
+    return found
+
+
+def cohort_sizes(result: Result, data: Sample, by: str) -> dict[str, Sample]:
+    """Opens the comparison, and returns its cohorts."""
+    groups = {f"{by} = {value}": group for value, group in cohorts(data, by).items()}
+    result.heading(f"Cohorts by {by}")
+    result.paragraph("; ".join(f"{name}: {len(group):,} people" for name, group in groups.items()) + ".")
+    return groups
+
+
+def diagram(result: Result, model: Process, target: Sequence[State], taboo: Sequence[State]) -> None:
+    if len(model.states) <= MOST_STATES:
+        result.figure(lambda ax: model.plot(ax, list(target), list(taboo)), "The state diagram")
+    else:
+        result.note(f"There is no diagram, as {len(model.states):,} states are too many to read.")
+
+
+def matrix(model: Process, title: str) -> Table:
+    """The matrix in decimals; the list of its entries where it would be too wide to print."""
+    if model.parameters:
+        return Table(title, model.table().columns, model.table().rows)
+    if not isinstance(model, Model) or model.inner.breaks:
+        return Table(title, model.table().columns, model.to_float().table().rows)
+    if len(model.states) > _WIDEST_MATRIX:
+        rows = [(str(model.states[i]), str(model.states[j]), x) for i, j, x in model.to_float().inner.entries.entries()]
+        return Table(title, ["from", "to", "value"], rows)
+    square = [(str(state), *row) for state, row in zip(model.states, model.to_numpy().tolist())]
+    return Table(title, ["from \\ to", *model.states], square)
+
+
+def planning(result: Result, name: str, shares: ByLabel[float], basis: str) -> None:
+    """`shares` maps each length of follow-up to the share who reach the target by then."""
+
+    def people(events: int, share: float) -> str:
+        try:
+            average, sure = (sample_size(Curve.constant(share), events, 0, chance) for chance in (None, 0.9))
+        except NoValueError:
+            return "none is enough"
+        return f"{average:,} ({sure:,})"
+
+    rows = [(time, share, *(people(events, share) for events in _EVENTS)) for time, share in shares.items()]
+    columns = ["follow-up", "share", *(f"{events} events" for events in _EVENTS)]
+    note = "People needed for that many events on average, and in brackets with 90% probability, if nobody withdraws."
+    result.table(Table(f"Sample size for reaching {name}, by {basis}", columns, rows, [note]))
+
+
+def differences(tables: ByLabel[Table], first: Label, title: str) -> Table:
+    """Each cohort's difference from the first, in one table."""
+    rows = [(*row, f"{name} - {first}") for name, table in tables.items() for row in table.rows]
+    return Table(title, [*next(iter(tables.values())).columns, "cohorts"], rows)
+
+
+def by_state(tables: ByLabel[Table], title: str) -> Table:
+    """Each state's table over time, in one."""
+    rows = [(row[0], str(state), *row[1:]) for state, table in tables.items() for row in table.rows]
+    first = next(iter(tables.values()))
+    return Table(title, ["time", "state", *first.columns[1:]], rows, first.notes)
