@@ -54,6 +54,7 @@ _EXPORTS = {
     "readers.visits": ["read_visits"],
     "samples.visits": ["Visits"],
     "reports.exports": ["to_graphviz", "to_prism"],
+    "reports.report": ["report"],
     "samples.counts": ["Counts"],
     "samples.event_times": ["EventTimes"],
     "samples.histories": ["Histories"],
@@ -106,6 +107,7 @@ if TYPE_CHECKING:
     from symchain.readers.square.matrices import read_chain
     from symchain.readers.visits import read_visits
     from symchain.reports.exports import to_graphviz, to_prism
+    from symchain.reports.report import report
     from symchain.samples.counts import Counts
     from symchain.samples.event_times import EventTimes
     from symchain.samples.histories import Histories

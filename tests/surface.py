@@ -33,6 +33,7 @@ def results():
         model_fit = sc.fit_model(None, sc.Visits([(1, 0, "a"), (1, 1, "a"), (2, 0, "a"), (2, 1, "b")]))
         stays = sc.read_histories(sc.example_file("icu-histories.csv"))
         leaving = sc.Chain([[..., "p"], [0, 1]]).time_to_absorption(0, 1)
+        page = sc.report(paths.counts)
         with sc.limits() as limits:
             found = [
                 *(paths, paths.counts, histories, survey, sc.EventTimes({"A": [1, None]}, until=[2, 3])),
@@ -55,6 +56,7 @@ def results():
                     leaving.bounds(2, {"p": (0, 1)}),
                     leaving.region(2, {"p": (0, 1)}, "1/2", "0.01"),
                 ),
+                *(page, page.findings[0], next(x.remedies[0] for x in page.findings if x.remedies)),
                 *(proof, proof.counterexample, sc.BlockChain(["A"])),
             ]
     return {next(c.__name__ for c in type(x).__mro__ if c.__name__[0] != "_"): x for x in found}
@@ -64,12 +66,22 @@ def _is_ours(thing):
     return (getattr(thing, "__module__", None) or "").startswith("symchain")
 
 
+def _mapping(owner):
+    """The operators that a mapping of ours has from the standard library."""
+    bases = [base for base in owner.__mro__ if base.__module__ == "collections.abc"]
+    return {name for base in bases for name in _SPECIAL if vars(base).get(name)}
+
+
 def _members(kind, result):
     if kind == "Event":  # the fields of its private subclasses are not public
         result = type(result).__mro__[-2]
     owner = result if inspect.isclass(result) else type(result)
-    names = [name for name in dir(result) if name[0] != "_" and name != "inner"]
-    return names + sorted({name for base in owner.__mro__[:-1] for name in _SPECIAL if vars(base).get(name)})
+    inherited = dir(str) if isinstance(result, str) else ["inner"]
+    names = [name for name in dir(result) if name[0] != "_" and name not in inherited]
+    return names + sorted(
+        {name for base in owner.__mro__ if _is_ours(base) for name in _SPECIAL if vars(base).get(name)}
+        | _mapping(owner)
+    )
 
 
 def public():
