@@ -75,12 +75,11 @@ def _with_nulls(sheet: DataSheet) -> DataSheet:
         i for role in roles for i in (*sheet.given(role), None if getattr(sheet.reading, role) else sheet.find(role))
     }
     columns = [
-        (pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *sheet.labelled(i, own)])
+        (pl.col(f"c{i}"), MISSING if i in plain else [*MISSING, *sheet.spellings(i, own)])
         for i in range(len(sheet.header))
     ]
-    return dataclasses.replace(
-        sheet, cells=sheet.cells.select(pl.when(~c.is_in(codes)).then(c) for c, codes in columns)
-    )
+    cells = sheet.cells.select(pl.when(~c.is_in(codes)).then(c) for c, codes in columns)
+    return dataclasses.replace(sheet, cells=cells, parsed={})
 
 
 def data_pieces(source: TableSource, reading: Reading) -> Iterator[DataSheet]:

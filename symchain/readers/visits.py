@@ -11,7 +11,7 @@ from symchain.aliases import Number, TableSource
 from symchain.errors import listing
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
-from symchain.readers.columns.steps import Clock
+from symchain.readers.columns.times import since_first
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.options import Case, Duplicates, OtherOptions, Reading, reader
 from symchain.readers.paths.wide_table import wide_table
@@ -21,34 +21,25 @@ from symchain.samples.visits import CodedVisits, Visits
 from symchain.tables.storage import DateOrder, DecimalMark
 
 
-def _numbers(sheet: DataSheet, clock: Clock, firsts: np.ndarray) -> np.ndarray:
-    if not clock.unit:
-        return clock.values.astype(float)
-    sheet.notes.append(
-        "Dates are read as days since each person's first. For another clock, such as age, give numbers."
-    )
-    return (clock.values - firsts) / clock.per_unit
-
-
 def _from_wide(sheet: DataSheet) -> CodedVisits:
     table = wide_table(sheet)
     if table.times is None:
         raise table.sheet.error("the columns' names give no times. Rename them, as in month0, month3 and month12.")
     table.note()
     person, column = np.nonzero(table.codes >= 0)
-    times = _numbers(sheet, table.times, table.times.values[:1])[column]
+    times = since_first(sheet, table.times, table.times.values[:1]).in_units().astype(float)[column]
     return CodedVisits(States(table.labels), person, times, table.codes[person, column], table.roster)
 
 
 def _from_long(sheet: DataSheet) -> CodedVisits:
     seen = observations(sheet)
     sheet, clock = seen.sheet, seen.roles["time"]
-    times = _numbers(sheet, seen.clock, seen.clock.values[seen.heads][seen.person])
+    times = since_first(sheet, seen.clock, seen.clock.values[seen.heads][seen.person]).in_units().astype(float)
     kept = seen.single(seen.clock.values)
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('visits at any times', seen.roles)}.")
     rows = map(seen.in_sheet_order, (seen.person, times))
     roster = roster_of(sheet, list(seen.roles.values()), next(rows), seen.ids, next(rows))
-    name = None if clock is None else "days" if seen.clock.unit else sheet.header[clock]
+    name = None if clock is None else seen.clock.unit or sheet.header[clock]
     return CodedVisits(States(seen.labels), seen.person[kept], times[kept], seen.codes[kept], roster, name)
 
 

@@ -1,1 +1,1 @@
-"""From bytes to a sheet of text cells: encodings, delimiters, workbooks, numbers and dates."""
+"""From bytes or a frame to typed columns: encodings, delimiters, workbooks, numbers, dates and categories."""

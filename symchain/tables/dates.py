@@ -27,6 +27,7 @@ _RESPELLINGS = (
     (r"^(\p{L}+)[ -]?(\d+)$", "1 $1 $2"),
     (r"^(\d{1,2})[ -]?(\p{L}+)[ -]?(\d+)", "$1 $2 $3"),
 )
+TIME_OF_DAY = r"^(-?)(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)$"
 _LONGEST_SHORT_SPAN = 60 * 365 * MICROSECONDS_A_DAY
 
 
@@ -57,9 +58,19 @@ def _readings(distinct: pl.Series, order: str | None) -> tuple[dict[str, pl.Seri
     return {order: plain.fill_null(_parsed(texts, [formats[order]])) for order in orders}, year == "%y"
 
 
+def _since_midnight(cells: pl.Series) -> pl.Series:
+    sign, *parts = cells.str.extract_groups(TIME_OF_DAY).struct.unnest().get_columns()
+    hours, minutes, seconds = (part.cast(pl.Float64) for part in parts)
+    return (((hours * 60 + minutes) * 60 + seconds) * 1e6).round().cast(pl.Int64) * (
+        1 - 2 * (sign == "-").cast(pl.Int64)
+    )
+
+
 def dates(sheet: Sheet, cells: pl.Series) -> pl.Series | None:
-    """Microseconds since 1970, or None if the cells are not dates."""
+    """Microseconds since 1970, or None if the cells are not dates. A time of day is one on the first day."""
     first = cells.drop_nulls().head(50)
+    if len(first) and first.str.contains(TIME_OF_DAY).all() and cells.str.contains(TIME_OF_DAY).all():
+        return _since_midnight(cells)
     if not len(first) or not first.str.contains(f"(?i)^({'|'.join(_SHAPES)})").all():
         return None
     distinct = cells.drop_nulls().unique(maintain_order=True)

@@ -17,7 +17,7 @@ from symchain import budget
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError
 from symchain.forking import polars_would_hang
-from symchain.tables.cells import Grid, require_columns
+from symchain.tables.cells import Grid, Stored, require_columns
 from symchain.tables.decoding import opened, source_name, text_blocks
 from symchain.tables.statistical import statistical_grid, statistical_kind
 from symchain.tables.storage import Storage
@@ -112,6 +112,10 @@ def _text_grids(stream: BinaryIO, name: str, storage: Storage, notes: list[str])
 
 def _as_text(column: Any) -> pl.Series:
     if not isinstance(column, pl.Series):
+        if hasattr(getattr(column, "dtype", None), "categories") and hasattr(column, "array"):
+            # Through its codes, or a missing value would turn the level 1 into 1.0.
+            codes = pl.Series(column.array.codes, dtype=pl.Int64)
+            return _as_text(column.dtype.categories).gather(codes.set(codes < 0, None))
         column = column.tolist() if isinstance(column, np.ma.MaskedArray) else column
         values = column.to_numpy() if hasattr(column, "to_numpy") else column
         if isinstance(values, np.ndarray) and values.dtype.kind == "m":
@@ -129,6 +133,18 @@ def _as_text(column: Any) -> pl.Series:
         return column.cast(pl.String)
     except pl.exceptions.PolarsError:
         return pl.Series([None if x is None else str(x) for x in column.to_list()], dtype=pl.String)
+
+
+def _stored(column: Any) -> Stored:
+    """A column of any library's frame. Polars' plain Categorical has no order of its own."""
+    dtype = getattr(column, "dtype", None)
+    if (categories := getattr(dtype, "categories", None)) is not None and not isinstance(dtype, pl.Categorical):
+        return Stored(levels=tuple(_as_text(categories if hasattr(categories, "dtype") else list(categories))))
+    if isinstance(column, pl.Series):
+        return Stored(is_number=column.dtype.is_numeric() or column.dtype == pl.Duration)
+    if isinstance(column, list | tuple):
+        return Stored(is_number=all(x is None or isinstance(x, int | float) for x in column))
+    return Stored(is_number=getattr(dtype, "kind", "O") in "iufm")
 
 
 def _frame_grid(frame: Any, first_line: int = 1) -> Grid:
@@ -154,7 +170,9 @@ def _frame_grid(frame: Any, first_line: int = 1) -> Grid:
     if not all(hasattr(column, "__len__") for _, column in columns) or len({len(column) for _, column in columns}) > 1:
         raise SymchainError("The columns must be lists or arrays of one length.")
     cells = pl.DataFrame({f"c{i}": _as_text(column) for i, (_, column) in enumerate(columns)})
-    return Grid(cells, np.arange(first_line, first_line + cells.height), names=[str(label) for label, _ in columns])
+    types = {f"c{i}": _stored(column) for i, (_, column) in enumerate(columns)}
+    names = [str(label) for label, _ in columns]
+    return Grid(cells, np.arange(first_line, first_line + cells.height), names=names, types=types)
 
 
 def _parquet_grids(stream: BinaryIO, source: TableSource, name: str) -> Iterator[Grid]:

@@ -17,7 +17,7 @@ from symchain import budget
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError, unknown, warn
 from symchain.findings import Remedy, caution, flag, worded
-from symchain.tables.cells import Grid
+from symchain.tables.cells import Grid, Stored
 from symchain.tables.decoding import source_name
 from symchain.tables.flaws import flaw_in
 from symchain.tables.grid import grids
@@ -39,7 +39,10 @@ class UsualNames:
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
-    """`lines` holds each row's number in the source, and `notes` says how it was read."""
+    """`lines` holds each row's number in the source, and `notes` says how it was read.
+
+    The cells are as they are stored: a value label is looked up only for a role that wants it.
+    """
 
     name: str
     header: list[str]
@@ -48,16 +51,22 @@ class Sheet:
     reading: Storage
     delimiter: str | None
     notes: list[str]
-    value_labels: Mapping[str, Mapping[str, str]]
+    types: Mapping[str, Stored]
     flaws: Sequence[str]
     guess: str = ""  # what the table was taken for, which every error then says
+    parsed: dict[str, object] = dataclasses.field(default_factory=dict)  # the typed columns, once they are asked for
+
+    @classmethod
+    def of_texts(cls, name: str, texts: Sequence[str]) -> Sheet:
+        cells = pl.DataFrame({"c0": texts}, schema={"c0": pl.String}).select(pl.all().str.strip_chars(_PADDING))
+        return Sheet("The data", [name], cells, np.arange(1, len(texts) + 1), Storage(), None, [], {}, ())
 
     def __getitem__(self, column: int) -> pl.Series:
         return self.cells.to_series(column)
 
     def rows(self, which: slice | np.ndarray) -> Self:
         cells = self.cells[which] if isinstance(which, slice) else self.cells.filter(which)
-        return dataclasses.replace(self, cells=cells, lines=self.lines[which])
+        return dataclasses.replace(self, cells=cells, lines=self.lines[which], parsed={})
 
     def columns(self, which: Sequence[int]) -> Self:
         return dataclasses.replace(self, header=[self.header[i] for i in which], cells=self.cells[:, list(which)])
@@ -76,7 +85,7 @@ class Sheet:
             )
             budget.require_memory(_WORKING_COPIES * size, f"Holding {self.name}", remedy)
         cells = pl.concat([part.cells for part in parts])
-        return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]))
+        return dataclasses.replace(self, cells=cells, lines=np.concatenate([part.lines for part in parts]), parsed={})
 
     def error(self, problem: str, row: int | np.integer | None = None) -> SymchainError:
         """A flawed cell can throw off every guess, so it comes before any other problem."""
@@ -85,9 +94,19 @@ class Sheet:
         place = "" if row is None else f", row {self.lines[int(row)]}"
         return SymchainError(f"{self.name}{place}: {problem} {self.guess}".rstrip())
 
-    def labelled(self, column: int, codes: Iterable[str]) -> list[str]:
-        """Codes as the column spells them, which is by their value labels if it has any."""
-        return [self.value_labels.get(self.header[column], {}).get(code, code) for code in codes]
+    def stored(self, column: int) -> Stored:
+        return self.types.get(self[column].name, Stored())
+
+    def labelled(self, column: int, filled: bool = False) -> pl.Series:
+        """The cells, with value labels in place of their codes."""
+        cells, labels = self.filled(column) if filled else self[column], self.stored(column).labels
+        return cells.replace(labels) if labels else cells
+
+    def spellings(self, column: int, given: Iterable[str]) -> list[str]:
+        """Values that a user gave by code or by label, under both."""
+        labels = self.stored(column).labels
+        codes = {label: code for code, label in labels.items()}
+        return list(dict.fromkeys(x for one in given for x in (one, labels.get(one, one), codes.get(one, one))))
 
     def caution(self, found: str, *remedies: Remedy) -> None:
         """A note that a program must not miss, so it is a warning too."""
@@ -215,7 +234,7 @@ def _tidy(sheet: Sheet, cells: pl.DataFrame, lines: np.ndarray, names: UsualName
         if not totals and (count[row] > 1 or joined or not _FOOTER.search(first)):
             break
         kept[row], skipped = False, skipped + 1
-    whole = dataclasses.replace(sheet, cells=cells[:, :width], lines=lines)
+    whole = dataclasses.replace(sheet, cells=cells[:, :width], lines=lines, parsed={})
     if (wrong := surplus.to_numpy() & kept).any():
         raise whole.error(
             f"there are more cells than the header's {width}. Name the column, or put quotes around cells that hold "
@@ -241,9 +260,7 @@ def sheet_pieces(source: TableSource, reading: Storage, names: UsualNames) -> It
             header, skip = _split_header(grid, cells, reading, names, notes)
             if not header:
                 continue
-            sheet = Sheet(
-                name, header, cells, grid.lines, reading, grid.delimiter, notes, grid.value_labels, grid.flaws
-            )
+            sheet = Sheet(name, header, cells, grid.lines, reading, grid.delimiter, notes, grid.types, grid.flaws)
             if absent := [mark for mark in grid.flaws if mark.startswith("#N/A")]:
                 sheet.caution(f"{absent[0]} is read as missing ({len(absent):,} such cells in all).")
         piece = _tidy(sheet, cells[skip:], grid.lines[skip:], names)

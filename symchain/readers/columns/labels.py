@@ -109,7 +109,7 @@ def _positions(cells: pl.Series, spellings: list[str]) -> np.ndarray:
 
 def encode_ids(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's person, numbered by first appearance, and the ids."""
-    cells = sheet.filled(column)
+    cells = sheet.labelled(column, filled=True)
     runs = cells.rle().struct.unnest()
     written = runs["value"].str.replace(_WHOLE, "$1")
     ids = written.unique(maintain_order=True)

@@ -11,7 +11,8 @@ from symchain.errors import listing
 from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import check_ends, encode_cells, encode_ids
 from symchain.readers.columns.status import as_status, caution_status, status_columns, time_column
-from symchain.readers.columns.steps import Clock, read_clock
+from symchain.readers.columns.steps import column_clock
+from symchain.readers.columns.times import Clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout, flags, usual
 from symchain.tables.storage import plain_name
@@ -149,11 +150,11 @@ def observations(sheet: DataSheet, what: str = "one row a visit") -> Observation
     sheet, (who, time, state) = sheet.taken_as(what, roles, _otherwise()), roles.values()
     assert state is not None
     person, ids = (np.zeros(len(sheet.lines), dtype=np.int64), ["1"]) if who is None else encode_ids(sheet, who)
-    codes, labels = encode_cells(sheet, sheet[state])
+    codes, labels = encode_cells(sheet, sheet.labelled(state))
     if len(ids) < len(person) and len(labels) > 1 and not _changes_within(person, codes):
         _check_constant(sheet, state, person)
     caution_status(sheet, list(roles.values()), "it ends nobody's follow-up")
-    clock = _row_clock(sheet, person) if time is None else read_clock(sheet, sheet.filled(time))
+    clock = _row_clock(sheet, person) if time is None else column_clock(sheet, time)
     moved = np.diff(person)
     unsorted = ((moved < 0) | ((moved == 0) & (np.diff(clock.values) < 0))).any()
     rows = np.lexsort((clock.values, person)) if unsorted else np.arange(len(person))

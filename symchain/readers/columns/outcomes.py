@@ -16,6 +16,8 @@ BINARY_WORDS = [word for word in _BINARY if word.isalpha()]
 
 def _binary(sheet: DataSheet, column: int) -> pl.Series:
     cells = sheet.filled(column)
+    if sheet.labelled(column).str.to_lowercase().is_in(BINARY_WORDS).all():  # 1 may stand for yes, and 2 for no
+        cells = sheet.labelled(column)
     spellings = cells.unique()
     values = [_BINARY.get(canonical(text).casefold()) if text[0] != "#" else None for text in spellings]
     return cells.replace_strict(spellings, values, return_dtype=pl.Int8)

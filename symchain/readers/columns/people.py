@@ -37,7 +37,7 @@ def _covariate(
     sheet: DataSheet, column: int, person: np.ndarray, ids: Sequence[str], times: np.ndarray | None
 ) -> np.ndarray | Unusable:
     """A flaw in a covariate matters only if it is used."""
-    name, cells = sheet.header[column], sheet[column]
+    name, cells = sheet.header[column], sheet.labelled(column)
     try:
         if cells.n_unique() <= _MOST_LEVELS:
             return per_person(name, *encode_cells(sheet, cells, f"{name} value"), person, ids, times)

@@ -8,7 +8,7 @@ import numpy as np
 
 from symchain.errors import listing, unknown
 from symchain.findings import Remedy, flag, worded
-from symchain.readers.columns.labels import canonical, encode_cells, fold, is_placeholder
+from symchain.readers.columns.labels import END_STATE, canonical, encode_cells, fold, is_placeholder
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import flags, usual
@@ -32,7 +32,7 @@ def status_columns(sheet: DataSheet) -> list[int]:
     loose = [i for i, name in enumerate(names) if re.search(r".(status|stat|event)$", name) and is_indicator(sheet[i])]
     found = [i for i in dict.fromkeys([*exact, *loose]) if _holds_codes(sheet, i)]
     # A column that spells out censoring names the causes too.
-    return sorted(found, key=lambda i: not sheet[i].str.contains("(?i)^censor").any())
+    return sorted(found, key=lambda i: not sheet.labelled(i).str.contains("(?i)^censor").any())
 
 
 def _holds_codes(sheet: DataSheet, column: int) -> bool:
@@ -93,13 +93,15 @@ def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
     name = sheet.header[column]
     if sheet.reading.censored:
         by_fold = {fold(label): label for label in labels}
-        given = [fold(canonical(code)) for code in sheet.labelled(column, sheet.reading.censored)]
+        named = sheet.stored(column).labels
+        given = [fold(canonical(named.get(code, code))) for code in sheet.reading.censored]
         if strays := [code for code in given if code not in by_fold and code not in ("none", "0")]:
             raise sheet.error(f"in {name!r}: {unknown('status code', strays[0], labels)}")
         return [by_fold[code] for code in given if code in by_fold]
-    zero = sheet.labelled(column, "0")
-    found = [label for label in labels if means_censoring(label) or label in zero]
-    if plain_name(name) in _NAMED_FOR_CENSORING and len(labels) == 2 and is_indicator(sheet[column]):
+    found = [label for label in labels if means_censoring(label)]
+    if not found:  # a label says more than its code: 0 may be "dead", and 1 "alive"
+        found = [x for x in labels if x in sheet.spellings(column, "0") and not END_STATE.search(x)]
+    if plain_name(name) in _NAMED_FOR_CENSORING and len(labels) == 2 and is_indicator(sheet.labelled(column)):
         raise sheet.error(
             f"{name!r} could mark either censoring or events. If {labels[1]!r} means censored, give "
             f"{flag('censored', labels[1])}; if it means an event, give {flag('censored', labels[0])}."
@@ -119,7 +121,7 @@ def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
 
 def read_status(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's event, -1 for censoring, and the events' labels."""
-    codes, labels = encode_cells(sheet, sheet[column], "status")
+    codes, labels = encode_cells(sheet, sheet.labelled(column), "status")
     censoring = _censoring(sheet, column, labels)
     if censoring or (labels == ["1"] and plain_name(sheet.header[column]) == "status"):
         sheet.filled(column)
@@ -140,7 +142,7 @@ def as_status(sentence: str, sheet: DataSheet, column: int, time: int | None = N
     options = [flag("status", sheet.header[column])]
     if time is not None:
         options.insert(0, flag("time", sheet.header[time]))
-    if {canonical(cell) for cell in sheet[column].drop_nulls().unique()} == {"1", "2"}:
+    if {canonical(cell) for cell in sheet.labelled(column).drop_nulls().unique()} == {"1", "2"}:
         options.append(flag("censored", "1"))
     return sentence.format(worded(python=f"read_histories(..., {', '.join(options)})", command=" ".join(options)))
 

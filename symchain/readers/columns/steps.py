@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import re
+import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from symchain.errors import SymchainError
 from symchain.findings import flag, worded
+from symchain.readers.columns.times import Clock, columns_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout
 from symchain.samples.coded_paths import StepClock
 from symchain.samples.times import exact_time
-from symchain.tables.dates import MICROSECONDS_A_DAY, dates
-from symchain.tables.numbers import plain_numbers
+from symchain.tables.dates import MICROSECONDS_A_DAY
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6
@@ -33,26 +31,16 @@ class UnevenVisits(SymchainError):
     """The times lie near no grid of equal steps."""
 
 
-@dataclass(frozen=True)
-class Clock:
-    """Times as numbers; `per_unit` of them make the `unit` in which users give the step."""
-
-    values: np.ndarray
-    unit: str = ""
-    per_unit: int = 1
-
-
-def read_clock(sheet: DataSheet, cells: pl.Series) -> Clock:
-    if (moments := dates(sheet, cells)) is not None:
-        return Clock(moments.to_numpy(), " days", MICROSECONDS_A_DAY)
-    if stem := re.match(r"([^\W\d]+[ _.-]?)\d", cells[0]):  # visit 1, visit 2, ...
-        cells = cells.str.strip_prefix(stem[1])
-    texts = plain_numbers(sheet, cells, "time")
-    whole = texts.cast(pl.Int64, strict=False)
-    values = (texts.cast(pl.Float64) if whole.has_nulls() else whole).to_numpy()
-    if not np.isfinite(values).all():
-        raise sheet.error("the time is too large. Correct it.", np.isfinite(values).argmin() % len(sheet.lines))
-    return Clock(values)
+def column_clock(sheet: DataSheet, column: int) -> Clock:
+    """The times of visits, which need not be more exact than floats."""
+    sheet.filled(column)
+    clock = columns_clock(sheet, [column])
+    values = clock.values[0]
+    if values.dtype == object:
+        if (too_large := abs(values) > 1e300).any():
+            raise sheet.error("the time is too large. Correct it.", too_large.argmax())
+        values = values.astype(float)
+    return dataclasses.replace(clock, values=values)
 
 
 def _calendar_months(clock: Clock, heads: np.ndarray) -> Clock:
@@ -63,7 +51,7 @@ def _calendar_months(clock: Clock, heads: np.ndarray) -> Clock:
     last = ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months).astype(int) - 1
     own = np.maximum.reduceat(day, np.flatnonzero(heads))[np.cumsum(heads) - 1]
     monthly = (day == np.minimum(own, last)).all() and (np.diff(months.astype(int))[~heads[1:]] > 0).any()
-    return Clock(months.astype(np.int64), " months") if monthly else clock
+    return Clock(months.astype(np.int64), "months", floating=True) if monthly else clock
 
 
 def _hole_for_most(steps: np.ndarray, heads: np.ndarray) -> int | None:
@@ -83,7 +71,7 @@ def _whole_days(clock: Clock, heads: np.ndarray) -> Clock:
     days = np.round((clock.values - first) / MICROSECONDS_A_DAY).astype(np.int64) * MICROSECONDS_A_DAY
     shifted = np.isin(abs(clock.values - first - days), (0, MICROSECONDS_A_DAY // 24))
     distinct = (np.diff(days) > 0) == (np.diff(clock.values) > 0)
-    return Clock(first + days, clock.unit, clock.per_unit) if shifted.all() and distinct[~heads[1:]].all() else clock
+    return dataclasses.replace(clock, values=first + days) if shifted.all() and distinct[~heads[1:]].all() else clock
 
 
 def _uneven_row(steps: np.ndarray, off: np.ndarray, heads: np.ndarray, schedule: bool) -> int | None:
@@ -125,9 +113,9 @@ def equal_steps(
         raise SymchainError(f"The step must be a positive number; got {given!r}.")
     if given is None and snap:
         raise SymchainError(f"To snap visits to steps, also give {flag('step', 'LENGTH')}.")
-    if clock.per_unit > 1 and given is None:
+    if clock.on_calendar and given is None:
         clock = _calendar_months(clock, heads)
-        clock = _whole_days(clock, heads) if clock.per_unit > 1 else clock
+        clock = _whole_days(clock, heads) if clock.on_calendar else clock
     values, person = clock.values, np.cumsum(heads) - 1
     gaps = np.diff(values, prepend=values[0]) * ~heads
     positive = gaps[gaps > 0]
@@ -135,11 +123,11 @@ def equal_steps(
     width = width if given is None else float((exact_time(given) or 1) * clock.per_unit)
     exact = (values - values[heads][person]) / width
     steps = np.round(exact).clip(max=2**53).astype(np.int64)
-    words = f"{width / clock.per_unit:g}{clock.unit}"
+    words = clock.words(width)
     off = abs(exact - steps) > _SLACK * np.maximum(1, steps / 100)
     if given is None and (row := _uneven_row(steps, off, heads, schedule)) is not None:
         problem = (
-            f"the visits are at uneven times (here {gaps[row] / clock.per_unit:g}{clock.unit} apart, elsewhere "
+            f"the visits are at uneven times (here {clock.words(gaps[row])} apart, elsewhere "
             f"{words}), and cannot be taken for equal steps."
         )
         problem, curable = _uneven(clock, heads, [width] * (not off.any()) + [float(np.median(positive))], problem)
@@ -161,5 +149,5 @@ def equal_steps(
     return (
         steps + origins[person],
         words,
-        StepClock(0 if clock.unit else float(values.min()), float(width) / clock.per_unit),
+        StepClock(0 if clock.floating else float(values.min()) / clock.per_unit, float(width) / clock.per_unit),
     )

@@ -14,7 +14,7 @@ from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import one_row_each
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.status import caution_status, event_pairs, read_status, status_columns, time_column
-from symchain.readers.columns.times import days_since, is_indicator, read_times
+from symchain.readers.columns.times import columns_clock, is_indicator, since_first
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import column_flag, flags
 from symchain.samples.event_times import EventTimes
@@ -40,10 +40,11 @@ def _event_times(
     who, entry = sheet.find("id"), sheet.find("start")
     height, ids = len(sheet.lines), one_row_each(sheet, who)
     used = list(dict.fromkeys([*(i for i, _ in events.values()), *(i for i in (until, entry) if i is not None)]))
-    times, dated = read_times(sheet, used)
-    if dated:
+    clock = columns_clock(sheet, used)
+    if clock.floating:
         sheet.filled(sheet.require("start"))
-        times = days_since(sheet, times, times[used.index(sheet.require("start"))])
+        clock = since_first(sheet, clock, clock.values[used.index(sheet.require("start"))])
+    times = clock.in_units()
 
     def cells(column: int, kept: np.ndarray | bool = True) -> list[Any]:
         known = sheet[column].is_not_null().to_numpy() & kept

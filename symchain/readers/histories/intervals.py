@@ -65,10 +65,8 @@ def interval_histories(sheet: DataSheet) -> Histories:
         start = sheet.require("start")
     for column in (stop, origin, stop if start is None else start):
         sheet.filled(column)
-    times, dated = own_times(sheet, [stop] if start is None else [start, stop], person)
+    times, unit = own_times(sheet, [stop] if start is None else [start, stop], person, from_entry=start is not None)
     if start is None:
-        if dated:
-            sheet.require("start")
         order = in_order(person, times[0])
         begins = np.zeros_like(times[0])
         begins[order[1:]] = times[0][order[:-1]] * (np.diff(person[order]) == 0)
@@ -76,10 +74,11 @@ def interval_histories(sheet: DataSheet) -> Histories:
         sheet.notes.append(
             "There is no start column, so each row starts where the one before stops, and the first at 0."
         )
-    censored = sheet[end].str.contains(r"(?i)^\W*cens(or|ored|oring)?\W*$").fill_null(False)
-    codes, labels = encode_cells(sheet, pl.concat([sheet[origin], sheet[end].set(censored, None)]))
+    left, entered = sheet.labelled(origin), sheet.labelled(end)
+    censored = entered.str.contains(r"(?i)^\W*cens(or|ored|oring)?\W*$").fill_null(False)
+    codes, labels = encode_cells(sheet, pl.concat([left, entered.set(censored, None)]))
     stays, rows = Stays(person, *times, *codes.reshape(2, -1)), np.arange(len(person))
-    if "0" in sheet[end] and "0" not in sheet[origin]:
+    if "0" in entered and "0" not in left:
         sheet.caution("The to state '0' is read as a state.", Remedy("If it means censoring, give {}.", "missing", "0"))
     if who is None and np.isin(stays.end, stays.origin).any():
         sheet.caution(
@@ -92,4 +91,4 @@ def interval_histories(sheet: DataSheet) -> Histories:
     used = [*roles.values(), status]
     roster = roster_of(sheet, used, person, ids, times[0])
     how = listing(sheet.header[i] for i in used if i is not None)
-    return histories_of(sheet, stays, rows, labels, roster, how, "days" if dated else "time", loose=False)
+    return histories_of(sheet, stays, rows, labels, roster, how, unit or "time", loose=False)

@@ -33,8 +33,8 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
     sheet = sheet.taken_as("one row a spell", roles, _OTHERWISE)
     person, ids = encode_ids(sheet, roles["id"])
     sheet.filled(roles["start"])
-    codes, labels = encode_cells(sheet, sheet.filled(roles["state"]))
-    times, dated = own_times(sheet, [roles["start"], roles["stop"]], person)
+    codes, labels = encode_cells(sheet, sheet.labelled(roles["state"], filled=True))
+    times, unit = own_times(sheet, [roles["start"], roles["stop"]], person)
     roster, rows = roster_of(sheet, list(roles.values()), person, ids, times[0]), in_order(person, times[0])
     person, (start, stop), codes = person[rows], times[:, rows], codes[rows]
     followed, open_ = np.append(np.diff(person) == 0, False), sheet[roles["stop"]].is_null().to_numpy()[rows]
@@ -51,8 +51,8 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
     stays, kept = _linked(person, start, stop, codes)
     if unseen := int((followed & (np.roll(start, -1) > stop) & (np.roll(codes, -1) != codes)).sum()):
         sheet.caution(f"{unseen:,} changes of state fall in gaps between spells, and are not counted.")
-    how, clock = sheet.described("spells", roles), "days" if dated else "time"
-    return histories_of(sheet, stays.take(kept), rows[kept], labels, roster, how, clock), inclusive and not dated
+    how, clock = sheet.described("spells", roles), unit or "time"
+    return histories_of(sheet, stays.take(kept), rows[kept], labels, roster, how, clock), inclusive and unit != "days"
 
 
 def spell_paths(sheet: DataSheet) -> Paths:
@@ -73,7 +73,7 @@ def change_histories(sheet: DataSheet) -> Histories:
     sheet, clock, until = seen.sheet, seen.sheet.require("time"), seen.sheet.find("until")
     sheet.filled(seen.roles["state"] or 0)
     everyone, columns = seen.in_sheet_order(seen.person), [clock] if until is None else [clock, until]
-    times, dated = own_times(sheet, columns, everyone)
+    times, unit = own_times(sheet, columns, everyone)
     rows = seen.rows[kept := seen.single(seen.clock.values)]
     person, codes, start = seen.person[kept], seen.codes[kept], times[0][rows]
     last = np.append(np.diff(person) != 0, True)
@@ -99,5 +99,5 @@ def change_histories(sheet: DataSheet) -> Histories:
     roster = roster_of(sheet, [*seen.roles.values(), until], everyone, seen.ids, times[0])
     how = sheet.described("dated changes of state", seen.roles)
     return histories_of(
-        sheet, stays.take(lasting), rows[lasting], seen.labels, roster, how, "days" if dated else sheet.header[clock]
+        sheet, stays.take(lasting), rows[lasting], seen.labels, roster, how, unit or sheet.header[clock]
     )

@@ -98,9 +98,7 @@ def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
     (person, ids), clocks = people_of(sheet, who), [stop] if start is None else [start, stop]
     for column in clocks:
         sheet.filled(column)
-    times, dated = own_times(sheet, clocks, person)
-    if dated:
-        sheet.require("start")
+    times, unit = own_times(sheet, clocks, person, from_entry=start is not None)
     codes, entered = read_status(sheet, status)
     labels = ["0", *("event" if label == "0" else label for label in entered)]
     begins = np.zeros_like(times[0]) if start is None else times[0]
@@ -117,5 +115,5 @@ def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
         remedy = Remedy("If so, name each event's column with {}.", "events", python="read_events(..., events=[...])")
         sheet.notes.append(Finding(f"{names} may hold the times of other events.", remedy))
     roster = roster_of(sheet, list(roles.values()), person, ids, begins)
-    clock = "days" if dated else sheet.header[stop] if start is None else "time"
+    clock = unit or (sheet.header[stop] if start is None else "time")
     return histories_of(sheet, stays, rows, labels, roster, sheet.described(_WHAT, roles), clock)

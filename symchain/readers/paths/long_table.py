@@ -11,7 +11,7 @@ from symchain.findings import flag
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.status import status_columns
-from symchain.readers.columns.steps import equal_steps, read_clock
+from symchain.readers.columns.steps import column_clock, equal_steps
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout, usual
 from symchain.samples.coded_paths import CodedPaths, StepClock
@@ -60,12 +60,12 @@ def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np
         if plain_name(sheet.header[other]) not in usual("time") or sheet[other].has_nulls():
             continue
         try:
-            clock = read_clock(dataclasses.replace(sheet, notes=[]), sheet[other])
+            clock = column_clock(dataclasses.replace(sheet, notes=[]), other)
         except SymchainError:
             continue
         pace = np.diff(clock.values[rows])[advances > 0] / advances[advances > 0]
         wrong, problem = pace < 0, "runs backward"
-        if clock.unit and plain_name(sheet.header[time]) in _COUNTERS and len(pace) and not wrong.any():
+        if clock.floating and plain_name(sheet.header[time]) in _COUNTERS and len(pace) and not wrong.any():
             wrong = abs(pace - np.median(pace)) > np.median(pace) / 4
             problem = "shows that the visits are uneven"
         if wrong.any() and sheet.reading.time is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ from symchain.findings import flag, worded
 from symchain.readers.columns.labels import canonical, check_ends, encode_cells, one_row_each
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import caution_status, time_column
-from symchain.readers.columns.steps import Clock, equal_steps, read_clock
+from symchain.readers.columns.steps import equal_steps
+from symchain.readers.columns.times import Clock, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import flags
 from symchain.readers.paths.long_table import observed_paths
@@ -44,9 +46,8 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     rest = sheet.others([who, *sheet.given("weight"), *sheet.given("frequency")])
     chosen = families[0] if families else rest
     steps = set(chosen)
-    seen = (
-        (i, sheet[i].to_list() if len(sheet.lines) <= 1000 else sheet[i].unique().head(1000).to_list()) for i in rest
-    )
+    labelled = ((i, sheet.labelled(i)) for i in rest)
+    seen = ((i, (cells if len(cells) <= 1000 else cells.unique().head(1000)).to_list()) for i, cells in labelled)
     values = {i: {canonical(cell.removeprefix("#")) for cell in set(cells) - {None}} for i, cells in seen}
     states = set().union(*(values[i] for i in chosen))
     advice = f"List the step columns in order with {flag('columns', 'A,B,C')}."
@@ -66,7 +67,7 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     return chosen, bool(families)
 
 
-def column_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Clock]:
+def _header_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Clock]:
     """The columns in order of the times in their names, and those times."""
     names = [sheet.header[i] for i in columns]
     pattern = rf"(?i)(\d+[ -])?\b{MONTH_NAME}\W*\d[\d, ]*|\d{{4}}[- ]?Q\d|(?:(?<![^ _])-)?\d[\d.,/: -]*"
@@ -79,7 +80,7 @@ def column_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Clock
         )
     if (np.diff(clock.values) < 0).all() and re.search(r"[^\W\d]-\d", names[0]):
         raise sheet.error(f"in {listing(names)} the hyphen may be a minus sign. Put a space before it, or remove it.")
-    return [columns[i] for i in np.argsort(clock.values)], Clock(np.sort(clock.values), clock.unit, clock.per_unit)
+    return [columns[i] for i in np.argsort(clock.values)], dataclasses.replace(clock, values=np.sort(clock.values))
 
 
 def _timed_steps(sheet: DataSheet, columns: list[int], times: Clock) -> tuple[np.ndarray, str, StepClock]:
@@ -129,8 +130,8 @@ def wide_table(sheet: DataSheet) -> WideTable:
         )
     columns, timed = _step_columns(sheet, who)
     ids = one_row_each(sheet, who, if_long)
-    columns, times = column_clock(sheet, columns) if timed else (columns, None)
-    codes, labels = encode_cells(sheet, pl.concat([sheet[i] for i in columns]))
+    columns, times = _header_clock(sheet, columns) if timed else (columns, None)
+    codes, labels = encode_cells(sheet, pl.concat([sheet.labelled(i) for i in columns]))
     codes = codes.reshape(len(columns), height).T
     check_ends(sheet, labels, codes[:, :-1], codes[:, 1:])
     if time_column(sheet) not in (None, *columns):

@@ -34,7 +34,7 @@ def _interval_layout(sheet: DataSheet, marks: list[int], several: bool) -> str |
         return "status" if marks else None
     if state not in marks:
         return "spells" if sheet.reading.state or not marks else "status"
-    codes = [canonical(cell) for cell in sheet[state].drop_nulls().unique()]
+    codes = [canonical(cell) for cell in pl.concat([sheet[state], sheet.labelled(state)]).drop_nulls().unique()]
     return "status" if any(map(means_censoring, codes)) or set(codes) <= {"1", "2"} else "spells"
 
 

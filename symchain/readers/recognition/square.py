@@ -44,7 +44,7 @@ def square_part(sheet: DataSheet) -> tuple[DataSheet, list[str]]:
         # R's and pandas' unnamed row numbers, where a column of labels follows them.
         named = plain_name(sheet.header[1]) in (*usual("from_"), *usual("state"), "")
         order = order[1:] if named or not sheet[1].str.contains(r"\d").any() else order
-    labels = {fold(cell) for cell in sheet[order[0]].head(_MOST_LABELS).drop_nulls()}
+    labels = {fold(cell) for cell in sheet.labelled(order[0]).head(_MOST_LABELS).drop_nulls()}
     strays = [i for i in order[1:] if fold(sheet.header[i]) not in labels]
     strays = strays if len(order) - len(strays) >= 3 else []  # else there is nothing square about it
     remarks = [
@@ -96,7 +96,7 @@ def square_layout(sheet: DataSheet, expected: str | None) -> str | None:
     whole, (sheet, remarks) = sheet, square_part(sheet)
     width = len(sheet.header)
     corner = plain_name(sheet.header[0])
-    rows = {fold(canonical(cell)) for cell in sheet[0].drop_nulls()} - set(TOTALS)
+    rows = {fold(canonical(cell)) for cell in sheet.labelled(0).drop_nulls()} - set(TOTALS)
     columns = {fold(canonical(name)) for name in sheet.header[1:]} - set(TOTALS)
     columns = {name[1:] for name in columns} if all(re.fullmatch(r"x\d+", name) for name in columns) else columns
     cells = pl.concat(sheet.cells.get_columns()[1:])

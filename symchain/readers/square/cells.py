@@ -24,7 +24,9 @@ Cells = tuple[list[str], np.ndarray, np.ndarray, pl.Series]
 
 def _listed_cells(sheet: DataSheet, role: str) -> Cells:
     """One row a transition: from, to, and a count or probability. Without a count, each row counts once."""
-    codes, labels = encode_cells(sheet, pl.concat([sheet.filled(end) for end in listed_ends(sheet, role)]))
+    codes, labels = encode_cells(
+        sheet, pl.concat([sheet.labelled(end, filled=True) for end in listed_ends(sheet, role)])
+    )
     rows, cols = codes.astype(np.int64).reshape(2, -1)
     _, firsts, repeats = np.unique(rows * len(labels) + cols, return_index=True, return_counts=True)
     if role == "count" and value_column(sheet, role) is None:
@@ -62,7 +64,7 @@ def _square_cells(sheet: DataSheet) -> Cells:
         sheet.notes.append("The rows have no labels, and are taken to be in the order of the columns.")
         cols, rows = np.divmod(np.arange(height * height), height)
         return names, rows, cols, pl.concat(sheet.cells.get_columns())
-    origins, ends = list(map(canonical, sheet.filled(0))), names[1:]
+    origins, ends = list(map(canonical, sheet.labelled(0, filled=True))), names[1:]
     # R puts an X before a column name that is a number.
     if all(re.fullmatch(r"X\d+", name) for name in ends) and all(map(str.isdigit, origins)):
         ends = [name[1:] for name in ends]

@@ -1,0 +1,84 @@
+"""Typed columns. What a cell holds is settled here; what its column is for is the readers' concern."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from symchain.errors import SymchainError
+from symchain.tables.dates import MICROSECONDS_A_DAY, dates
+from symchain.tables.numbers import NUMBER, plain_numbers
+from symchain.tables.sheet import Sheet
+
+_MEASURED = r"^[-+]?[0-9][0-9.,]*( ?%| [\p{L}°][\p{L}/²2]*|[kmµ]?g|[cm]m|[md][lL]|lbs?|yrs?)$"  # 77 kg
+_MOST_DOSES = 10  # "5 mg" and "10 mg" are levels
+_SAMPLE = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column's type, and its values.
+
+    A category is one that its source declares, with its `levels` in order. It has `values` too if its codes are
+    numbers, as its role decides whether codes or labels count.
+    """
+
+    kind: Literal["number", "date", "category", "text"]
+    values: np.ndarray | None = None  # NaN where missing; a date is in days since 1970
+    levels: tuple[str, ...] = ()
+    problem: str | None = None  # why what looks like numbers or dates cannot be read as such
+    notes: tuple[str, ...] = ()
+
+
+def column(sheet: Sheet, index: int) -> Column:
+    """Parsed on first use, and kept."""
+    if (key := sheet[index].name) not in sheet.parsed:
+        sheet.parsed[key] = _parsed(dataclasses.replace(sheet, notes=[], guess=""), index)
+    found = sheet.parsed[key]
+    assert isinstance(found, Column)
+    return found
+
+
+def _parsed(sheet: Sheet, index: int) -> Column:
+    cells, levels = sheet[index], _levels(sheet, index)
+    try:
+        if _looks_numeric(cells):
+            kind: Literal["number", "date"] = "number"
+            values = plain_numbers(sheet, cells, sheet.header[index]).cast(pl.Float64).to_numpy()
+        elif (moments := dates(sheet, cells)) is not None:
+            kind, values = "date", moments.to_numpy() / MICROSECONDS_A_DAY
+        else:
+            return Column("category" if levels else "text", levels=levels)
+    except SymchainError as error:
+        return Column("category", levels=levels) if levels else Column("text", problem=str(error))
+    return Column("category" if levels else kind, values, levels, notes=tuple(sheet.notes))
+
+
+def _levels(sheet: Sheet, index: int) -> tuple[str, ...]:
+    """A count with labels on a few of its values, such as "none" for 0, is still a count."""
+    stored = sheet.stored(index)
+    if not stored.labels:
+        return stored.levels
+    seen = set(sheet[index].drop_nulls().unique())
+    return tuple(stored.labels.values()) if seen <= set(stored.labels) else ()
+
+
+def _looks_numeric(cells: pl.Series) -> bool:
+    """Whether the cells are numbers but for a few mistakes. Beside 1 and 2, "3+" is a level; "77 kg" is not."""
+    if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+        return True
+    distinct = cells.drop_nulls().unique(maintain_order=True).head(_SAMPLE)
+    numeric = distinct.str.normalize("NFKC").str.contains(NUMBER)
+    count, strays = int(numeric.sum()), distinct.filter(~numeric)
+    if strays.str.contains(_MEASURED).all() and (count or len(strays) > _MOST_DOSES):
+        return True
+    return count > len(strays) + 2
+
+
+def text_column(name: str, texts: list[str]) -> Column:
+    """Texts that a program gave in place of numbers, typed as those of a file are."""
+    return column(Sheet.of_texts(name, texts), 0)
