@@ -31,6 +31,7 @@ class Outline:
     horizon: int
     clock: str = "step"
     basis: str = CHAIN
+    asked: bool = False  # whether the user chose the horizon
 
     @property
     def unit(self) -> str:
@@ -38,7 +39,8 @@ class Outline:
 
     def steps(self, *curves: Estimate) -> list[float]:
         ends = [int(curve.points.max()) for curve in curves if not (curve.inner.endless or curve.details["settled"])]
-        return sections.milestones(min([self.horizon, *ends]))
+        last = min([self.horizon, *ends])
+        return sections.milestones(last, asked=self.asked and last == self.horizon)
 
 
 def by_chain(data: Paths | Counts, absorbing: StateSet, request: Request) -> Estimate:
@@ -125,7 +127,8 @@ class CountAnalysis(StepAnalysis):
             remedy = Remedy("Give {} for the curves and the planning table.", "start")
             result.outcome("Counts do not say where people start.", remedy)
             return result
-        outline = Outline(fitted.chain.absorbing_states(), request.last_step(sections.USUAL_HORIZON))
+        last = request.last_step(sections.USUAL_HORIZON)
+        outline = Outline(fitted.chain.absorbing_states(), last, asked=request.horizon is not None)
         requests = sections.for_each_target(result, fitted.chain, request)
         result.heading("Time to the event")
         plans = {}

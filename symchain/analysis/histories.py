@@ -20,6 +20,7 @@ from symchain.histories.aalen_johansen import Occupation, aalen_johansen
 from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
 from symchain.histories.interaction import interaction
 from symchain.inference.estimate import difference
+from symchain.inner import around
 from symchain.models.process import Process
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
@@ -77,7 +78,11 @@ class HistoryAnalysis(Analysis):
         result.heading("State probabilities")
         requests = sections.for_each_target(result, generator, request)
         occupation, shown = aalen_johansen(histories, request.start), [x for one in requests for x in one.target]
-        times = [time for time in sections.milestones(horizon, whole=False) if time > first] or [horizon]
+        rounded = sections.milestones(horizon, whole=False, asked=request.horizon is not None)
+        times = [time for time in rounded if time > first] or [horizon]
+        passing = [one for one in requests if one.taboo or not set(one.target) <= set(generator.absorbing_states())]
+        for one in passing if request.target else ():
+            _first_arrival(result, histories, one, f"reached {wording.route(one)}", times)
         _probabilities(result, occupation, shown, request, times)
         if request.by:
             _cohorts(result, histories, shown, request, times)
@@ -126,6 +131,20 @@ def _cumulative_intensities(histories: Histories, horizon: float | None = None) 
     return Curves(curves, f"Cumulative intensities{some}, with 95% limits", horizon)
 
 
+def _first_arrival(result: Result, histories: Histories, request: Request, what: str, times: Sequence[float]) -> None:
+    """The share who have been in the target, whether or not they have left it since."""
+    states = histories.inner.states
+    cut = histories.inner.until_reached(states.target(request.target), states.taboo(request.taboo))
+    if not len(cut.stays.person) or request.start in request.target:
+        return
+    curve, clock = aalen_johansen(around(Histories, cut), request.start)[cut.states.labels[-1]], cut.clock or "time"
+    result.answer(f"By {clock} {times[-1]:,g}, {interval_text(curve.at(times[-1]))} have {what}.")
+    table = curve.table(at=times)
+    result.table(Table(f"Share who have {what}, with 95% limits", [clock, *table.columns[1:]], table.rows))
+    if already := len(np.unique(histories.inner.stays.person)) - len(np.unique(cut.stays.person)):
+        result.note(f"The {already:,} people who had {what} at entry are not in that share.")
+
+
 def _probabilities(
     result: Result, occupation: Occupation, shown: Sequence[State], request: Request, times: Sequence[float]
 ) -> None:
@@ -133,7 +152,8 @@ def _probabilities(
     clock, last = next(iter(occupation.values())).details["clock"] or "time", times[-1]
     for state, curve in curves.items():
         point = interval_text(curve.at(last))
-        result.answer(f"Probability of “{state}” at {clock} {last:,g}: {point}.{median_text(curve, clock)}")
+        name = f"“{state}”, by any route," if request.taboo else f"“{state}”"
+        result.answer(f"Probability of {name} at {clock} {last:,g}: {point}.{median_text(curve, clock)}")
     in_legend = curves if len(curves) > 1 else dict(zip([None], curves.values()))
     figure = Curves(in_legend, f"Probability of {wording.quoted(shown)}, with 95% limits", last, clock, "first")
     result.figure(figure, "The probability of the event over time", leads=not request.by)
@@ -142,8 +162,6 @@ def _probabilities(
     result.figure(Shares(grid, shares, "Who is where", clock), "The share in each state over time")
     table = occupation.table(at=times, at_risk=True)
     result.table(Table(table.title, [clock, *table.columns[1:]], table.rows, table.notes))
-    if request.taboo:
-        result.note("These probabilities include all routes. The taboo applies to the planning table.")
     means = [(str(state), *occupation.restricted_mean(state).table(at=[last]).rows[0][1:]) for state in occupation]
     columns = ["state", "value", "se", "lower", "upper"]
     result.table(Table(f"Mean time in each state up to {clock} {last:,g}", columns, means))

@@ -99,7 +99,8 @@ class PathAnalysis(CountAnalysis):
         usual = sections.USUAL_HORIZON if len(paths) == 1 else max(1, int(np.quantile(paths.inner.lengths - 1, 0.9)))
         chain = Result()
         fitted = describe_chain(chain, paths, request)
-        outline = Outline(fitted.chain.absorbing_states(), request.last_step(usual), _clock(paths))
+        ends, asked = fitted.chain.absorbing_states(), request.horizon is not None
+        outline = Outline(ends, request.last_step(usual), _clock(paths), asked=asked)
         result.heading("The data")
         result.table(paths.summary())
         result.notes(paths.notes)

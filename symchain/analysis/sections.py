@@ -35,8 +35,8 @@ def check_horizon(horizon: float | None, whole: bool) -> None:
         raise SymchainError(f"The horizon must be {rule}; got {horizon!r}.")
 
 
-def milestones(horizon: float, whole: bool = True) -> list[float]:
-    """Up to seven round times, to the horizon."""
+def milestones(horizon: float, whole: bool = True, asked: bool = False) -> list[float]:
+    """Up to seven round times, to the horizon; and the horizon itself, if it was `asked` for."""
     rough = max(horizon, 1e-300) / 7
     unit = 10 ** math.floor(math.log10(rough))
     width = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
@@ -45,7 +45,9 @@ def milestones(horizon: float, whole: bool = True) -> list[float]:
     multiples = [width * k for k in range(1, int(horizon / width + 1e-9) + 1)]
     if width < 1:
         multiples = [float(f"{time:.12g}") for time in multiples]
-    return multiples or [horizon]
+    if multiples and not (asked and multiples[-1] < horizon):
+        return multiples
+    return [*multiples, horizon]
 
 
 def for_each_target(result: Result, model: Process, request: Request) -> list[Request]:

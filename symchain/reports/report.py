@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Unpack
@@ -85,6 +86,8 @@ def report(
         given=given or {},
         width=width,
     )
+    if isinstance(horizon, numbers.Real):
+        horizon = int(horizon) if isinstance(horizon, numbers.Integral) else float(horizon)
     request = Request(
         target=_as_list(target), start=start, taboo=_as_list(taboo), by=by, horizon=horizon, states=states
     )

@@ -49,6 +49,16 @@ class CodedHistories:
         stays = dataclasses.replace(self.stays.take(rows), person=person)
         return CodedHistories(self.states, stays, self.roster.take(people), self.clock)
 
+    def until_reached(self, target: np.ndarray, taboo: np.ndarray) -> CodedHistories:
+        """Each history up to its first entry into either set. Those go to two new states, the target's being last."""
+        stays, size = self.stays, len(self.states)
+        end = np.append(np.where(target, size + 1, np.where(taboo, size, np.arange(size))), -1)[stays.end]
+        over = np.cumsum((end >= size) | target[stays.origin])
+        before = np.append(0, over[:-1])
+        kept = (before == before[np.searchsorted(stays.person, stays.person)]) & ~target[stays.origin]
+        states = States([*self.states.labels, ("a taboo state",), ("the target",)])
+        return dataclasses.replace(self, states=states, stays=dataclasses.replace(stays, end=end).take(kept))
+
     @property
     def weights(self) -> np.ndarray | None:
         """For each stay."""

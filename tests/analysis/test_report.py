@@ -128,3 +128,16 @@ def test_the_report_names_only_keywords_that_it_has():
     page = sc.report(sc.read_paths(DAYS), covariates=["sex"])
     offered = {word for finding in page.findings for word in re.findall(r"\b([a-z]+)=", finding)}
     assert {"target", "model", "covariates"} <= offered <= inspect.signature(sc.report).parameters.keys()
+
+
+def test_histories_answer_at_the_horizon_and_heed_the_taboo():
+    rows = [(1, 0, 1, "a", "b"), (1, 1, 2, "b", "c"), (2, 0, 3, "a", "c"), (3, 0, 4, "a", "b"), (3, 4, 40, "b", None)]
+    histories = sc.Histories([*rows, (4, 0, 40, "a", None)])
+
+    def headline(*arguments, **options):
+        page = sc.report(histories, *arguments, horizon=np.int64(28), **options)
+        return next(finding for finding in page.findings if finding.severity == "answer")
+
+    assert headline("c").startswith("Probability of “c” at time 28: 50.0%")
+    assert re.match(r"By time 28, 25.0% .* have reached “c” avoiding “b”", headline("c", taboo="b"))
+    assert re.match(r"By time 28, 50.0% .* have reached “b”", headline("b"))
