@@ -14,7 +14,7 @@ from symchain.aliases import ByLabel, Entry, Seed
 from symchain.arithmetic.entries import parameter_name
 from symchain.curves.curve import Curve
 from symchain.curves.time_curve import TimeCurve
-from symchain.errors import SymchainError, whole_number
+from symchain.errors import NoValueError, SymchainError, whole_number
 from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
 from symchain.models.simulation import random_source
@@ -85,9 +85,16 @@ def propagate(
 
     def compute(points: np.ndarray) -> Spread:
         found = evaluated(tuple(points.tolist()))
+        found = np.where(np.isnan(found).any(axis=0), np.nan, found)  # limits of the other draws would be biased
         return Spread.from_replicates(found.mean(axis=0), found)
 
-    evaluated((0,))  # so that a missing parameter, or an invalid draw, is refused at once
+    first = evaluated((0,))  # so that a missing parameter, or an invalid draw, is refused at once
+    if axis is None and (undefined := np.isnan(first[:, 0])).any():
+        draw = ", ".join(f"{name} = {x[undefined.argmax()]:g}" for name, x in values.items())
+        raise NoValueError(
+            f"The formula divides 0 by 0 at {draw}, as a formula may where rates coincide or vanish. Give the curve "
+            "that it came from, such as reward(...).integral(), or leave such draws out."
+        )
     notes = [
         f"The value is the mean of {len(next(iter(values.values()))):,} draws, and the limits are their percentiles."
     ]

@@ -277,7 +277,10 @@ class Flow:
         if self.breaks:
             with budget.timed():
                 _, area, last, _ = self.segments()[-1]
-                return self.arithmetic.shown(area + self.arithmetic.working(last.limit()))
+                rest = last.limit()
+                if abs(rest) == self.arithmetic.infinity():
+                    return rest
+                return self.arithmetic.shown(area + self.arithmetic.working(rest))
         rates, start, end = self.parts()
         with budget.timed():
             if not self.integrated:

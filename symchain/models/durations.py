@@ -14,6 +14,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import support
 from symchain.curves.flows import advanced
 from symchain.curves.indices import Index, time_or_index
 from symchain.curves.time_curve import TimeCurve, time_curve
@@ -90,7 +91,14 @@ class InTime(Questions[TimeCurve]):
 
     def _expected_visits(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
         process = self._question(self.inner.start(start)).stopped(self.inner.states.taboo(taboo))
-        return replace(process.entering(self.inner.states.target(target)), integrated=True).limit()
+        jumps = replace(process.entering(self.inner.states.target(target)), integrated=True)
+        if jumps.end.arithmetic.parameters:
+            # A symbolic rate has no known sign, but time without end where such jumps are made means endless jumps.
+            field = jumps.end.arithmetic
+            waiting = replace(jumps, end=Vector(field, field.indicator(support(jumps.end.data)))).limit()
+            if waiting == field.infinity():
+                return waiting
+        return jumps.limit()
 
     def _length_of_stay(self, start: Start, target: StateSet, taboo: StateSet) -> Value:
         return self.restricted_mean(start, target, taboo).limit()

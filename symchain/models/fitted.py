@@ -555,6 +555,8 @@ class FittedQuestions(Printable):
         Returns:
             A single estimate, with limits on the plain scale.
         """
+        if np.ndim(horizon):  # type: ignore[arg-type]
+            raise SymchainError("A fit's expected reward has one horizon. Ask for each in turn.")
         route, amounts = self._route((), start, taboo), self._rewards(rewards)
 
         def ask(model: AnyModel, j: Start) -> Value:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from symchain.aliases import Amount, ByLabel, Entry, StateSet
-from symchain.arithmetic.entries import common, read, scalar, vector_of
+from symchain.arithmetic.entries import common, scalar, vector_of
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.pieces import piece_at
 from symchain.arithmetic.sparse import Element
@@ -34,14 +35,31 @@ def _by_moment(model: Transitions, amount: Amount, place: str) -> dict[Moment, E
     if isinstance(amount, Mapping):
         what = f"{place}: the {'time' if model.continuous else 'step'}"
         given = {0: 0} | {model.moment(moment, what): value for moment, value in amount.items()}
-        return {moment: read(given[moment], place) for moment in sorted(given)}
+        found: dict[Moment, Element] = {}
+        moments = sorted(given)
+        for since, until in zip(moments, [*moments[1:], math.inf]):
+            values = _by_table(model, given[since], place)
+            found[since] = values[max(moment for moment in values if moment <= since)]
+            found |= {moment: value for moment, value in values.items() if since < moment < until}
+        return found
     if not isinstance(amount, str) and hasattr(amount, "__len__"):
         if model.continuous:
             raise SymchainError(
                 f"{place}: a list does not say when each amount begins. Map times to amounts, as in {{0: 5, 10: 8}}."
             )
         return _by_moment(model, dict(enumerate(amount)), place)  # type: ignore[arg-type]
+    return _by_table(model, amount, place)
+
+
+def _by_table(model: Transitions, amount: Entry, place: str) -> dict[Moment, Element]:
+    """One amount, which changes with the clock if it uses a symbol of the model's table."""
     value = scalar(amount, place)
+    known = {*model.clock, *model.entries.arithmetic.parameters}
+    if model.continuous and "t" in value.arithmetic.parameters and "t" not in known:
+        raise SymchainError(
+            f"{place}: t would be taken for a constant. Map times to amounts, as in {{0: 5, 10: 8}}; for exp(-r*t) "
+            "give discount_rate; or call the constant something else."
+        )
     if not (names := [name for name in value.arithmetic.parameters if name in model.clock]):
         return {0: value.data[0]}
     moments = model.clock_moments()

@@ -108,3 +108,35 @@ def test_visits_are_jumps_into_the_target():
     assert sc.Generator({0: {1: 1}, 1: {0: 1}}).expected_visits(0, 1) == sympy.oo
     cured = sc.PiecewiseGenerator({0: sc.Generator({0: {1: 1}}), 2: sc.Generator({0: {1: 0}})})
     assert cured.expected_visits(0, 1) == 1 - sympy.exp(-2)
+
+
+def test_a_tables_symbol_counts_inside_an_amount_that_changes():
+    table = {"age": [50, 60], "q": ["1/10", "1/2"]}
+    ageing = sc.Generator({"w": {"d": "q"}}).over_time(table, width=10)
+    # 50 until time 5, then nothing until 10, and then 60 for a stay of mean 2.
+    expected = 500 * (1 - math.exp(-0.5)) + 120 * math.exp(-1)
+    assert float(ageing.expected_reward("w", {"w": {0: "age", 5: 0, 10: "age"}})) == pytest.approx(expected)
+
+
+def test_an_amount_in_t_is_not_taken_for_a_constant():
+    with pytest.raises(sc.SymchainError, match="t would be taken for a constant"):
+        sc.Generator({"w": {"d": 1}}).expected_reward("w", {"w": "exp(-t)"})
+
+
+def test_symbolic_rates_give_endless_visits_where_numbers_do():
+    recurrent = sc.Generator({0: {1: "z"}, 1: {0: 1}})
+    later = sc.PiecewiseGenerator({0: recurrent, 1: recurrent.subs({"z": "2*z"})})
+    assert recurrent.expected_visits(1, 1) == later.expected_visits(1, 1) == later.length_of_stay(1, 1) == math.inf
+
+
+def test_a_draw_at_which_a_formula_has_no_value_is_refused():
+    model, draws = sc.Generator({"w": {"i": "a"}, "i": {"d": "b"}}), {"a": [1, 1], "b": [1, 1]}
+    with pytest.raises(sc.NoValueError, match="at a = 1, b = 1"):
+        sc.propagate(model.expected_reward("w", {"i": 1}, horizon=2), draws)
+    assert sc.propagate(model.reward("w", {"i": 1}).integral(), draws).at(2).value == pytest.approx(1 - 3 / math.e**2)
+
+
+def test_a_profile_takes_one_horizon():
+    visits = sc.Visits([(1, 0, "a"), (1, 1, "a"), (2, 0, "a"), (2, 1, "b")])
+    with pytest.raises(sc.SymchainError, match="one horizon"):
+        sc.fit_model(sc.Generator({"a": {"b": "r"}}), visits).given().expected_reward({"a": 1}, "a", horizon=[1, 2])

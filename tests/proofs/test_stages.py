@@ -47,7 +47,7 @@ def test_a_named_time_stands_for_every_time():
     found = sc.prove(dual, ILLNESS.first_passage("well", "dead"), from_step="u").counterexample
     assert 0 < found.values["u"] < found.values["t"]
     assert "before or after" in sc.prove(dual, dual + 0 * dual.held_at(1)).argument[0]
-    with pytest.raises(sc.SymchainError, match="Call the second time something else"):
+    with pytest.raises(sc.SymchainError, match="is a second time, so it cannot be"):
         sc.prove(ILLNESS.dual_first_passage("well", "dead", (), "t"), 0)
 
 

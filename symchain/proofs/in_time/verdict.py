@@ -62,7 +62,8 @@ def in_time(
     names = sorted(moment.name for moment in moments if isinstance(moment, Index))
     if clashing := set(names) & {t, *(left - right).parameters}:
         raise SymchainError(
-            f'{clashing.pop()} is the time or a parameter. Call the second time something else, such as "u".'
+            f"{clashing.pop()} is a second time, so it cannot be the time, a parameter, or a symbol of a formula too. "
+            "Rename one; and for a formula of the second time, write the curve that has it, with held_at."
         )
     # A curve in steps with the same entries has the same valid values, and the same conditions.
     parts = [x for flow in operations.flows(both.node) for x in (flow.rates, flow.start, flow.end) if len(x.data)]
