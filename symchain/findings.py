@@ -15,7 +15,12 @@ from typing import Literal, Self
 
 Severity = Literal["answer", "warning", "result", "note"]
 
-_IRREGULAR = {"covariates": "--covariate", "events": "--event", "header": "--no-header"}
+_IRREGULAR = {
+    "categories": "--category",
+    "covariates": "--covariate",
+    "events": "--event",
+    "header": "--no-header",
+}
 
 
 @dataclass(frozen=True)

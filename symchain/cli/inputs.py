@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import math
 import re
 from collections.abc import Sequence
@@ -35,6 +36,15 @@ def _values(text: str) -> str | list[float]:
     return [first + math.copysign(k, last - first) for k in range(int(abs(last - first)) + 1)]
 
 
+def _categories(given: list[str] | None) -> dict[str, list[str]] | None:
+    """The levels may be separated by commas, or given one at a time."""
+    found: dict[str, list[str]] = {}
+    for item in given or []:
+        name, sign, levels = item.partition("=")
+        found.setdefault(name.strip(), []).extend(next(csv.reader([levels])) if sign else [])
+    return found or None
+
+
 class Inputs:
     """The options that say how files are read and fitted."""
 
@@ -42,6 +52,7 @@ class Inputs:
         self.values = pairs(shared.pop("set"), "--set p=0.1")
         self.normalize: bool = shared.pop("normalize")
         shared["header"] = False if shared.pop("no_header") else None
+        shared["categories"] = _categories(shared["categories"])
         self._takes_values = False
         self._fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
         self.options = {

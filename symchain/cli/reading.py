@@ -11,20 +11,20 @@ from symchain.readers.options import HELP, option_name
 
 # For each kind of file: the heading of its options in the help, and those options.
 KINDS = {
-    "paths": ("Reading paths", "id time state columns step snap duplicates weight frequency"),
+    "paths": ("Reading paths", "id time state columns step snap duplicates weight frequency categories"),
     "counts": ("Reading counts", "from_ to"),
     "model": ("Reading a model", "set"),
     "matrix": ("Reading a model", "normalize from_ to"),
     "histories": (
         "Reading event histories",
-        "id time status censored start stop from_ to state until weight frequency",
+        "id time status censored start stop from_ to state until weight frequency categories",
     ),
     "stepped histories": (
         "Reading event histories, to look at every --step",
         "status censored start stop from_ to until",
     ),
     "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
-    "matched": ("Reading matched sets", "outcome weight frequency"),
+    "matched": ("Reading matched sets", "outcome weight frequency categories"),
     "fitted": ("Fitting uneven visits, covariates or your own model", "model covariate allow exact given width"),
     "dated": ("Reading any table", "layout dates"),
     "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
@@ -33,6 +33,7 @@ _OWN = {
     "set": ("NAME=VALUE", "Give a model's parameter a value. Repeatable."),
     "normalize": (None, "Divide each row of a matrix by its sum."),
     "missing": ("TEXT", "Another text that means missing. Repeatable."),
+    "categories": ("COLUMN[=A,B]", "A covariate that is a category; its first level is the reference. Repeatable."),
     "no_header": (None, "The first row is data."),
 }
 FITTING = {
@@ -46,7 +47,7 @@ FITTING = {
         "A covariate's value for the results, or 60:90 to let it move; by default, each person's own. Repeatable.",
     ),
 }
-_REPEATABLE = ("set", "missing", "censored", "limit", "covariate", "allow", "exact", "given")
+_REPEATABLE = ("set", "missing", "censored", "categories", "limit", "covariate", "allow", "exact", "given")
 
 
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:

@@ -17,8 +17,8 @@ from symchain.inference.jackknife import Risks, WeightedLimit
 from symchain.inference.product_limit import ProductLimit, product_limit
 from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, coded_paths
-from symchain.samples.cohort import ranges
 from symchain.samples.counts import Counts
+from symchain.samples.covariates import ranges
 from symchain.samples.paths import Paths
 
 WITHDRAWN, ARRIVED, TABOO = range(3)

@@ -11,7 +11,7 @@ from symchain.errors import SymchainError
 from symchain.findings import Remedy, caution
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.segments import FREELY, STAYING, STEP, Rows, Segments
-from symchain.samples.cohort import ranges
+from symchain.samples.covariates import ranges
 
 _CELLS, _FEWEST_CELLS, _HALVINGS = 50, 4, 8
 # About how many pieces there are at most if nobody asks for them, and if somebody does.

@@ -26,7 +26,7 @@ from symchain.models.chain import Chain
 from symchain.models.generator import Generator
 from symchain.models.transitions import Transitions
 from symchain.portable import Portable
-from symchain.samples.design import symbol_name
+from symchain.samples.cohort import symbol_name
 from symchain.samples.states import States
 from symchain.samples.times import exact_time
 

@@ -8,7 +8,7 @@ from symchain.aliases import Entry, State, Transition
 from symchain.errors import SymchainError
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
-from symchain.samples.design import symbol_name
+from symchain.samples.cohort import symbol_name
 from symchain.samples.states import States
 
 

@@ -12,8 +12,9 @@ from symchain.aliases import ByLabel, StateSet
 from symchain.errors import SymchainError, unknown
 from symchain.findings import caution
 from symchain.likelihood.paces import pace_of
-from symchain.samples.cohort import Roster, ranges
+from symchain.samples.cohort import Roster
 from symchain.samples.counts import Counts
+from symchain.samples.covariates import ranges
 from symchain.samples.design import Design
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths

@@ -12,13 +12,16 @@ import polars as pl
 from symchain.aliases import Column, Number, TableSource
 from symchain.errors import SymchainError, listing
 from symchain.matched.regression import ConditionalLogit, fit_columns
+from symchain.readers.columns.covariates import row_covariate
 from symchain.readers.columns.labels import encode_ids
-from symchain.readers.columns.outcomes import BINARY_WORDS, read_covariate, read_outcomes
+from symchain.readers.columns.outcomes import BINARY_WORDS, read_outcomes
 from symchain.readers.columns.people import caution_unused, repeated, row_numbers, weights_and_repeats
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Case, OtherOptions, Reading, reader, usual
-from symchain.samples.cohort import rows_of
+from symchain.readers.options import Case, Categories, OtherOptions, Reading, reader, usual
+from symchain.samples.cohort import Roster
 from symchain.samples.columns import numeric_column
+from symchain.samples.covariates import rows_of
+from symchain.samples.design import Design
 from symchain.tables.numbers import floats
 from symchain.tables.storage import DecimalMark, plain_name
 
@@ -37,6 +40,8 @@ def _names(source: TableSource) -> set[Any]:
 def _ready_columns(source: Any, names: Sequence[str]) -> dict[str, np.ndarray] | None:
     """The named columns of a frame, where they are already numbers with none missing."""
     if not set(names) <= _names(source) or any(isinstance(source[name], np.ma.MaskedArray) for name in names):
+        return None
+    if any(hasattr(getattr(source[name], "dtype", None), "categories") for name in names):
         return None
     columns = {name: np.asarray(source[name]) for name in names}
     plain = all(c.ndim == 1 and c.dtype.kind in "biuf" and np.isfinite(c).all() for c in columns.values())
@@ -77,6 +82,7 @@ def conditional_logit(
     *,
     weight: str | None = None,
     frequency: str | None = None,
+    categories: Categories = (),
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
     decimal: DecimalMark | None = None,
@@ -146,8 +152,13 @@ def conditional_logit(
         table.caution(f"{(~complete).sum():,} of {len(complete):,} rows lack a covariate, and are left out.")
         table = table.rows(complete)
         offset = offset if offset is None or named else numeric_column(offset, "offset")[complete]
-    columns = {column: x for name in covariates for column, x in read_covariate(table, name).items()}
-    covariates = list(columns)
+    every = np.arange(len(table.lines))
+    for name in covariates:
+        table.filled(table.named(name))
+    roster = Roster(every, {name: row_covariate(table, table.named(name)) for name in covariates})
+    design = Design.of(roster, covariates, every, every, {})
+    table.notes.extend(design.notes())
+    columns, covariates = dict(zip(design.columns, design.values)), design.columns
     rows, member, weights = _counted_rows(table, *encode_ids(table, sets))
     columns = {name: values[rows] for name, values in (columns | {" outcome": read_outcomes(table, result)}).items()}
     note = f"Read {table.name} as matched sets in {table.header[sets]!r}, with the outcome in {table.header[result]!r}."

@@ -31,6 +31,7 @@ Layout = Literal[
 ]
 Case = Literal["merge", "keep"]
 Duplicates = Literal["first", "last"]
+Categories = Mapping[str, Sequence[object] | str] | Sequence[str] | str
 
 # For each role, its usual names in order of preference, in lower case and without punctuation.
 USUAL_NAMES = {
@@ -84,6 +85,20 @@ def as_layout(sentence: str, layout: Layout) -> Remedy:
     return Remedy(sentence, "layout", layout, python=readers.get(layout, f'{reader}(..., layout="{layout}")'))
 
 
+def _texts(given: object) -> tuple[str, ...]:
+    """One value, or several."""
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(str(x).strip() for x in several)
+
+
+def _categories(given: object) -> dict[str, tuple[str, ...]]:
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(_texts(given), ())
+    if any(isinstance(levels, set | frozenset) for levels in given.values()):
+        raise SymchainError("A category's levels have an order, as the first is the reference. Give them as a list.")
+    return {str(name): () if levels is None else _texts(levels) for name, levels in given.items()}
+
+
 @dataclasses.dataclass(frozen=True)
 class Reading(Storage):
     """Every reading option. `HELP` describes them, and each reader's signature has those that apply to it."""
@@ -110,6 +125,7 @@ class Reading(Storage):
     censored: Sequence[str] = ()
     weight: str | None = None
     frequency: str | None = None
+    categories: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Reading:
@@ -121,10 +137,9 @@ class Reading(Storage):
         for name, value in given.items():
             if name in ("columns", "missing", "censored"):
                 several = value.split(",") if name == "columns" and isinstance(value, str) else value
-                given[name] = tuple(
-                    str(x).strip()
-                    for x in (several if isinstance(several, Iterable) and not isinstance(several, str) else [several])
-                )
+                given[name] = _texts(several)
+            elif name == "categories":
+                given[name] = _categories(value)
             elif name in ("header", "snap") and not isinstance(value, bool):
                 raise SymchainError(
                     f"The option {name} is True or False; got {value!r}. The header's row is found by itself."
@@ -170,6 +185,7 @@ class ReportOptions(TypedDict, total=False):
     duplicates: Duplicates
     weight: str
     frequency: str
+    categories: Categories
     dates: DateOrder
     case: Case
     missing: Iterable[Number] | Number
@@ -193,6 +209,10 @@ HELP = {
     "censored": ("CODE", "The status codes that mean censoring, or 'none'; by default 0."),
     "weight": ("COLUMN", "The column of sampling weights."),
     "frequency": ("COLUMN", "The column that says how many identical people each one stands for."),
+    "categories": (
+        "COLUMN[=LEVELS]",
+        "Covariates that are categories, perhaps with levels; the first is the reference.",
+    ),
     "state": ("COLUMN", "The column of states."),
     "start": ("COLUMN", "The column of start or entry times."),
     "stop": ("COLUMN", "The column of stop times."),

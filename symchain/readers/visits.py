@@ -13,7 +13,7 @@ from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.times import since_first
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Case, Duplicates, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Duplicates, OtherOptions, Reading, reader
 from symchain.readers.paths.wide_table import wide_table
 from symchain.readers.recognition.layouts import step_families
 from symchain.samples.states import States
@@ -63,6 +63,7 @@ def read_visits(
     duplicates: Duplicates | None = None,
     weight: str | None = None,
     frequency: str | None = None,
+    categories: Categories = (),
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),

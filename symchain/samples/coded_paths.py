@@ -11,8 +11,9 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import Ids, StateSet
 from symchain.errors import NoValueError, SymchainError
-from symchain.samples.cohort import Roster, ranges
+from symchain.samples.cohort import Roster
 from symchain.samples.counts import Tally, require_table
+from symchain.samples.covariates import ranges
 from symchain.samples.states import States, code_type
 
 _CHUNK = 1 << 16

@@ -2,54 +2,39 @@
 
 from __future__ import annotations
 
-import contextlib
-import re
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
+from symchain import budget
 from symchain.aliases import Label
 from symchain.errors import SymchainError, listing, unknown, warn
-from symchain.samples.cohort import Roster, Unusable
-from symchain.samples.states import encode
-
-_WORDS = {"false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
-_MOST_LEVELS = 50
+from symchain.samples.cohort import Roster
+from symchain.samples.covariates import covariate_of
 
 
-def symbol_name(text: object) -> str:
-    """A column's name as a formula can hold it: ph.ecog is ph_ecog."""
-    return re.sub(r"^(?=\d)", "x", re.sub(r"\W", "_", str(text)))
+def _number(value: object) -> float | None:
+    if isinstance(value, numbers.Real):
+        return float(value) if np.isfinite(float(value)) else None
+    found = covariate_of("", [value]).numbers if isinstance(value, str | Decimal | np.bool_) else None
+    return None if found is None else float(found[0])
 
 
-def _number(label: Label) -> float | None:
-    try:
-        number = _WORDS.get(str(label).casefold())
-        number = float(str(label).replace(",", ".")) if number is None else number
-    except ValueError:
-        return None
-    return number if np.isfinite(number) else None
-
-
-def coded(name: str, values: np.ndarray) -> tuple[dict[str, np.ndarray], list[Label]]:
-    """The columns, NaN where the value is missing, and the levels if it is a category."""
-    if values.dtype.kind in "fiub":
-        return {name: values.astype(float, copy=False)}, []
-    with contextlib.suppress(ValueError, TypeError):  # plain numbers need no codes, which are slow to make
-        if np.isfinite(plain := values.astype(float)).all():
-            return {name: plain}, []
-    codes, labels = encode(values)
-    if None not in (numbers := list(map(_number, labels))):
-        return {name: np.array([*numbers, np.nan])[codes]}, []
-    if len(labels) > _MOST_LEVELS or numbers.count(None) < (len(labels) - 2) / 2:
-        raise SymchainError(
-            f"The covariate {name!r} has {len(labels):,} values, and {labels[numbers.index(None)]!r} is no number. "
-            "Correct it, declare it missing, or group the categories."
-        )
-    if len(labels) < 2:
-        raise SymchainError(f"The covariate {name!r} is {labels[0]!r} for everyone. Leave it out.")
-    return {f"{name}_{label}": np.where(codes < 0, np.nan, codes == i) for i, label in enumerate(labels) if i}, labels
+def _indicators(
+    name: str, places: np.ndarray, labels: Sequence[Label], complete: np.ndarray
+) -> tuple[dict[str, np.ndarray], list[Label]]:
+    """A column for each level but the first. A level that only incomplete rows have is none."""
+    counted = places[complete] if complete.any() else places[places >= 0]
+    seen = np.flatnonzero(np.bincount(counted, minlength=len(labels))).tolist()
+    if len(seen) < 2:
+        has = f"is {labels[seen[0]]!r}" if seen else "is missing"
+        raise SymchainError(f"The covariate {name!r} {has} for everyone who counts. Leave it out.")
+    budget.require("cells", len(seen) * len(places), f"A design for {name!r} of {{}} numbers", "Group its levels")
+    columns = {f"{name}_{labels[i]}": np.where(places < 0, np.nan, places == i) for i in seen[1:]}
+    return columns, [labels[i] for i in seen]
 
 
 @dataclass(frozen=True)
@@ -59,6 +44,7 @@ class Design:
     columns: list[str]
     values: np.ndarray
     levels: dict[str, list[Label]]
+    remarks: tuple[str, ...] = ()  # on how the covariates were read
 
     @classmethod
     def of(
@@ -72,32 +58,31 @@ class Design:
         """The values in force for these people at these times. `clocks` are covariates that the data have anyway."""
         if len(set(names)) < len(names):
             raise SymchainError(f"The covariates {listing(names)} name one twice. Name each once.")
+        own = {name: roster.covariate(name) for name in names if name in roster.covariates or name not in clocks}
+        values = {name: own[name].at(person, time) if name in own else clocks[name].astype(float) for name in names}
+        categories = {name: x.labels or () for name, x in own.items() if x.is_category}
+        complete = np.ones(len(person), dtype=bool)
+        for name, x in values.items() if categories else ():
+            complete &= x >= 0 if name in categories else np.isfinite(x)
         columns: dict[str, np.ndarray] = {}
-        levels = {}
-        spelt = {symbol_name(name): name for name in roster.covariates}
-        for name in names:
-            if name in clocks and name not in roster.covariates:
-                values = clocks[name]
-            elif not isinstance(known := roster.covariate(spelt.get(name, name)), Unusable):
-                values = known
-            elif known.rows is None:
-                raise SymchainError(known.problem)
-            else:
-                values = known.rows.at(person, time)
-            own, levels[name] = coded(name, values)
-            by_person = name in roster.covariates or name not in clocks
-            by_person = by_person and not isinstance(roster.covariate(spelt.get(name, name)), Unusable)
-            columns |= {column: x.take(person) if by_person else x for column, x in own.items()}
-        return cls(list(columns), np.array(list(columns.values())).reshape(len(columns), len(person)), levels)
+        levels: dict[str, list[Label]] = {name: [] for name in names}
+        for name, x in values.items():
+            new = {name: x}
+            if name in categories:
+                new, levels[name] = _indicators(name, x, categories[name], complete)
+            if twice := columns.keys() & new.keys():
+                raise SymchainError(f"Two covariates give a term called {twice.pop()!r}. Rename one.")
+            columns |= new
+        remarks = tuple(dict.fromkeys(note for x in own.values() for note in x.notes))
+        return cls(list(columns), np.array(list(columns.values())).reshape(len(columns), len(person)), levels, remarks)
 
     @property
     def complete(self) -> np.ndarray:
         return np.isfinite(self.values).all(axis=0)
 
     def notes(self) -> list[str]:
-        return [
-            f"The levels of {name!r} are compared with {levels[0]!r}." for name, levels in self.levels.items() if levels
-        ]
+        references = {name: levels[0] for name, levels in self.levels.items() if levels}
+        return [*self.remarks, *(f"The levels of {name!r} are compared with {x!r}." for name, x in references.items())]
 
     def terms(self) -> dict[str, list[str]]:
         """The columns of each category."""
@@ -116,9 +101,10 @@ class Design:
             raise unknown("covariate", name, self.levels)
         given = [value] if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray) else list(value)
         if not (levels := list(map(str, self.levels[name]))):
-            if not given or None in (numbers := list(map(_number, given))):
+            if not given or None in (amounts := list(map(_number, given))):
                 raise SymchainError(f"{name} needs a number, or a list of numbers; got {value!r}.")
-            return {name: np.array(numbers)}
-        if strays := [x for x in given if str(x) not in levels]:
+            return {name: np.array(amounts)}
+        given = [str(x) if str(x) in levels else str(x).removesuffix(".0") for x in given]
+        if strays := [x for x in given if x not in levels]:
             raise unknown(f"level of {name}", strays[0], levels)
-        return {f"{name}_{level}": np.array([float(str(x) == level) for x in given]) for level in levels[1:]}
+        return {f"{name}_{level}": np.array([float(x == level) for x in given]) for level in levels[1:]}

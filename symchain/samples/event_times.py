@@ -14,7 +14,7 @@ from symchain.display.table import Table
 from symchain.errors import SymchainError, listing
 from symchain.findings import flag, worded
 from symchain.inner import around
-from symchain.samples.cohort import People, Roster, Unusable
+from symchain.samples.cohort import People, Roster
 from symchain.samples.histories import Histories
 from symchain.samples.states import States, is_missing
 from symchain.samples.stays import LAST_STAGE, CodedHistories, Stays
@@ -90,7 +90,7 @@ class EventTimes(People):
         until: Column,
         entry: Column | None = None,
         ids: Ids | None = None,
-        covariates: Mapping[str, Column | Unusable] | None = None,
+        covariates: Mapping[str, Column] | None = None,
     ) -> None:
         if not isinstance(events, Mapping) or not 1 <= len(events) <= _MOST_EVENTS:
             raise SymchainError(

@@ -15,8 +15,9 @@ from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, StepClock
-from symchain.samples.cohort import People, Roster, covariate_of, ranges
+from symchain.samples.cohort import People, Roster, covariates_of
 from symchain.samples.columns import as_columns, number_people
+from symchain.samples.covariates import ranges
 from symchain.samples.paths import Paths
 from symchain.samples.states import States, code_type, encode, natural_key, plain_label
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
@@ -56,9 +57,7 @@ class Histories(People):
             for codes, labels in coded
         )
         stays, self.notes = checked_stays(Stays(person, times[0], times[1], origin, end), known.labels, ids)
-        covariates = {
-            name: covariate_of(name, x, person, ids, times[0]) for name, x in columns.items() if name not in COLUMNS
-        }
+        covariates = covariates_of(columns, COLUMNS, person, ids, times[0])
         self.inner = CodedHistories(known, stays, Roster(ids, covariates))
 
     @property

@@ -10,8 +10,8 @@ import numpy as np
 from symchain.aliases import Ids, Records
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
-from symchain.samples.cohort import ranges
 from symchain.samples.columns import as_columns, number_people, numeric_column
+from symchain.samples.covariates import ranges
 from symchain.samples.states import plain_label
 
 COLUMNS = ("id", "order", "age", "outcome")

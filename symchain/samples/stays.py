@@ -10,7 +10,8 @@ import numpy as np
 
 from symchain.aliases import Ids, State
 from symchain.errors import SymchainError
-from symchain.samples.cohort import Roster, rows_of
+from symchain.samples.cohort import Roster
+from symchain.samples.covariates import rows_of
 from symchain.samples.states import States, plain_label
 from symchain.samples.times import caution_near_ties
 

@@ -10,9 +10,10 @@ import numpy as np
 from symchain.aliases import Label, Records, State
 from symchain.display.table import Table
 from symchain.errors import SymchainError
-from symchain.samples.cohort import People, Roster, covariate_of, rows_of
+from symchain.samples.cohort import People, Roster, covariates_of
 from symchain.samples.columns import as_columns, number_people, numeric_column
 from symchain.samples.counts import require_table
+from symchain.samples.covariates import rows_of
 from symchain.samples.states import States, code_type, encode, plain_label
 
 COLUMNS = ("id", "time", "state")
@@ -70,7 +71,7 @@ class Visits(People):
                 f"Person {plain_label(ids[person[row]])!r}, row {row + 1}: a second visit at time {time[row]:g}. Keep "
                 "one."
             )
-        extra = {name: covariate_of(name, x, person, ids, time) for name, x in columns.items() if name not in COLUMNS}
+        extra = covariates_of(columns, COLUMNS, person, ids, time)
         self.inner = CodedVisits(known, person[order], time[order], codes[order], Roster(ids, extra))
 
     @property

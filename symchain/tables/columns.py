@@ -13,6 +13,7 @@ from symchain.errors import SymchainError
 from symchain.tables.dates import MICROSECONDS_A_DAY, dates
 from symchain.tables.numbers import NUMBER, plain_numbers
 from symchain.tables.sheet import Sheet
+from symchain.tables.storage import Storage
 
 _MEASURED = r"^[-+]?[0-9][0-9.,]*( ?%| [\p{L}°][\p{L}/²2]*|[kmµ]?g|[cm]m|[md][lL]|lbs?|yrs?)$"  # 77 kg
 _MOST_DOSES = 10  # "5 mg" and "10 mg" are levels
@@ -32,6 +33,7 @@ class Column:
     levels: tuple[str, ...] = ()
     problem: str | None = None  # why what looks like numbers or dates cannot be read as such
     notes: tuple[str, ...] = ()
+    plain: pl.Series | None = None  # a number's text, with a decimal point and no grouping
 
 
 def column(sheet: Sheet, index: int) -> Column:
@@ -44,18 +46,19 @@ def column(sheet: Sheet, index: int) -> Column:
 
 
 def _parsed(sheet: Sheet, index: int) -> Column:
-    cells, levels = sheet[index], _levels(sheet, index)
+    cells, levels, plain = sheet[index], _levels(sheet, index), None
     try:
         if _looks_numeric(cells):
             kind: Literal["number", "date"] = "number"
-            values = plain_numbers(sheet, cells, sheet.header[index]).cast(pl.Float64).to_numpy()
+            plain = plain_numbers(sheet, cells, sheet.header[index])
+            values = plain.cast(pl.Float64).to_numpy()
         elif (moments := dates(sheet, cells)) is not None:
             kind, values = "date", moments.to_numpy() / MICROSECONDS_A_DAY
         else:
             return Column("category" if levels else "text", levels=levels)
     except SymchainError as error:
         return Column("category", levels=levels) if levels else Column("text", problem=str(error))
-    return Column("category" if levels else kind, values, levels, notes=tuple(sheet.notes))
+    return Column("category" if levels else kind, values, levels, notes=tuple(sheet.notes), plain=plain)
 
 
 def _levels(sheet: Sheet, index: int) -> tuple[str, ...]:
@@ -79,6 +82,8 @@ def _looks_numeric(cells: pl.Series) -> bool:
     return count > len(strays) + 2
 
 
-def text_column(name: str, texts: list[str]) -> Column:
-    """Texts that a program gave in place of numbers, typed as those of a file are."""
-    return column(Sheet.of_texts(name, texts), 0)
+def text_column(name: str, texts: list[str], rows: np.ndarray | None = None) -> Column:
+    """Texts that a program gave in place of numbers, typed as those of a file are. `rows` numbers them for errors."""
+    cells = pl.DataFrame({"c0": texts}, schema={"c0": pl.String}).select(pl.all().str.strip_chars())
+    lines = np.arange(1, len(texts) + 1) if rows is None else rows
+    return column(Sheet("The data", [name], cells, lines, Storage(), None, [], {}, ()), 0)

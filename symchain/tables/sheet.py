@@ -56,11 +56,6 @@ class Sheet:
     guess: str = ""  # what the table was taken for, which every error then says
     parsed: dict[str, object] = dataclasses.field(default_factory=dict)  # the typed columns, once they are asked for
 
-    @classmethod
-    def of_texts(cls, name: str, texts: Sequence[str]) -> Sheet:
-        cells = pl.DataFrame({"c0": texts}, schema={"c0": pl.String}).select(pl.all().str.strip_chars(_PADDING))
-        return Sheet("The data", [name], cells, np.arange(1, len(texts) + 1), Storage(), None, [], {}, ())
-
     def __getitem__(self, column: int) -> pl.Series:
         return self.cells.to_series(column)
 

@@ -154,7 +154,7 @@ def test_visits_keep_their_times_and_changing_covariates(data):
     assert visits.summary().rows[0] == ("1", 1367, 204, 44, 148)  # msm's statetable
     assert set(labelled.states) == {"none", "mild", "severe", "dead"}
     women = pickle.loads(pickle.dumps(visits)).split("sex")["1"].inner
-    ages = women.roster.covariate("age").rows.at(women.person, women.time).astype(float)
+    ages = women.roster.covariate("age").at(women.person, women.time)
     assert np.ptp((ages - women.time)[women.person == 3]) < 1e-9
     assert sc.read_visits(lines("id,m0,m1,m7 / 1,a,,b")).table().rows == (("1", 0, "a"), ("1", 7, "b"))
 

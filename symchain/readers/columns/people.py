@@ -12,16 +12,15 @@ import numpy as np
 import polars as pl
 
 from symchain import budget
-from symchain.errors import SymchainError
 from symchain.findings import Remedy, flag, worded
 from symchain.inner import around
-from symchain.readers.columns.labels import encode_cells
+from symchain.readers.columns.covariates import declared_categories, row_covariate
 from symchain.readers.data_sheet import DataSheet
-from symchain.samples.cohort import AboutPeople, People, Roster, RowValues, Unusable, per_person, with_roster
+from symchain.samples.cohort import AboutPeople, People, Roster, with_roster
+from symchain.samples.covariates import Covariate
 from symchain.tables.numbers import plain_numbers
 from symchain.tables.storage import plain_name
 
-_MOST_LEVELS = 10_000
 _BYTES_A_PERSON = 400
 _REPEATS = " repeats"  # frequencies travel as a covariate until the people are repeated; no header starts with a space
 _LOOKS_LIKE = {
@@ -31,25 +30,6 @@ _LOOKS_LIKE = {
     ),
 }
 Sample = TypeVar("Sample", bound=People)
-
-
-def _covariate(
-    sheet: DataSheet, column: int, person: np.ndarray, ids: Sequence[str], times: np.ndarray | None
-) -> np.ndarray | Unusable:
-    """A flaw in a covariate matters only if it is used."""
-    name, cells = sheet.header[column], sheet.labelled(column)
-    try:
-        if cells.n_unique() <= _MOST_LEVELS:
-            return per_person(name, *encode_cells(sheet, cells, f"{name} value"), person, ids, times)
-        problem = f"{sheet.name}: {name!r} has over {_MOST_LEVELS:,} values, too many to define cohorts. Group them."
-        numbers = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        if numbers.null_count() > cells.null_count():
-            return Unusable(problem)
-        return Unusable(
-            problem, RowValues.of(person, np.zeros(len(person)) if times is None else times, numbers.to_numpy())
-        )
-    except SymchainError as error:
-        return Unusable(str(error))
 
 
 def caution_unused(sheet: DataSheet, columns: Sequence[int], fate: str = "is not used") -> None:
@@ -132,9 +112,16 @@ def roster_of(
     """The columns without a role are covariates. Each row's values hold from its time on."""
     rest = sheet.others([*used, *sheet.given("weight"), *sheet.given("frequency")])
     caution_unused(sheet, rest)
-    found = {sheet.header[i]: _covariate(sheet, i, person, ids, times) for i in (rest if with_covariates else ())}
+    for index in declared_categories(sheet).keys() - set(rest):
+        sheet.caution(
+            f"{sheet.header[index]!r} is declared a category, but is no covariate here, so that has no effect."
+        )
+    found = {
+        sheet.header[i]: row_covariate(sheet, i).by_person(sheet.header[i], person, ids, times)
+        for i in (rest if with_covariates else ())
+    }
     weights, repeats = weights_and_repeats(sheet, person, ids)
-    roster = Roster(ids, found | ({} if repeats is None else {_REPEATS: repeats}), weights)
+    roster = Roster(ids, found | ({} if repeats is None else {_REPEATS: Covariate(repeats)}), weights)
     if not with_covariates or not os.path.isfile(sheet.name):
         return roster
     file = os.stat(sheet.name)  # one file that is read twice holds the same people
@@ -146,7 +133,8 @@ def roster_of(
 def sample_of(sheet: DataSheet, kind: type[Sample], inner: AboutPeople, *notes: str) -> Sample:
     """The public data, with each person as often as their frequency says."""
     covariates = dict(inner.roster.covariates)
-    if isinstance(repeats := covariates.pop(_REPEATS, None), np.ndarray):
+    if _REPEATS in covariates:
+        repeats = covariates.pop(_REPEATS).values
         inner = with_roster(inner, covariates=covariates).take(people := repeated(sheet, repeats))
         inner = with_roster(inner, ids=range(1, len(people) + 1)) if repeats.max() > 1 else inner
     return around(kind, inner, notes=tuple(dict.fromkeys([*sheet.notes, *notes])))

@@ -13,7 +13,7 @@ from symchain.readers.histories.events import paired_events, sheet_events
 from symchain.readers.histories.intervals import interval_histories
 from symchain.readers.histories.spells import change_histories, spell_histories
 from symchain.readers.histories.status_rows import status_histories
-from symchain.readers.options import Case, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Layout, OtherOptions, Reading, reader
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
@@ -59,6 +59,7 @@ def read_histories(
     until: str | None = None,
     weight: str | None = None,
     frequency: str | None = None,
+    categories: Categories = (),
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
@@ -103,6 +104,7 @@ def read_events(
     censored: Iterable[Number] | Number = (),
     weight: str | None = None,
     frequency: str | None = None,
+    categories: Categories = (),
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),

@@ -8,7 +8,7 @@ from typing import Unpack
 from symchain.aliases import Number, TableSource, Time
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.histories.spells import spell_paths
-from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Duplicates, Layout, OtherOptions, Reading, reader
 from symchain.readers.paths.joined import joined_paths
 from symchain.readers.paths.long_table import long_paths
 from symchain.readers.paths.wide_table import wide_paths
@@ -38,6 +38,7 @@ def read_paths(
     duplicates: Duplicates | None = None,
     weight: str | None = None,
     frequency: str | None = None,
+    categories: Categories = (),
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
