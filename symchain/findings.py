@@ -20,15 +20,20 @@ _IRREGULAR = {
     "covariates": "--covariate",
     "events": "--event",
     "header": "--no-header",
+    "labels": "--label",
 }
 
 
 @dataclass(frozen=True)
 class Audience:
-    """`flags` are the options that it has, by their names on the command line; None stands for all."""
+    """`flags` are the options that it has, by their names on the command line; None stands for all.
+
+    `words` are those of the running command, after the program's name.
+    """
 
     on_command_line: bool = False
     flags: frozenset[str] | None = None
+    words: tuple[str, ...] = ()
 
     def has(self, option: str) -> bool:
         return self.flags is None or flag_name(option) in self.flags
@@ -48,6 +53,10 @@ def addressing(audience: Audience) -> Iterator[None]:
 
 def worded(*, python: str, command: str) -> str:
     return command if _audience.get().on_command_line else python
+
+
+def command_line() -> tuple[str, ...]:
+    return _audience.get().words
 
 
 def flag_name(option: str) -> str:

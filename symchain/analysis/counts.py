@@ -19,6 +19,7 @@ from symchain.inference.estimate import Estimate
 from symchain.models.process import Process
 from symchain.samples.counts import Counts
 from symchain.samples.paths import Paths
+from symchain.samples.times import Timescale
 
 CHAIN, LIFE_TABLE = "chain", "life table"
 
@@ -104,7 +105,7 @@ class CountAnalysis(StepAnalysis):
             self.second_opinion(request, result, last)
         else:
             last = request.last_step(min(last, int(estimate.points.max())))
-            if median := wording.median_text(estimate, "step"):
+            if median := wording.median_text(estimate, Timescale("step")):
                 result.answer(median.strip())
         estimate = estimate.with_level(request.level)
         if request.band:
@@ -162,7 +163,7 @@ def describe_curves(
     title, steps = f"Share who have reached {name}", outline.steps(leading)
     result.answer(
         f"By {outline.unit} {steps[-1]}, {wording.interval_text(leading.at(steps[-1]))} have reached {name}, by the "
-        f"{outline.basis}.{wording.median_text(leading, outline.unit)}"
+        f"{outline.basis}.{wording.median_text(leading, Timescale(outline.unit))}"
     )
     figure = Curves(curves, f"{title}, with 95% limits", outline.horizon, outline.clock, at_risk="all")
     result.figure(figure, title, leads=not request.by)

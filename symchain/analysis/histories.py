@@ -24,6 +24,7 @@ from symchain.inner import around
 from symchain.models.process import Process
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
+from symchain.samples.times import Timescale
 
 _MOST_LINES = 8
 
@@ -59,7 +60,9 @@ class HistoryAnalysis(Analysis):
         title = "Mean time in each state" if times.mean else "State probabilities"
         tables = {state: curve.table(at=times.at or None, at_risk=True) for state, curve in curves.items()}
         for state in found:
-            if not (times.mean or found.inner.initial[state]) and (median := median_text(found[state], "time")):
+            if not (times.mean or found.inner.initial[state]) and (
+                median := median_text(found[state], Timescale(None, self.data.inner.clock.unit))
+            ):
                 result.answer(f"For {state!r}:{median}")
         result.table(sections.by_state(tables, title))
         result.figure(Curves(curves, title, max(times.at, default=None)))
@@ -137,10 +140,10 @@ def _first_arrival(result: Result, histories: Histories, request: Request, what:
     cut = histories.inner.until_reached(states.target(request.target), states.taboo(request.taboo))
     if not len(cut.stays.person) or request.start in request.target:
         return
-    curve, clock = aalen_johansen(around(Histories, cut), request.start)[cut.states.labels[-1]], cut.clock or "time"
-    result.answer(f"By {clock} {times[-1]:,g}, {interval_text(curve.at(times[-1]))} have {what}.")
+    curve, clock = aalen_johansen(around(Histories, cut), request.start)[cut.states.labels[-1]], cut.clock
+    result.answer(f"By {clock.words(f'{times[-1]:,g}')}, {interval_text(curve.at(times[-1]))} have {what}.")
     table = curve.table(at=times)
-    result.table(Table(f"Share who have {what}, with 95% limits", [clock, *table.columns[1:]], table.rows))
+    result.table(Table(f"Share who have {what}, with 95% limits", [clock.name, *table.columns[1:]], table.rows))
     if already := len(np.unique(histories.inner.stays.person)) - len(np.unique(cut.stays.person)):
         result.note(f"The {already:,} people who had {what} at entry are not in that share.")
 
@@ -149,28 +152,28 @@ def _probabilities(
     result: Result, occupation: Occupation, shown: Sequence[State], request: Request, times: Sequence[float]
 ) -> None:
     curves = {state: occupation[state] for state in shown}
-    clock, last = next(iter(occupation.values())).details["clock"] or "time", times[-1]
+    clock, last = occupation.inner.clock, times[-1]
     for state, curve in curves.items():
         point = interval_text(curve.at(last))
         name = f"“{state}”, by any route," if request.taboo else f"“{state}”"
-        result.answer(f"Probability of {name} at {clock} {last:,g}: {point}.{median_text(curve, clock)}")
+        result.answer(f"Probability of {name} at {clock.words(f'{last:,g}')}: {point}.{median_text(curve, clock)}")
     in_legend = curves if len(curves) > 1 else dict(zip([None], curves.values()))
-    figure = Curves(in_legend, f"Probability of {wording.quoted(shown)}, with 95% limits", last, clock, "first")
+    figure = Curves(in_legend, f"Probability of {wording.quoted(shown)}, with 95% limits", last, clock.name, "first")
     result.figure(figure, "The probability of the event over time", leads=not request.by)
     grid = np.linspace(float(occupation.inner.points[0]), last, 400)
     shares = dict(zip(occupation, occupation.inner.shares(grid).T))
-    result.figure(Shares(grid, shares, "Who is where", clock), "The share in each state over time")
+    result.figure(Shares(grid, shares, "Who is where", clock.name), "The share in each state over time")
     table = occupation.table(at=times, at_risk=True)
-    result.table(Table(table.title, [clock, *table.columns[1:]], table.rows, table.notes))
+    result.table(Table(table.title, [clock.name, *table.columns[1:]], table.rows, table.notes))
     means = [(str(state), *occupation.restricted_mean(state).table(at=[last]).rows[0][1:]) for state in occupation]
     columns = ["state", "value", "se", "lower", "upper"]
-    result.table(Table(f"Mean time in each state up to {clock} {last:,g}", columns, means))
+    result.table(Table(f"Mean time in each state up to {clock.words(f'{last:,g}')}", columns, means))
 
 
 def _cohorts(
     result: Result, histories: Histories, shown: Sequence[State], request: Request, times: Sequence[float]
 ) -> None:
-    groups, clock = sections.cohort_sizes(result, histories, str(request.by)), histories.inner.clock or "time"
+    groups, clock = sections.cohort_sizes(result, histories, str(request.by)), histories.inner.clock
     tests = {f"{a} → {b}": [(a, b)] for a, b in histories.transitions}
     title = f"Intensities in the cohorts {'; '.join(groups)}"
     p_values = history_checks.rank_table(result, title, histories, tests, request.by)
@@ -181,7 +184,7 @@ def _cohorts(
     occupations = {label: aalen_johansen(group, request.start) for label, group in groups.items()}
     for state in shown:
         curves = {label: occupation[state] for label, occupation in occupations.items()}
-        figure = Curves(curves, f"Probability of “{state}”, with 95% limits", times[-1], clock, "all")
+        figure = Curves(curves, f"Probability of “{state}”, with 95% limits", times[-1], clock.name, "all")
         result.figure(figure, "The cohorts' curves", leads=True)
         result.notes(f"{label}:{text}" for label, curve in curves.items() if (text := median_text(curve, clock)))
         (first, base), *others = curves.items()
@@ -189,6 +192,6 @@ def _cohorts(
             gap = difference(curve, base)
             if known := [time for time in times if time <= gap.points.max()]:
                 title, table = f"Probability of “{state}”, {label} against {first}", gap.table(at=known)
-                result.table(Table(f"{title}, with 95% limits", [clock, *table.columns[1:]], table.rows))
+                result.table(Table(f"{title}, with 95% limits", [clock.name, *table.columns[1:]], table.rows))
                 size = interval_text(gap.at(known[-1]), " percentage points")
-                result.answer(f"{title}: at {clock} {known[-1]:,g} the difference is {size}.")
+                result.answer(f"{title}: at {clock.words(f'{known[-1]:,g}')} the difference is {size}.")

@@ -25,7 +25,9 @@ from symchain.likelihood.result import ModelFit
 from symchain.likelihood.segments import Data
 from symchain.models.process import Process
 from symchain.samples.counts import Counts
+from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
+from symchain.samples.times import Timescale
 from symchain.samples.visits import Visits
 
 # Observed shares are rough, so a smaller gap than this is not reported.
@@ -144,7 +146,9 @@ class LikelihoodAnalysis(Analysis):
             curve, name = self.reached(one), wording.route(one)
             times, notes = _times([curve], one.horizon)
             share = wording.interval_text(curve.at(times[-1]))
-            result.answer(f"By {curve.axis} {times[-1]:,g}, {share} have reached {name}{self.specification.whose()}.")
+            unit = self.data.inner.clock.unit if isinstance(self.data, Visits | Histories) else None
+            when = Timescale(curve.axis, unit).words(f"{times[-1]:,g}")
+            result.answer(f"By {when}, {share} have reached {name}{self.specification.whose()}.")
             title, table = f"Share who have reached {name}, with 95% limits", curve.table(at=times)
             result.figure(Curves({"fitted model": curve}, title, times[-1]), title, leads=not one.by)
             result.table(Table(title, table.columns, table.rows, [*table.notes, *notes]))

@@ -125,9 +125,12 @@ class PathAnalysis(CountAnalysis):
 
 
 def _clock(paths: Paths) -> str:
-    if (name := paths.inner.clock.name) is None:
-        return "step"
-    return name if paths.inner.step == "1" else f"step ({name}, in steps of {paths.inner.step})"
+    scale, step = paths.inner.clock.scale, paths.inner.step
+    if scale.column is None:
+        return "step" if scale.unit is None or step is None else f"step (of {step})"
+    if step == "1":
+        return scale.column
+    return scale.unit if scale.unit and step == f"1 {scale.unit}" else f"step ({scale.column}, in steps of {step})"
 
 
 def _both_curves(paths: Paths, absorbing: Sequence[State], request: Request) -> dict[str, Estimate]:

@@ -10,6 +10,7 @@ import numpy as np
 from symchain.aliases import State
 from symchain.analysis.request import Request
 from symchain.inference.estimate import Estimate, Point
+from symchain.samples.times import Timescale
 
 ALPHA = 0.05
 
@@ -47,12 +48,12 @@ def _time_text(time: float) -> str:
     return f"{time:,}" if isinstance(time, int) else figures(time)
 
 
-def median_text(estimate: Estimate, unit: str) -> str:
+def median_text(estimate: Estimate, clock: Timescale) -> str:
     """Empty if half is not seen to be reached."""
     if math.isinf((median := estimate.median()).value):
         return ""
     value, lower, upper = map(_time_text, (median.value, median.lower, median.upper))
-    return f" Half is reached at {unit} {value} ({lower} to {upper})."
+    return f" Half is reached at {clock.words(value)} ({lower} to {upper})."
 
 
 def quoted(states: Sequence[State]) -> str:

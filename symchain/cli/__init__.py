@@ -25,7 +25,8 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             application(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="symchain")
         except (SymchainError, MemoryError) as error:
-            print(f"Error: {terminal_text(str(error)) or 'out of memory. Ask for less.'}", file=sys.stderr)
+            text = "\n".join(map(terminal_text, getattr(error, "lines", [str(error)])))
+            print(f"Error: {text or 'out of memory. Ask for less.'}", file=sys.stderr)
             sys.exit(2)
         except OSError as error:  # typer prints the help itself
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,7 +1,7 @@
 """The application, and the options that its commands share."""
 
 import inspect
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -85,10 +85,10 @@ def command(example: str, reads: Sequence[str] = ()) -> Callable[[Handler], Hand
     return register
 
 
-def _with_shared_options(function: Handler, reads: Sequence[str]) -> Handler:
+def _with_shared_options(function: Handler, reads: Sequence[str], words: Sequence[str]) -> Handler:
     def run(context: typer.Context, **arguments: Any) -> None:
         flags = frozenset(name for parameter in context.command.params for name in parameter.opts)
-        with addressing(Audience(on_command_line=True, flags=flags)):
+        with addressing(Audience(on_command_line=True, flags=flags, words=tuple(words))):
             answer(**arguments)
 
     def answer(**arguments: Any) -> None:
@@ -123,7 +123,7 @@ def _options(
     pass
 
 
-def application(words: Collection[str] | None = None) -> typer.Typer:
+def application(words: Sequence[str] | None = None) -> typer.Typer:
     """Building every command's options is slow, so given a command line, only the commands in it get theirs."""
     app = typer.Typer(
         help=_HELP, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -131,6 +131,6 @@ def application(words: Collection[str] | None = None) -> typer.Typer:
     app.callback()(_options)
     for function, example, reads in _COMMANDS:
         name = function.__name__
-        handler = _with_shared_options(function, reads) if words is None or name in words else lambda: None
+        handler = _with_shared_options(function, reads, words or ()) if words is None or name in words else lambda: None
         app.command(name, cls=SectionedCommand, help=function.__doc__, epilog=example)(handler)
     return app

@@ -53,6 +53,7 @@ class Inputs:
         self.normalize: bool = shared.pop("normalize")
         shared["header"] = False if shared.pop("no_header") else None
         shared["categories"] = _categories(shared["categories"])
+        shared["labels"] = pairs(shared["labels"], "--label 2=dead") or None
         self._takes_values = False
         self._fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
         self.options = {

@@ -11,13 +11,16 @@ from symchain.readers.options import HELP, option_name
 
 # For each kind of file: the heading of its options in the help, and those options.
 KINDS = {
-    "paths": ("Reading paths", "id time state columns step snap duplicates weight frequency categories"),
+    "paths": (
+        "Reading paths",
+        "id time state columns step snap duplicates weight frequency categories labels origin unit",
+    ),
     "counts": ("Reading counts", "from_ to"),
     "model": ("Reading a model", "set"),
     "matrix": ("Reading a model", "normalize from_ to"),
     "histories": (
         "Reading event histories",
-        "id time status censored start stop from_ to state until weight frequency categories",
+        "id time status censored start stop from_ to state until weight frequency categories labels origin unit",
     ),
     "stepped histories": (
         "Reading event histories, to look at every --step",
@@ -34,6 +37,7 @@ _OWN = {
     "normalize": (None, "Divide each row of a matrix by its sum."),
     "missing": ("TEXT", "Another text that means missing. Repeatable."),
     "categories": ("COLUMN[=A,B]", "A covariate that is a category; its first level is the reference. Repeatable."),
+    "labels": ("CODE=LABEL", "A name for a code of a state or a status. Repeatable."),
     "no_header": (None, "The first row is data."),
 }
 FITTING = {
@@ -47,7 +51,7 @@ FITTING = {
         "A covariate's value for the results, or 60:90 to let it move; by default, each person's own. Repeatable.",
     ),
 }
-_REPEATABLE = ("set", "missing", "censored", "categories", "limit", "covariate", "allow", "exact", "given")
+_REPEATABLE = ("labels", "set", "missing", "censored", "categories", "limit", "covariate", "allow", "exact", "given")
 
 
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:

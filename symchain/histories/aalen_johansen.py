@@ -44,7 +44,7 @@ class StateProbabilities:
 
     def __init__(self, histories: CodedHistories, start: Start | None, since: Time | None) -> None:
         self._histories = histories
-        self.states = histories.states
+        self.states, self.clock = histories.states, histories.clock
         stays = histories.stays
         self._first, last, checked = window(histories, since)
         self._checked = Portable(checked)
@@ -156,7 +156,7 @@ class StateProbabilities:
         details = {
             "empty_risk_sets": self.empty_risk_sets,
             "continuous": area,
-            "clock": self._histories.clock,
+            "clock": self._histories.clock.name,
             "initial": 0 if area else found.value[0, column],
         }
         scale = "positive" if area else "probability"

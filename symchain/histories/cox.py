@@ -253,7 +253,7 @@ def _probabilities(
             errors = np.array([np.linalg.norm(influence(column, count)) for count in passed])
             return Spread(found[passed, column], errors, influences)
 
-        details = {"clock": histories.inner.clock, "initial": initial[column]}
+        details = {"clock": histories.inner.clock.name, "initial": initial[column]}
         name = f"Probability of {states.labels[column]}, by Cox's model"
         return Estimate(name, compute, "probability", "time", np.union1d(times, [first, last]), notes, details, data)
 

@@ -117,7 +117,7 @@ def nelson_aalen(histories: Histories, transition: Transition, since: Time | Non
         "events": events,
         "at_risk": at_risk,
         "empty_risk_sets": empty,
-        "clock": histories.inner.clock,
+        "clock": histories.inner.clock.name,
     }
     name = f"Cumulative intensity of {exposure.name}"
     points = np.union1d(times, [first, max(first, last)])

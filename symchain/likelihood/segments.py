@@ -186,10 +186,10 @@ def _raw(data: Data, numbers: np.ndarray, size: int, hidden: bool) -> tuple[Rows
             ones,
             ones[None][:0],
         )
-        return rows, STAYING, start, data.inner.clock
+        return rows, STAYING, start, data.inner.clock.column or data.inner.clock.unit
     if isinstance(data, Visits):
         rows = _between_visits(data.inner.person, data.inner.time, numbers[data.inner.codes], size, hidden)[0]
-        return rows, FREELY, rows.time, data.inner.clock
+        return rows, FREELY, rows.time, data.inner.clock.column or data.inner.clock.unit
     paths = data.inner
     steps, person = ranges(paths.origins, paths.lengths), np.repeat(np.arange(len(paths)), paths.lengths)
     rows = _between_visits(person, 1.0 * steps, numbers[paths.codes], size, hidden)[0]
@@ -199,7 +199,7 @@ def _raw(data: Data, numbers: np.ndarray, size: int, hidden: bool) -> tuple[Rows
         ),
         STEP,
         rows.time,
-        paths.clock.name,
+        paths.clock.scale.column,
     )
 
 

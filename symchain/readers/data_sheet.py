@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from symchain.aliases import TableSource
-from symchain.errors import listing
+from symchain.errors import SymchainError, listing
 from symchain.findings import Remedy
+from symchain.readers.offers import Offer, question
 from symchain.readers.options import USUAL_NAMES, Reading, column_flag, usual
 from symchain.tables.sheet import Sheet, UsualNames, sheet_pieces
 from symchain.tables.storage import plain_name
@@ -25,9 +28,14 @@ _NAMES = UsualNames(
 
 @dataclass(frozen=True)
 class DataSheet(Sheet):
-    """Missing cells are null."""
+    """Missing cells are null. `heeded` gathers the declarations that have had an effect."""
 
     reading: Reading
+    heeded: set[str] = dataclasses.field(default_factory=set)
+    file: str | None = None  # the source's name, if it has one
+
+    def ask(self, problem: str, *offers: Offer, row: int | np.integer | None = None) -> SymchainError:
+        return question(str(self.error(problem, row)), offers, self.reading, self.file)
 
     def by_row(self, role: str) -> bool:
         return getattr(self.reading, role) == "row" and "row" not in self.header
@@ -43,6 +51,7 @@ class DataSheet(Sheet):
         if (given := getattr(self.reading, role, None)) is not None:
             return None if self.by_row(role) else self.named(str(given))
         taken = {plain_name(str(getattr(self.reading, other, None) or "")) for other in USUAL_NAMES}
+        taken |= {plain_name(self.reading.origin or "")} if role == "from_" else set()
         plain = {plain_name(header): header for header in self.header if plain_name(header) not in taken}
         found = next((name for name in usual(role) if name in plain), None)
         if found is not None and sum(plain_name(header) == found for header in self.header) > 1:
@@ -84,7 +93,8 @@ def _with_nulls(sheet: DataSheet) -> DataSheet:
 
 def data_pieces(source: TableSource, reading: Reading) -> Iterator[DataSheet]:
     """The table in consecutive pieces, which share one list of notes."""
-    return (_with_nulls(DataSheet(**vars(piece))) for piece in sheet_pieces(source, reading, _NAMES))
+    file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    return (_with_nulls(DataSheet(**vars(piece), file=file)) for piece in sheet_pieces(source, reading, _NAMES))
 
 
 def read_sheet(source: TableSource, reading: Reading) -> DataSheet:

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, get_args
 
 from symchain.errors import SymchainError, one_of, unknown
-from symchain.findings import Remedy, flag
-from symchain.tables.storage import DateOrder, DecimalMark, Storage
+from symchain.findings import Remedy, flag, worded
+from symchain.tables.storage import DAYS_IN, DateOrder, DecimalMark, Storage
 
 if TYPE_CHECKING:  # the commands' help imports this module
     from symchain.aliases import Number, Time
@@ -31,6 +31,7 @@ Layout = Literal[
 ]
 Case = Literal["merge", "keep"]
 Duplicates = Literal["first", "last"]
+Labels = Mapping[str, str] | Mapping[int, str]
 Categories = Mapping[str, Sequence[object] | str] | Sequence[str] | str
 
 # For each role, its usual names in order of preference, in lower case and without punctuation.
@@ -78,11 +79,19 @@ def flags(*options: str) -> str:
     return f"{', '.join(first)} and {last}"
 
 
+def reader_of(layout: str) -> str:
+    if layout in ("visits", "counts", "sequences"):
+        return f"read_{layout}"
+    if layout in ("matrix", "intensities"):
+        return "read_chain"
+    return "read_paths" if layout in ("long", "wide", "joined") else "read_histories"
+
+
 def as_layout(sentence: str, layout: Layout) -> Remedy:
     """In Python a layout is chosen by its reader."""
-    readers = {"visits": "read_visits", "counts": "read_counts", "matrix": "read_chain"}
-    reader = "read_paths" if layout in ("long", "wide", "joined") else "read_histories"
-    return Remedy(sentence, "layout", layout, python=readers.get(layout, f'{reader}(..., layout="{layout}")'))
+    reader = reader_of(layout)
+    has_several = reader in ("read_paths", "read_histories")
+    return Remedy(sentence, "layout", layout, python=f'{reader}(..., layout="{layout}")' if has_several else reader)
 
 
 def _texts(given: object) -> tuple[str, ...]:
@@ -97,6 +106,19 @@ def _categories(given: object) -> dict[str, tuple[str, ...]]:
     if any(isinstance(levels, set | frozenset) for levels in given.values()):
         raise SymchainError("A category's levels have an order, as the first is the reference. Give them as a list.")
     return {str(name): () if levels is None else _texts(levels) for name, levels in given.items()}
+
+
+def _labels(given: object) -> dict[str, str]:
+    if not isinstance(given, Mapping) or not all(str(label).strip() for label in given.values()):
+        example = worded(python='labels={"2": "dead"}', command="--label 2=dead")
+        raise SymchainError(f"Give a label for each code, as in {example}.")
+    return {str(code).strip(): str(label).strip() for code, label in given.items()}
+
+
+def _unit(given: str) -> str:
+    """Any word will do for times that are numbers."""
+    plural = given.strip().casefold().removesuffix("s") + "s"
+    return plural if plural in DAYS_IN else given.strip()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -126,6 +148,9 @@ class Reading(Storage):
     weight: str | None = None
     frequency: str | None = None
     categories: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    labels: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    origin: str | None = None
+    unit: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Reading:
@@ -140,6 +165,10 @@ class Reading(Storage):
                 given[name] = _texts(several)
             elif name == "categories":
                 given[name] = _categories(value)
+            elif name == "labels":
+                given[name] = _labels(value)
+            elif name == "unit":
+                given[name] = _unit(str(value))
             elif name in ("header", "snap") and not isinstance(value, bool):
                 raise SymchainError(
                     f"The option {name} is True or False; got {value!r}. The header's row is found by itself."
@@ -186,6 +215,9 @@ class ReportOptions(TypedDict, total=False):
     weight: str
     frequency: str
     categories: Categories
+    labels: Labels
+    origin: str
+    unit: str
     dates: DateOrder
     case: Case
     missing: Iterable[Number] | Number
@@ -213,6 +245,9 @@ HELP = {
         "COLUMN[=LEVELS]",
         "Covariates that are categories, perhaps with levels; the first is the reference.",
     ),
+    "labels": ("CODE=LABEL", "A name for each code of a state or a status."),
+    "origin": ("COLUMN", "The column from which each person's times count, such as the date of birth; or 0."),
+    "unit": ("UNIT", "The unit of the times, such as months. Dates are counted in it; by default in days."),
     "state": ("COLUMN", "The column of states."),
     "start": ("COLUMN", "The column of start or entry times."),
     "stop": ("COLUMN", "The column of stop times."),
@@ -223,10 +258,10 @@ HELP = {
     "age": ("COLUMN", "The column of ages."),
     "outcome": ("COLUMN", "The column of 0/1 outcomes."),
     "columns": ("A,B,C", "The step columns of a wide table, in order."),
-    "step": ("LENGTH", "The time from step to step; in days for dates."),
+    "step": ("LENGTH", "The time from step to step; for dates in days, or in the unit."),
     "snap": (None, "Move each visit to the nearest step."),
     "duplicates": ("first|last", "Which of two states at one time counts."),
-    "dates": ("dmy|mdy", "The order of day and month."),
+    "dates": ("dmy|mdy|spreadsheet", "The order of day and month; or that times are a spreadsheet's day numbers."),
     "case": ("merge|keep", "What to do with labels that differ only in case."),
     "missing": ("TEXT", "Further texts that mean missing."),
     "decimal": ("point|comma", "The decimal mark."),

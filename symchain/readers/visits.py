@@ -13,10 +13,11 @@ from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.times import since_first
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.options import Case, Categories, Duplicates, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Duplicates, Labels, OtherOptions, Reading, reader
 from symchain.readers.paths.wide_table import wide_table
 from symchain.readers.recognition.layouts import step_families
 from symchain.samples.states import States
+from symchain.samples.times import Timescale
 from symchain.samples.visits import CodedVisits, Visits
 from symchain.tables.storage import DateOrder, DecimalMark
 
@@ -28,7 +29,14 @@ def _from_wide(sheet: DataSheet) -> CodedVisits:
     table.note()
     person, column = np.nonzero(table.codes >= 0)
     times = since_first(sheet, table.times, table.times.values[:1]).in_units().astype(float)[column]
-    return CodedVisits(States(table.labels), person, times, table.codes[person, column], table.roster)
+    return CodedVisits(
+        States(table.labels),
+        person,
+        times,
+        table.codes[person, column],
+        table.roster,
+        Timescale(None, table.times.unit),
+    )
 
 
 def _from_long(sheet: DataSheet) -> CodedVisits:
@@ -39,7 +47,7 @@ def _from_long(sheet: DataSheet) -> CodedVisits:
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('visits at any times', seen.roles)}.")
     rows = map(seen.in_sheet_order, (seen.person, times))
     roster = roster_of(sheet, list(seen.roles.values()), next(rows), seen.ids, next(rows))
-    name = None if clock is None else seen.clock.unit or sheet.header[clock]
+    name = Timescale(None if clock is None or seen.clock.floating else sheet.header[clock], seen.clock.unit)
     return CodedVisits(States(seen.labels), seen.person[kept], times[kept], seen.codes[kept], roster, name)
 
 
@@ -64,6 +72,9 @@ def read_visits(
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
+    labels: Labels | None = None,
+    origin: str | None = None,
+    unit: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),

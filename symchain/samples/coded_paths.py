@@ -15,6 +15,7 @@ from symchain.samples.cohort import Roster
 from symchain.samples.counts import Tally, require_table
 from symchain.samples.covariates import ranges
 from symchain.samples.states import States, code_type
+from symchain.samples.times import UNNAMED, Timescale
 
 _CHUNK = 1 << 16
 
@@ -25,7 +26,7 @@ class StepClock:
 
     zero: float = 0
     width: float = 1
-    name: str | None = None  # of its column
+    scale: Timescale = UNNAMED
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from symchain.samples.covariates import ranges
 from symchain.samples.paths import Paths
 from symchain.samples.states import States, code_type, encode, natural_key, plain_label
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
-from symchain.samples.times import exact_time, in_steps, time_arrays
+from symchain.samples.times import Timescale, exact_time, in_steps, time_arrays
 
 COLUMNS = ("id", "start", "stop", "from", "to")
 
@@ -118,7 +118,11 @@ class Histories(People):
             warn(notes[-1])
         roster = self.inner.roster.take(people).on_clock(float(width))
         coded = CodedPaths.from_steps(self.inner.states, person, steps, codes, roster)
-        return around(Paths, dataclasses.replace(coded, clock=StepClock(0, float(width))), notes=tuple(notes))
+        return around(
+            Paths,
+            dataclasses.replace(coded, clock=StepClock(0, float(width), Timescale(None, self.inner.clock.unit))),
+            notes=tuple(notes),
+        )
 
     def table(self) -> Table:
         """The histories as they could be written to a file.

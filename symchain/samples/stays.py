@@ -13,7 +13,7 @@ from symchain.errors import SymchainError
 from symchain.samples.cohort import Roster
 from symchain.samples.covariates import rows_of
 from symchain.samples.states import States, plain_label
-from symchain.samples.times import caution_near_ties
+from symchain.samples.times import UNNAMED, Timescale, caution_near_ties
 
 LAST_STAGE = 127
 
@@ -43,7 +43,7 @@ class CodedHistories:
     states: States
     stays: Stays
     roster: Roster
-    clock: str | None = None  # the name of the time's column
+    clock: Timescale = UNNAMED
 
     def take(self, people: np.ndarray) -> CodedHistories:
         rows, person = rows_of(self.stays.person, people)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -18,6 +19,28 @@ from symchain.errors import SymchainError, warn
 from symchain.findings import caution
 
 _MOST_COMPARED = 100_000
+
+
+@dataclass(frozen=True)
+class Timescale:
+    """What is known of the data's times: the column that holds them, and their unit."""
+
+    column: str | None = None
+    unit: str | None = None
+
+    @property
+    def name(self) -> str:
+        """For an axis, or a table's heading."""
+        if self.unit is None:
+            return self.column or "time"
+        return self.unit if self.column in (None, "time", self.unit) else f"{self.column} ({self.unit})"
+
+    def words(self, time: str) -> str:
+        """As in "at 8 months", or "at age 70"."""
+        return f"{self.name} {time}" if self.unit is None else f"{time} {self.unit}"
+
+
+UNNAMED = Timescale()
 
 
 def exact_time(value: object) -> Fraction | None:

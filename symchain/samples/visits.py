@@ -15,6 +15,7 @@ from symchain.samples.columns import as_columns, number_people, numeric_column
 from symchain.samples.counts import require_table
 from symchain.samples.covariates import rows_of
 from symchain.samples.states import States, code_type, encode, plain_label
+from symchain.samples.times import UNNAMED, Timescale
 
 COLUMNS = ("id", "time", "state")
 
@@ -28,7 +29,7 @@ class CodedVisits:
     time: np.ndarray
     codes: np.ndarray
     roster: Roster
-    clock: str | None = None  # the name of the time's column
+    clock: Timescale = UNNAMED
 
     def take(self, people: np.ndarray) -> CodedVisits:
         rows, person = rows_of(self.person, people)

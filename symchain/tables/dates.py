@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
 import polars as pl
 
 from symchain.findings import flag
 from symchain.tables.sheet import Sheet
 
 MICROSECONDS_A_DAY = 86_400_000_000
+SPREADSHEET_1970 = 25_569
 MONTH_NAME = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _CLOCKS = ("", " %H:%M:%S%.f", " %H:%M", " %I:%M:%S %p", " %I:%M %p", " %H:%M:%S%.f%#z", " %H:%M%#z")
 _SHAPES = (
@@ -58,6 +60,11 @@ def _readings(distinct: pl.Series, order: str | None) -> tuple[dict[str, pl.Seri
     return {order: plain.fill_null(_parsed(texts, [formats[order]])) for order in orders}, year == "%y"
 
 
+def spreadsheet_dates(numbers: np.ndarray) -> np.ndarray:
+    """A spreadsheet's day numbers, to the second, as microseconds since 1970."""
+    return np.round((numbers.astype(float) - SPREADSHEET_1970) * 86_400).astype(np.int64) * 1_000_000
+
+
 def _since_midnight(cells: pl.Series) -> pl.Series:
     sign, *parts = cells.str.extract_groups(TIME_OF_DAY).struct.unnest().get_columns()
     hours, minutes, seconds = (part.cast(pl.Float64) for part in parts)
@@ -74,7 +81,7 @@ def dates(sheet: Sheet, cells: pl.Series) -> pl.Series | None:
     if not len(first) or not first.str.contains(f"(?i)^({'|'.join(_SHAPES)})").all():
         return None
     distinct = cells.drop_nulls().unique(maintain_order=True)
-    readings, short_years = _readings(distinct, sheet.reading.dates)
+    readings, short_years = _readings(distinct, sheet.reading.dates if sheet.reading.dates in ("dmy", "mdy") else None)
     possible = [order for order, moments in readings.items() if not moments.has_nulls()]
 
     def fail(which: pl.Series, problem: str) -> Exception:

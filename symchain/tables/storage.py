@@ -6,8 +6,18 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-DateOrder = Literal["dmy", "mdy"]
+DateOrder = Literal["dmy", "mdy", "spreadsheet"]
 DecimalMark = Literal["point", "comma"]
+DAYS_IN = {
+    "seconds": 1 / 86_400,
+    "minutes": 1 / 1_440,
+    "hours": 1 / 24,
+    "days": 1,
+    "weeks": 7,
+    "months": 365.25 / 12,
+    "quarters": 365.25 / 4,
+    "years": 365.25,
+}
 
 
 @dataclass(frozen=True)

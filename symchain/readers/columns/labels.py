@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from symchain.errors import SymchainError
+from symchain.errors import SymchainError, listing, unknown
 from symchain.findings import Remedy, flag
 from symchain.readers.data_sheet import DataSheet
 from symchain.samples.states import code_type, natural_key
+from symchain.tables.cells import Stored
 from symchain.tables.flaws import flaw_in
 
 _PLACEHOLDER = re.compile(
@@ -71,6 +72,27 @@ def check_ends(sheet: DataSheet, labels: Sequence[str], origin: np.ndarray, end:
             )
 
 
+def renamed(sheet: DataSheet, labels: Sequence[str], stored: Stored) -> list[str]:
+    """With the labels that the user declared, for codes or for the file's own labels."""
+    names = {}
+    for code, name in sheet.reading.labels.items():
+        for spelling in {canonical(code), canonical(stored.labels.get(code, code))}.intersection(labels):
+            names[spelling] = name
+            sheet.heeded.add(f"label {code}")
+    return [names.get(label, label) for label in labels]
+
+
+def check_heeded(sheet: DataSheet, labels: Sequence[object]) -> None:
+    """A declaration that had no effect is never passed over in silence."""
+    reading = sheet.reading
+    if strays := [code for code in reading.labels if f"label {code}" not in sheet.heeded]:
+        if len(strays) == len(reading.labels):
+            raise sheet.error(f"in {flag('labels')}: {unknown('code', strays[0], labels)}")
+        sheet.caution(f"No state has the code {listing(strays)}, so its label is not used.")
+    if reading.origin and "origin" not in sheet.heeded:
+        raise sheet.error(f"this table has no column of times to count from an origin. Leave out {flag('origin')}.")
+
+
 def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tuple[np.ndarray, list[str]]:
     """Codes, -1 where missing, and labels in natural order. `cells` is one column, or several end to end."""
     spellings = dict(cells.drop_nulls().rename("cell").value_counts().rows())
@@ -97,6 +119,9 @@ def encode_cells(sheet: DataSheet, cells: pl.Series, what: str = "state") -> tup
         label_of[spelling] = label if sheet.reading.case == "keep" else twin
     labels = sorted(set(label_of.values()), key=natural_key)
     if what == "state":
+        named = dict(zip(labels, renamed(sheet, labels, sheet.types.get(cells.name, Stored()))))
+        label_of = {spelling: named[label] for spelling, label in label_of.items()}
+        labels = list(dict.fromkeys(named.values()))
         _check_states(sheet, labels)
     place = {label: i for i, label in enumerate(labels)}
     codes = np.array([*(place[label] for label in label_of.values()), -1], dtype=code_type(len(labels)))

@@ -154,7 +154,7 @@ def observations(sheet: DataSheet, what: str = "one row a visit") -> Observation
     if len(ids) < len(person) and len(labels) > 1 and not _changes_within(person, codes):
         _check_constant(sheet, state, person)
     caution_status(sheet, list(roles.values()), "it ends nobody's follow-up")
-    clock = _row_clock(sheet, person) if time is None else column_clock(sheet, time)
+    clock = _row_clock(sheet, person) if time is None else column_clock(sheet, time, person)
     moved = np.diff(person)
     unsorted = ((moved < 0) | ((moved == 0) & (np.diff(clock.values) < 0))).any()
     rows = np.lexsort((clock.values, person)) if unsorted else np.arange(len(person))

@@ -15,9 +15,11 @@ from symchain import budget
 from symchain.findings import Remedy, flag, worded
 from symchain.inner import around
 from symchain.readers.columns.covariates import declared_categories, row_covariate
+from symchain.readers.columns.labels import check_heeded
 from symchain.readers.data_sheet import DataSheet
 from symchain.samples.cohort import AboutPeople, People, Roster, with_roster
 from symchain.samples.covariates import Covariate
+from symchain.samples.states import States
 from symchain.tables.numbers import plain_numbers
 from symchain.tables.storage import plain_name
 
@@ -132,6 +134,7 @@ def roster_of(
 
 def sample_of(sheet: DataSheet, kind: type[Sample], inner: AboutPeople, *notes: str) -> Sample:
     """The public data, with each person as often as their frequency says."""
+    check_heeded(sheet, getattr(inner, "events", None) or getattr(inner, "states", States(())).labels)
     covariates = dict(inner.roster.covariates)
     if _REPEATS in covariates:
         repeats = covariates.pop(_REPEATS).values

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import polars as pl
 
 from symchain.errors import listing, unknown
 from symchain.findings import Remedy, flag, worded
-from symchain.readers.columns.labels import END_STATE, canonical, encode_cells, fold, is_placeholder
+from symchain.readers.columns.labels import END_STATE, canonical, encode_cells, fold, is_placeholder, renamed
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.offers import Offer
 from symchain.readers.options import flags, usual
 from symchain.tables.storage import plain_name
 
@@ -89,27 +91,42 @@ def event_pairs(sheet: DataSheet) -> dict[str, tuple[int, int]]:
     return found if len(found) == len(pairs) else {sheet.header[pair[1]]: pair for pair in pairs}
 
 
-def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
-    name = sheet.header[column]
+def _declared_censoring(sheet: DataSheet, column: int, names: dict[str, str]) -> list[str]:
+    found = []
+    for given in sheet.reading.censored:
+        spellings = {fold(canonical(x)) for x in sheet.spellings(column, [given])}
+        codes = [code for code, name in names.items() if {fold(code), fold(name)} & spellings]
+        if not codes and given.casefold() not in ("none", "0"):
+            raise sheet.error(f"in {sheet.header[column]!r}: {unknown('status code', given, names)}")
+        found += codes
+    return found
+
+
+def _censoring(sheet: DataSheet, column: int, names: dict[str, str]) -> list[str]:
+    """`names` has each code's declared label."""
+    name, labels = sheet.header[column], list(names)
     if sheet.reading.censored:
-        by_fold = {fold(label): label for label in labels}
-        named = sheet.stored(column).labels
-        given = [fold(canonical(named.get(code, code))) for code in sheet.reading.censored]
-        if strays := [code for code in given if code not in by_fold and code not in ("none", "0")]:
-            raise sheet.error(f"in {name!r}: {unknown('status code', strays[0], labels)}")
-        return [by_fold[code] for code in given if code in by_fold]
-    found = [label for label in labels if means_censoring(label)]
-    if not found:  # a label says more than its code: 0 may be "dead", and 1 "alive"
-        found = [x for x in labels if x in sheet.spellings(column, "0") and not END_STATE.search(x)]
-    if plain_name(name) in _NAMED_FOR_CENSORING and len(labels) == 2 and is_indicator(sheet.labelled(column)):
-        raise sheet.error(
-            f"{name!r} could mark either censoring or events. If {labels[1]!r} means censored, give "
-            f"{flag('censored', labels[1])}; if it means an event, give {flag('censored', labels[0])}."
+        return _declared_censoring(sheet, column, names)
+    # A label says more than its code: 0 may be "dead", and 1 "alive".
+    found = [code for code, label in names.items() if means_censoring(label)]
+    if not found:
+        found = [x for x in labels if x in sheet.spellings(column, "0") and not END_STATE.search(names[x])]
+    is_coded = len(labels) == 2 and is_indicator(pl.Series(list(names.values())))
+    if plain_name(name) in _NAMED_FOR_CENSORING and is_coded:
+        raise sheet.ask(
+            f"{name!r} could mark either censoring or events. Say which code is censoring, as in "
+            f"{flag('censored', labels[1])}.",
+            Offer(f"{labels[1]!r} means censored", {"censored": labels[1]}),
+            Offer("it means an event", {"censored": labels[0]}),
         )
     if not found and len(labels) == 2 and not sheet[column].has_nulls():
-        raise sheet.error(
-            f"the codes {listing(labels)} in {name!r} could mean censored and dead, or two causes. If {labels[0]!r} is "
-            f"censoring, give {flag('censored', labels[0])}; if both are causes, give {flag('censored', 'none')}."
+        first, second = sorted(labels, key=lambda code: bool(END_STATE.search(names[code])))
+        raise sheet.ask(
+            f"the codes {listing(labels)} in {name!r} could mean censored and dead, or two causes. Say which code is "
+            f"censoring, as in {flag('censored', first)}.",
+            Offer(f"{first!r} is censoring", {"censored": first}),
+            Offer(f"{second!r} is censoring", {"censored": second}),
+            Offer("both are causes", {"censored": "none"}),
         )
     if not found and not sheet[column].has_nulls() and labels != ["1"]:
         sheet.caution(
@@ -122,19 +139,20 @@ def _censoring(sheet: DataSheet, column: int, labels: list[str]) -> list[str]:
 def read_status(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's event, -1 for censoring, and the events' labels."""
     codes, labels = encode_cells(sheet, sheet.labelled(column), "status")
-    censoring = _censoring(sheet, column, labels)
+    names = dict(zip(labels, renamed(sheet, labels, sheet.stored(column))))
+    censoring = _censoring(sheet, column, names)
     if censoring or (labels == ["1"] and plain_name(sheet.header[column]) == "status"):
         sheet.filled(column)
     elif (empty := int((codes < 0).sum())) > 0:
         sheet.caution(f"{empty:,} empty cells in {sheet.header[column]!r} are read as censoring.")
-    events = [label for label in labels if label not in censoring]
+    events = list(dict.fromkeys(name for code, name in names.items() if code not in censoring))
     for label in events:
         if is_placeholder(label, labels) or re.search(r"(?i)lost|ltfu|withdr|drop.?out", label):
             remedy = Remedy("If it is censoring, give {}.", "censored", [label, *censoring])
             sheet.caution(f"The status {label!r} is read as an event.", remedy)
     if censoring:
         sheet.notes.append(f"In {sheet.header[column]!r}, {listing(censoring)} is censoring.")
-    return np.array([*(events.index(x) if x in events else -1 for x in labels), -1])[codes], events
+    return np.array([*(-1 if x in censoring else events.index(names[x]) for x in labels), -1])[codes], events
 
 
 def as_status(sentence: str, sheet: DataSheet, column: int, time: int | None = None) -> str:

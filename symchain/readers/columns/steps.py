@@ -13,8 +13,9 @@ from symchain.readers.columns.times import Clock, columns_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout
 from symchain.samples.coded_paths import StepClock
-from symchain.samples.times import exact_time
+from symchain.samples.times import Timescale, exact_time
 from symchain.tables.dates import MICROSECONDS_A_DAY
+from symchain.tables.storage import DAYS_IN
 
 # Times that were computed in floats, such as thirds, miss the grid by this share of a step.
 _SLACK = 1e-6
@@ -31,10 +32,10 @@ class UnevenVisits(SymchainError):
     """The times lie near no grid of equal steps."""
 
 
-def column_clock(sheet: DataSheet, column: int) -> Clock:
+def column_clock(sheet: DataSheet, column: int, person: np.ndarray) -> Clock:
     """The times of visits, which need not be more exact than floats."""
     sheet.filled(column)
-    clock = columns_clock(sheet, [column])
+    clock = columns_clock(sheet, [column], person, follow_up=False)
     values = clock.values[0]
     if values.dtype == object:
         if (too_large := abs(values) > 1e300).any():
@@ -146,8 +147,8 @@ def equal_steps(
         furthest = abs(exact - steps).max()
         sheet.caution(f"{off.sum():,} visits are moved to the nearest step, by up to {furthest:.2f} steps.")
     origins = np.floor((values[heads] - values.min()) / width + 0.5).clip(max=2**53).astype(np.int64)
-    return (
-        steps + origins[person],
-        words,
-        StepClock(0 if clock.floating else float(values.min()) / clock.per_unit, float(width) / clock.per_unit),
-    )
+    zero, length = 0 if clock.floating else float(values.min()) / clock.per_unit, float(width) / clock.per_unit
+    unit = sheet.reading.unit or clock.unit
+    if unit != clock.unit and unit and clock.unit:  # whole calendar months
+        length *= DAYS_IN[clock.unit] / DAYS_IN[unit]
+    return steps + origins[person], words, StepClock(zero, length, Timescale(None, unit))

@@ -12,7 +12,7 @@ from symchain.samples.cohort import Roster
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
 from symchain.samples.stays import CodedHistories, Stays, checked_stays
-from symchain.samples.times import caution_near_ties
+from symchain.samples.times import Timescale, caution_near_ties
 
 
 def histories_of(
@@ -22,7 +22,7 @@ def histories_of(
     labels: list[str],
     roster: Roster,
     how: str,
-    clock: str,
+    clock: Timescale,
     loose: bool = True,
 ) -> Histories:
     """`rows` holds each stay's row in the sheet. Stays that come with their stages are in order already."""

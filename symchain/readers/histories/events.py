@@ -40,7 +40,7 @@ def _event_times(
     who, entry = sheet.find("id"), sheet.find("start")
     height, ids = len(sheet.lines), one_row_each(sheet, who)
     used = list(dict.fromkeys([*(i for i, _ in events.values()), *(i for i in (until, entry) if i is not None)]))
-    clock = columns_clock(sheet, used)
+    clock = columns_clock(sheet, used, np.arange(height))
     if clock.floating:
         sheet.filled(sheet.require("start"))
         clock = since_first(sheet, clock, clock.values[used.index(sheet.require("start"))])

@@ -18,6 +18,7 @@ from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout, column_flag
 from symchain.samples.histories import Histories
 from symchain.samples.stays import Stays
+from symchain.samples.times import Timescale
 from symchain.tables.storage import plain_name
 
 _OTHERWISE = as_layout("For counts of transitions, read it with {}.", "counts")
@@ -91,4 +92,4 @@ def interval_histories(sheet: DataSheet) -> Histories:
     used = [*roles.values(), status]
     roster = roster_of(sheet, used, person, ids, times[0])
     how = listing(sheet.header[i] for i in used if i is not None)
-    return histories_of(sheet, stays, rows, labels, roster, how, unit or "time", loose=False)
+    return histories_of(sheet, stays, rows, labels, roster, how, Timescale(None, unit), loose=False)

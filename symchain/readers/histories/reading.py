@@ -13,7 +13,7 @@ from symchain.readers.histories.events import paired_events, sheet_events
 from symchain.readers.histories.intervals import interval_histories
 from symchain.readers.histories.spells import change_histories, spell_histories
 from symchain.readers.histories.status_rows import status_histories
-from symchain.readers.options import Case, Categories, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Labels, Layout, OtherOptions, Reading, reader
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
@@ -60,6 +60,9 @@ def read_histories(
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
+    labels: Labels | None = None,
+    origin: str | None = None,
+    unit: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),
@@ -105,6 +108,9 @@ def read_events(
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
+    labels: Labels | None = None,
+    origin: str | None = None,
+    unit: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),

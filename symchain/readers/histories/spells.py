@@ -15,6 +15,9 @@ from symchain.readers.options import as_layout
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
 from symchain.samples.stays import Stays
+from symchain.samples.times import Timescale
+from symchain.tables.columns import column
+from symchain.tables.storage import DAYS_IN
 
 _OTHERWISE = Remedy("If the column says how each row ended, not where it was spent, name it with {}.", "status")
 
@@ -42,17 +45,20 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
         raise sheet.error("the spell has no end. Fill in when it ended, or when observation did.", rows[wrong.argmax()])
     stop = np.where(open_, start, stop)
     gaps = np.roll(start, -1) - stop
-    inclusive = (
-        not (times % 1).any() and (gaps[followed] != 0).all() and 2 * (gaps[followed] == 1).sum() > followed.sum()
-    )
+    dated = column(sheet, roles["start"]).kind == "date" and not sheet.stored(roles["start"]).period
+    dated = dated or sheet.reading.dates == "spreadsheet"
+    tick = 1 / DAYS_IN[unit] if dated and unit else 1  # a day, or one unit
+    abutting = followed & (abs(gaps - tick) < 1e-9 * tick)
+    whole = (abs(times.astype(float) / tick - np.round(times.astype(float) / tick)) < 1e-9).all()
+    inclusive = whole and (gaps[followed] != 0).all() and 2 * abutting.sum() > followed.sum()
     if inclusive:
-        stop = stop + (followed & (gaps == 1))
+        stop = np.where(abutting, np.roll(start, -1), stop)
         sheet.notes.append("Each spell starts one after the last ends, so both its ends count as spent in it.")
     stays, kept = _linked(person, start, stop, codes)
     if unseen := int((followed & (np.roll(start, -1) > stop) & (np.roll(codes, -1) != codes)).sum()):
         sheet.caution(f"{unseen:,} changes of state fall in gaps between spells, and are not counted.")
-    how, clock = sheet.described("spells", roles), unit or "time"
-    return histories_of(sheet, stays.take(kept), rows[kept], labels, roster, how, clock), inclusive and unit != "days"
+    how, clock = sheet.described("spells", roles), Timescale(None, unit)
+    return histories_of(sheet, stays.take(kept), rows[kept], labels, roster, how, clock), inclusive and not dated
 
 
 def spell_paths(sheet: DataSheet) -> Paths:
@@ -99,5 +105,11 @@ def change_histories(sheet: DataSheet) -> Histories:
     roster = roster_of(sheet, [*seen.roles.values(), until], everyone, seen.ids, times[0])
     how = sheet.described("dated changes of state", seen.roles)
     return histories_of(
-        sheet, stays.take(lasting), rows[lasting], seen.labels, roster, how, unit or sheet.header[clock]
+        sheet,
+        stays.take(lasting),
+        rows[lasting],
+        seen.labels,
+        roster,
+        how,
+        Timescale(None if seen.clock.floating else sheet.header[clock], unit),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from symchain.errors import listing
 from symchain.findings import Finding, Remedy, flag
-from symchain.readers.columns.labels import END_STATE, people_of
+from symchain.readers.columns.labels import END_STATE, people_of, renamed
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import read_status, status_columns, time_column
 from symchain.readers.columns.times import in_order, own_times
@@ -18,6 +18,8 @@ from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout, column_flag, flags
 from symchain.samples.histories import Histories
 from symchain.samples.stays import LAST_STAGE, Stays
+from symchain.samples.times import Timescale
+from symchain.tables.cells import Stored
 from symchain.tables.storage import plain_name
 
 _WHAT = "a time and a status"
@@ -100,7 +102,9 @@ def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
         sheet.filled(column)
     times, unit = own_times(sheet, clocks, person, from_entry=start is not None)
     codes, entered = read_status(sheet, status)
-    labels = ["0", *("event" if label == "0" else label for label in entered)]
+    (first,) = renamed(sheet, ["0"], Stored())
+    first = "0" if first in entered else first  # 0 is then the code of an event
+    labels = [first, *("event" if label == "0" else label for label in entered)]
     begins = np.zeros_like(times[0]) if start is None else times[0]
     stays = Stays(person, begins, times[-1], np.zeros_like(codes), np.where(codes < 0, -1, codes + 1))
     final = [False, *(bool(END_STATE.search(f"{sheet.header[status]} {label}")) for label in entered)]
@@ -115,5 +119,5 @@ def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
         remedy = Remedy("If so, name each event's column with {}.", "events", python="read_events(..., events=[...])")
         sheet.notes.append(Finding(f"{names} may hold the times of other events.", remedy))
     roster = roster_of(sheet, list(roles.values()), person, ids, begins)
-    clock = unit or (sheet.header[stop] if start is None else "time")
+    clock = Timescale(sheet.header[stop] if start is None and not sheet.reading.origin else None, unit)
     return histories_of(sheet, stays, rows, labels, roster, sheet.described(_WHAT, roles), clock)

@@ -11,13 +11,15 @@ from symchain.findings import flag
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.status import status_columns
-from symchain.readers.columns.steps import column_clock, equal_steps
+from symchain.readers.columns.steps import equal_steps
+from symchain.readers.columns.times import read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout, usual
 from symchain.samples.coded_paths import CodedPaths, StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
+from symchain.samples.times import Timescale
 from symchain.tables.storage import plain_name
 
 _COUNTERS = ("step", "visit", "wave", "period", "cycle", "timepoint")
@@ -43,6 +45,8 @@ def observed_paths(
         if len(people) < len(roster.ids):
             sheet.caution(f"{len(roster.ids) - len(people):,} people have no state at all, and are left out.")
             roster = roster.take(people)
+    if clock.scale.unit is None:
+        clock = dataclasses.replace(clock, scale=Timescale(clock.scale.column, sheet.reading.unit))
     paths = dataclasses.replace(CodedPaths.from_steps(States(labels), person, steps, codes, roster), clock=clock)
     notes = [f"{len(paths):,} path{'s' * (len(paths) > 1)}; states {listing(labels)}."]
     if missing := int((paths.codes < 0).sum()):
@@ -60,7 +64,7 @@ def _check_other_clocks(sheet: DataSheet, time: int, rows: np.ndarray, heads: np
         if plain_name(sheet.header[other]) not in usual("time") or sheet[other].has_nulls():
             continue
         try:
-            clock = column_clock(dataclasses.replace(sheet, notes=[]), other)
+            clock = read_clock(dataclasses.replace(sheet, notes=[]), sheet[other])
         except SymchainError:
             continue
         pace = np.diff(clock.values[rows])[advances > 0] / advances[advances > 0]
@@ -95,7 +99,7 @@ def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
         steps, words, clock = places - places[heads][person], "one row", StepClock()
     else:
         steps, words, clock = equal_steps(sheet, seen.clock, heads, fail)
-        clock = dataclasses.replace(clock, name=sheet.header[time])
+        clock = dataclasses.replace(clock, scale=Timescale(sheet.header[time], clock.scale.unit))
         _check_other_clocks(sheet, time, seen.rows, heads, steps)
     kept = seen.single(steps)
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('one row a visit', seen.roles)}; a step is {words}.")

@@ -8,7 +8,7 @@ from typing import Unpack
 from symchain.aliases import Number, TableSource, Time
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.histories.spells import spell_paths
-from symchain.readers.options import Case, Categories, Duplicates, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Duplicates, Labels, Layout, OtherOptions, Reading, reader
 from symchain.readers.paths.joined import joined_paths
 from symchain.readers.paths.long_table import long_paths
 from symchain.readers.paths.wide_table import wide_paths
@@ -39,6 +39,9 @@ def read_paths(
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
+    labels: Labels | None = None,
+    origin: str | None = None,
+    unit: str | None = None,
     dates: DateOrder | None = None,
     case: Case | None = None,
     missing: Iterable[Number] | Number = (),

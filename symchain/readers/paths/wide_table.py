@@ -15,7 +15,7 @@ from symchain.readers.columns.labels import canonical, check_ends, encode_cells,
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import caution_status, time_column
 from symchain.readers.columns.steps import equal_steps
-from symchain.readers.columns.times import Clock, read_clock
+from symchain.readers.columns.times import Clock, in_declared_unit, read_clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import flags
 from symchain.readers.paths.long_table import observed_paths
@@ -80,7 +80,9 @@ def _header_clock(sheet: DataSheet, columns: list[int]) -> tuple[list[int], Cloc
         )
     if (np.diff(clock.values) < 0).all() and re.search(r"[^\W\d]-\d", names[0]):
         raise sheet.error(f"in {listing(names)} the hyphen may be a minus sign. Put a space before it, or remove it.")
-    return [columns[i] for i in np.argsort(clock.values)], dataclasses.replace(clock, values=np.sort(clock.values))
+    return [columns[i] for i in np.argsort(clock.values)], in_declared_unit(
+        sheet, dataclasses.replace(clock, values=np.sort(clock.values))
+    )
 
 
 def _timed_steps(sheet: DataSheet, columns: list[int], times: Clock) -> tuple[np.ndarray, str, StepClock]:

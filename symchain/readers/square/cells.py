@@ -9,11 +9,12 @@ import polars as pl
 
 from symchain.errors import SymchainError, listing, unknown
 from symchain.findings import flag
-from symchain.readers.columns.labels import canonical, encode_cells, fold
+from symchain.readers.columns.labels import canonical, check_heeded, encode_cells, fold, renamed
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import column_flag
 from symchain.readers.recognition.square import TOTALS, is_square, listed_ends, square_part, value_column
 from symchain.samples.counts import require_table
+from symchain.tables.cells import Stored
 from symchain.tables.flaws import flaw_in
 from symchain.tables.numbers import plain_numbers
 from symchain.tables.storage import plain_name
@@ -95,6 +96,10 @@ def transition_cells(sheet: DataSheet, role: str) -> Cells:
         labels, rows, cols, cells = _listed_cells(sheet, role)
     else:
         labels, rows, cols, cells = _square_cells(_entries_only(sheet, role))
+        labels = renamed(sheet, labels, Stored())
+        if len(set(labels)) < len(labels):
+            raise sheet.error("in a square table each state needs a label of its own. Merge states after reading.")
+    check_heeded(sheet, labels)
     require_table(len(labels))
     if cells.has_nulls():
         sheet.notes.append(f"{cells.null_count():,} empty cells are read as 0.")

@@ -18,7 +18,7 @@ from symchain.models.model import Model
 from symchain.readers.columns.labels import check_ends, fold
 from symchain.readers.columns.people import row_numbers
 from symchain.readers.data_sheet import DataSheet, data_pieces
-from symchain.readers.options import Case, Duplicates, Layout, OtherOptions, Reading, as_layout, reader
+from symchain.readers.options import Case, Duplicates, Labels, Layout, OtherOptions, Reading, as_layout, reader
 from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.paths.streaming import stream_counts
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
@@ -108,6 +108,7 @@ def read_counts(
     duplicates: Duplicates | None = None,
     weight: str | None = None,
     frequency: str | None = None,
+    labels: Labels | None = None,
     dates: DateOrder | None = None,
     from_: str | None = None,
     to: str | None = None,
