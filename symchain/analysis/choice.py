@@ -15,6 +15,7 @@ from symchain.analysis.protocol import Analysis
 from symchain.analysis.specification import Specification
 from symchain.errors import SymchainError
 from symchain.findings import flag, worded
+from symchain.inner import around
 from symchain.likelihood.segments import Data
 from symchain.models.chain import Chain, PiecewiseChain
 from symchain.models.generator import Generator, PiecewiseGenerator
@@ -65,12 +66,20 @@ def kinds_for(specification: Specification, otherwise: Kinds) -> Kinds:
 
 
 def converted(
-    data: Contents, wanted: tuple[type[Kind], ...], name: str, step: Time | None, ties: Sequence[str]
+    data: Contents,
+    wanted: tuple[type[Kind], ...],
+    name: str,
+    step: Time | None,
+    ties: Sequence[str],
+    named: Sequence[object] = (),
 ) -> tuple[Kind, list[str]]:
-    """The data as one of the `wanted` kinds, where that needs no guess; and notes on the way there."""
+    """The data as one of the `wanted` kinds, where that needs no guess; and notes on the way there.
+
+    `named` are the states that are asked about. One such as "ill+dead" shows that death is not meant to be final.
+    """
     notes: list[str] = []
     if isinstance(data, EventTimes) and EventTimes not in wanted:
-        data = data.to_histories(ties or None)
+        data = around(EventTimes, data.inner.keeping_apart(named), notes=data.notes).to_histories(ties or None)
         notes += data.notes
     if isinstance(data, Histories) and Paths in wanted and step is not None:
         data = data.to_paths(step)

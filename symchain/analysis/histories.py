@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 
@@ -80,13 +81,18 @@ class HistoryAnalysis(Analysis):
         result.notes(histories.notes)
         result.heading("State probabilities")
         requests = sections.for_each_target(result, generator, request)
-        occupation, shown = aalen_johansen(histories, request.start), [x for one in requests for x in one.target]
+        shown = [state for one in requests for state in one.target]
+        occupation = aalen_johansen(histories, request.start)
         rounded = sections.milestones(horizon, whole=False, asked=request.horizon is not None)
         times = [time for time in rounded if time > first] or [horizon]
-        passing = [one for one in requests if one.taboo or not set(one.target) <= set(generator.absorbing_states())]
-        for one in passing if request.target else ():
-            _first_arrival(result, histories, one, f"reached {wording.route(one)}", times)
-        _probabilities(result, occupation, shown, request, times)
+        arrivals = _arrivals(requests if request.target or request.taboo else [], request, histories, generator)
+        ends_lead = not (request.target or request.taboo) and (not request.events or set(request.events) & set(shown))
+        if ends_lead:
+            _probabilities(result, occupation, shown, request, times)
+        for what, one in arrivals.items():
+            _first_arrival(result, histories, one, what, times)
+        if not ends_lead:
+            _probabilities(result, occupation, shown, request, times)
         if request.by:
             _cohorts(result, histories, shown, request, times)
         result.heading("Transition intensities")
@@ -132,6 +138,20 @@ def _cumulative_intensities(histories: Histories, horizon: float | None = None) 
     curves = {f"{a} → {b}": nelson_aalen(histories, (a, b)) for a, b in common}
     some = f" of the {len(common)} commonest transitions" if len(common) < len(histories.transitions) else ""
     return Curves(curves, f"Cumulative intensities{some}, with 95% limits", horizon)
+
+
+def _arrivals(
+    asked: Sequence[Request], request: Request, histories: Histories, generator: Process
+) -> dict[str, Request]:
+    """The questions that being in a state does not answer, as it can be left: by what is to be said of them."""
+    after_event, ends = histories.inner.after_event, set(generator.absorbing_states())
+    found = {}
+    for one in asked or [dataclasses.replace(request, target=[event]) for event in after_event]:
+        states = [state for name in one.target for state in after_event.get(str(name), [name])]
+        if states and (one.taboo or states != list(one.target) or not set(states) <= ends):
+            verb = "had" if set(one.target) <= set(after_event) else "reached"
+            found[f"{verb} {wording.route(one)}"] = dataclasses.replace(one, target=states)
+    return found
 
 
 def _first_arrival(result: Result, histories: Histories, request: Request, what: str, times: Sequence[float]) -> None:

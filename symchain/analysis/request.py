@@ -37,6 +37,7 @@ class Request:
     horizon: float | None = None
     by: str | None = None  # the column that defines cohorts
     states: Sequence[State] = ()  # the order in which to show them
+    events: Sequence[str] = ()  # those that were named, whose answers lead
     method: Method = "chain"
     order: int = 1
     absorbing: Sequence[State] = ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 from symchain.aliases import TableSource
@@ -13,7 +14,7 @@ from symchain.analysis.specification import Specification
 from symchain.errors import collected_warnings
 from symchain.findings import as_finding
 from symchain.readers.anything import Contents, Kinds
-from symchain.readers.options import Options
+from symchain.readers.options import Options, Reading
 from symchain.readers.recognition.layouts import MatchedSets
 
 
@@ -33,7 +34,7 @@ def whole_report(
             if source is None or specification or asks_of_states:
                 raise
             analysis = MatchedAnalysis(source, options)
-        result = analysis.report(request)
+        result = analysis.report(dataclasses.replace(request, events=list(Reading.of(options).events)))
     # A page is read far from where it was made, so it must hold the estimators' warnings too.
     said = [finding.found for finding in result.findings]
     for warning in map(as_finding, dict.fromkeys(warned)):

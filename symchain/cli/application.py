@@ -52,7 +52,6 @@ Replicates = Annotated[
     int,
     Option("--replicates", "--resamples", metavar="N", help="Take p-values from N random tables, as sparse data need."),
 ]
-Events = Annotated[States, Option("--event", metavar="COLUMN", help="A column of event times, for one row a person.")]
 FirstEvent = Annotated[States, Option("--ties", metavar="EVENT", help="Repeat it to order events that share a time.")]
 
 

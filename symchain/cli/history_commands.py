@@ -22,7 +22,6 @@ def intensities(
     by: shared.By = None,
     strata: Annotated[str | None, Option(metavar="COLUMN", help="Test within the levels of this column.")] = None,
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the constant intensities as a model file.")] = None,
-    events: shared.Events = None,
     order: shared.FirstEvent = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
@@ -33,7 +32,9 @@ def intensities(
 
     if not test and (by or strata):
         raise SymchainError("--by and --strata belong to a test. Name the transition with --test FROM:TO.")
-    analysis = HistoryAnalysis(inputs.load(file, (Histories,), events, order))
+    analysis = HistoryAnalysis(
+        inputs.load(file, (Histories,), order, named=[x for one in test or () for x in one.split(":")])
+    )
     emit(form, analysis.intensities(test or (), by, strata, with_figure=plot is not None), plot, save)
 
 
@@ -48,7 +49,6 @@ def occupation(
     ] = None,
     landmark: Annotated[bool, Option("--landmark", help="Use only those in --start at --since.")] = False,
     mean: Annotated[bool, Option("--mean", help="Give the mean time in each state up to then instead.")] = False,
-    events: shared.Events = None,
     order: shared.FirstEvent = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
@@ -61,14 +61,15 @@ def occupation(
 
     kinds: Kinds = (Histories, *GENERATORS)
     times = Times(at or (), since=since, landmark=landmark, mean=mean)
-    emit(form, analysis_of(inputs.load(file, kinds, events, order)).occupation(Request(start=start), times), plot)
+    emit(
+        form, analysis_of(inputs.load(file, kinds, order, named=[start])).occupation(Request(start=start), times), plot
+    )
 
 
 @command("events.csv --event menopause --event disease", ("histories", "dated"))
 def interaction(
     inputs: Inputs,
     file: shared.File,
-    events: shared.Events = None,
     alpha: Annotated[float, Option(metavar="P", help="The significance level for the conclusions.")] = 0.05,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
@@ -79,4 +80,4 @@ def interaction(
     from symchain.samples.histories import Histories
 
     kinds: tuple[type[EventTimes | Histories], ...] = (EventTimes, Histories)
-    emit(form, event_interaction(inputs.load(file, kinds, events), alpha), plot)
+    emit(form, event_interaction(inputs.load(file, kinds), alpha), plot)

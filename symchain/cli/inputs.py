@@ -45,6 +45,16 @@ def _categories(given: list[str] | None) -> dict[str, list[str]] | None:
     return found or None
 
 
+def _events(given: list[str] | None) -> dict[str, list[str]] | None:
+    found: dict[str, list[str]] = {}
+    for item in given or []:
+        name, sign, columns = item.partition("=")
+        if name in found:
+            raise SymchainError(f"Cannot use {item!r}. Give each event once, written as in --event death=death_date.")
+        found[name] = next(csv.reader([columns])) if sign and columns else [item]
+    return found or None
+
+
 class Inputs:
     """The options that say how files are read and fitted."""
 
@@ -54,6 +64,7 @@ class Inputs:
         shared["header"] = False if shared.pop("no_header") else None
         shared["categories"] = _categories(shared["categories"])
         shared["labels"] = pairs(shared["labels"], "--label 2=dead") or None
+        shared["events"] = _events(shared["events"])
         self._takes_values = False
         self._fitting = {name: value for name in FITTING if (value := shared.pop(name, None))}
         self.options = {
@@ -86,23 +97,26 @@ class Inputs:
         self,
         file: str,
         wanted: tuple[type[Kind], ...],
-        events: Sequence[str] | None = None,
         ties: Sequence[str] | None = None,
         streamed: bool = False,
         last: bool = True,
+        named: Sequence[object] = (),
     ) -> Kind:
-        """What the file holds, as one of the `wanted` kinds. With `streamed`, a large file's counts suffice."""
+        """What the file holds, as one of the `wanted` kinds. With `streamed`, a large file's counts suffice.
+
+        `named` are the states that the command asks about.
+        """
         from symchain.analysis.choice import converted, in_words
         from symchain.models.generator import AnyModel
         from symchain.readers.anything import read_anything
 
-        data, notes = read_anything(file, self.options, self.normalize, events or (), streamed, wanted)
+        data, notes = read_anything(file, self.options, self.normalize, streamed, wanted)
         note(*notes)
         if isinstance(data, AnyModel):
             self._takes_values = True
             data = data.subs(self.values) if self.values else data
         elif self.values and last and not self._takes_values:
             raise SymchainError(f"--set gives a model's parameters values, but {file} holds {in_words(data)}.")
-        found, notes = converted(data, wanted, file, self.options.get("step"), ties or ())
+        found, notes = converted(data, wanted, file, self.options.get("step"), ties or (), named)
         note(*notes)
         return found

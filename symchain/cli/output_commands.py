@@ -48,7 +48,6 @@ def report(
     taboo: shared.Taboo = None,
     by: shared.By = None,
     horizon: Annotated[float | None, Option(metavar="N", help="How far the curves go.")] = None,
-    events: shared.Events = None,
     order: shared.FirstEvent = None,
     states: Annotated[str | None, Option(metavar="A,B,C", help="The order in which to show the states.")] = None,
 ) -> None:
@@ -62,7 +61,7 @@ def report(
     shown = states.split(",") if states else ()
     request = Request(target=target or (), start=start, taboo=taboo or (), by=by, horizon=horizon, states=shown)
     result = whole_report(
-        lambda kinds: inputs.load(file, kinds, events, order),
+        lambda kinds: inputs.load(file, kinds, order, named=[*request.target, *request.taboo, *shown, start]),
         None if file == "-" else file,
         inputs.options,
         inputs.specification,

@@ -20,11 +20,12 @@ KINDS = {
     "matrix": ("Reading a model", "normalize from_ to"),
     "histories": (
         "Reading event histories",
-        "id time status censored start stop from_ to state until weight frequency categories labels origin unit",
+        "id time status censored start stop from_ to state until events final event_type weight frequency "
+        "categories labels origin unit",
     ),
     "stepped histories": (
         "Reading event histories, to look at every --step",
-        "status censored start stop from_ to until",
+        "status censored start stop from_ to until events final",
     ),
     "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
     "matched": ("Reading matched sets", "outcome weight frequency categories"),
@@ -38,6 +39,8 @@ _OWN = {
     "missing": ("TEXT", "Another text that means missing. Repeatable."),
     "categories": ("COLUMN[=A,B]", "A covariate that is a category; its first level is the reference. Repeatable."),
     "labels": ("CODE=LABEL", "A name for a code of a state or a status. Repeatable."),
+    "events": ("[NAME=]COLUMN", "An event's column of times or dates, or NAME=TIME,STATUS. Repeatable."),
+    "final": ("EVENT", "An event that ends follow-up, or 'none'; by default, those that nobody outlives. Repeatable."),
     "no_header": (None, "The first row is data."),
 }
 FITTING = {
@@ -51,7 +54,20 @@ FITTING = {
         "A covariate's value for the results, or 60:90 to let it move; by default, each person's own. Repeatable.",
     ),
 }
-_REPEATABLE = ("labels", "set", "missing", "censored", "categories", "limit", "covariate", "allow", "exact", "given")
+_REPEATABLE = (
+    "events",
+    "final",
+    "labels",
+    "set",
+    "missing",
+    "censored",
+    "categories",
+    "limit",
+    "covariate",
+    "allow",
+    "exact",
+    "given",
+)
 
 
 def shared_option(name: str, metavar: str | None, text: str, section: str | None) -> inspect.Parameter:

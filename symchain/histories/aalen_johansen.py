@@ -90,8 +90,9 @@ class StateProbabilities:
         """The stays that are under way when the clock starts."""
         stays = self._histories.stays
         present = (stays.start <= self._first) & (self._first < stays.stop)
-        if since is None and stays.stages is not None and (stays.stages[:, 0] == 0).any():
-            present = stays.stages[:, 0] == 0
+        if since is None and stays.stages is not None:
+            at_the_outset = (stays.stages[:, 0] == 0) & (stays.start == self._first)
+            present = at_the_outset if at_the_outset.any() else present
         if not present.any():
             raise NoValueError(f"Nobody is under observation at time {self._first}. Give start=..., or another time.")
         return present

@@ -133,6 +133,10 @@ class Interaction(Printable):
         versions: dict[tuple[str, ...] | None, Histories]
         self.ties = int(data.inner.tied().sum()) if isinstance(data, EventTimes) else 0
         if isinstance(data, EventTimes):
+            if data.inner.rules.final:
+                raise SymchainError(
+                    f"Nothing can follow a final event, so its effect has no test. Leave out {flag('final')}."
+                )
             self._questions, orders = _of_events(data)
             versions = {order: data.to_histories(order) for order in (orders if self.ties else [None])}
         else:

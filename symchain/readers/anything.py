@@ -13,6 +13,7 @@ from symchain.aliases import FileSource, TableSource
 from symchain.models.generator import AnyModel
 from symchain.readers.columns.steps import UnevenVisits
 from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.histories.events import Purpose
 from symchain.readers.histories.reading import has_changes, sheet_histories
 from symchain.readers.histories.spells import change_histories, spell_histories, spell_paths
 from symchain.readers.model_file import FORMAT, load_model
@@ -41,7 +42,7 @@ Kinds = tuple[type[Contents], ...]
 
 
 def _sample(
-    sheet: DataSheet, layout: str, events: Sequence[str], wanted: Collection[type]
+    sheet: DataSheet, layout: str, wanted: Collection[type]
 ) -> Paths | Counts | Histories | Visits | EventTimes | Sequences:
     if layout == "counts":
         return sheet_counts(sheet)
@@ -53,7 +54,8 @@ def _sample(
         histories, whole = spell_histories(dataclasses.replace(sheet, notes=[*sheet.notes]))
         return spell_paths(sheet) if whole and Paths in wanted else histories
     if layout not in ("long", "wide", "joined"):
-        return sheet_histories(sheet, layout, events)
+        as_states = EventTimes not in wanted
+        return sheet_histories(sheet, layout, Purpose(finds_death=as_states, guesses_final=as_states))
     undecided = layout == "long" and sheet.reading.layout is None and Histories in wanted
     own_times = Visits in wanted and layout != "joined" and sheet.reading.step is None and not sheet.reading.snap
     try:
@@ -89,7 +91,6 @@ def read_anything(
     source: TableSource,
     options: Options,
     normalize: bool = False,
-    events: Sequence[str] = (),
     counts_suffice: bool = False,
     wanted: Collection[type] = (),
 ) -> tuple[Contents, Sequence[str]]:
@@ -106,11 +107,8 @@ def read_anything(
         counts = read_counts(source, **options)
         return counts, [*counts.notes, "The file is large, so only its counts are kept, and the model is not checked."]
     sheet = read_sheet(source, reading)
-    if events:
-        layout = "status" if len(events) == 1 and (reading.status or reading.censored) else "events"
-    else:
-        layout = layout_of(sheet, follow_up=Histories in wanted and Paths not in wanted)
+    layout = layout_of(sheet, follow_up=Histories in wanted and Paths not in wanted)
     if layout in ("matrix", "intensities"):
         return sheet_model(sheet, normalize), sheet.notes
-    data = _sample(sheet, layout, events, wanted)
+    data = _sample(sheet, layout, wanted)
     return data, data.notes

@@ -40,17 +40,22 @@ class DataSheet(Sheet):
     def by_row(self, role: str) -> bool:
         return getattr(self.reading, role) == "row" and "row" not in self.header
 
+    def is_none(self, role: str) -> bool:
+        """Whether the user said that no column has this role."""
+        return getattr(self.reading, role, None) == "none" and "none" not in self.header
+
     def given(self, role: str) -> list[int]:
         """The columns that the user named for a role, which may be several."""
-        if (names := getattr(self.reading, role)) is None or self.by_row(role):
+        if (names := getattr(self.reading, role)) is None or self.by_row(role) or self.is_none(role):
             return []
         return [self.named(name) for name in ([names] if names in self.header else names.split(","))]
 
     def find(self, role: str) -> int | None:
         """The column that the user named for a role, or else the one with a usual name."""
         if (given := getattr(self.reading, role, None)) is not None:
-            return None if self.by_row(role) else self.named(str(given))
+            return None if self.by_row(role) or self.is_none(role) else self.named(str(given))
         taken = {plain_name(str(getattr(self.reading, other, None) or "")) for other in USUAL_NAMES}
+        taken |= {plain_name(name) for names in self.reading.events.values() for name in names[-1:]}
         taken |= {plain_name(self.reading.origin or "")} if role == "from_" else set()
         plain = {plain_name(header): header for header in self.header if plain_name(header) not in taken}
         found = next((name for name in usual(role) if name in plain), None)

@@ -7,7 +7,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, get_args
 
-from symchain.errors import SymchainError, one_of, unknown
+from symchain.errors import SymchainError, listing, one_of, unknown
 from symchain.findings import Remedy, flag, worded
 from symchain.tables.storage import DAYS_IN, DateOrder, DecimalMark, Storage
 
@@ -31,6 +31,7 @@ Layout = Literal[
 ]
 Case = Literal["merge", "keep"]
 Duplicates = Literal["first", "last"]
+Events = Mapping[str, str | tuple[str, str]] | Sequence[str]
 Labels = Mapping[str, str] | Mapping[int, str]
 Categories = Mapping[str, Sequence[object] | str] | Sequence[str] | str
 
@@ -54,7 +55,8 @@ USUAL_NAMES = {
     "outcome": "outcome case event miscarriage y status",
     "status": "status event cause eventtype fustat dead death died delta failure fail failed observed outcome endpoint "
     "cens censor censored cnsr",
-    # These two are never guessed: a weight may well be a body's.
+    # These are never taken for their names alone: a weight may well be a body's.
+    "event_type": "",
     "weight": "",
     "frequency": "",
 }
@@ -108,6 +110,15 @@ def _categories(given: object) -> dict[str, tuple[str, ...]]:
     return {str(name): () if levels is None else _texts(levels) for name, levels in given.items()}
 
 
+def _events(given: object) -> dict[str, tuple[str, ...]]:
+    """An event that is given by its column alone has that column's name."""
+    if isinstance(given, Mapping):
+        return {str(name): _texts(columns) for name, columns in given.items()}
+    if len(names := _texts(given)) > len(set(names)):
+        raise SymchainError(f"The events {listing(names)} name one twice. Name each once.")
+    return {name: (name,) for name in names}
+
+
 def _labels(given: object) -> dict[str, str]:
     if not isinstance(given, Mapping) or not all(str(label).strip() for label in given.values()):
         example = worded(python='labels={"2": "dead"}', command="--label 2=dead")
@@ -151,6 +162,9 @@ class Reading(Storage):
     labels: Mapping[str, str] = dataclasses.field(default_factory=dict)
     origin: str | None = None
     unit: str | None = None
+    events: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    final: Sequence[str] = ()
+    event_type: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Reading:
@@ -160,11 +174,13 @@ class Reading(Storage):
                 raise unknown("reading option", name, names)
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
-            if name in ("columns", "missing", "censored"):
+            if name in ("columns", "missing", "censored", "final"):
                 several = value.split(",") if name == "columns" and isinstance(value, str) else value
                 given[name] = _texts(several)
             elif name == "categories":
                 given[name] = _categories(value)
+            elif name == "events":
+                given[name] = _events(value)
             elif name == "labels":
                 given[name] = _labels(value)
             elif name == "unit":
@@ -215,6 +231,9 @@ class ReportOptions(TypedDict, total=False):
     weight: str
     frequency: str
     categories: Categories
+    events: Events
+    final: Sequence[str] | str
+    event_type: str
     labels: Labels
     origin: str
     unit: str
@@ -245,6 +264,12 @@ HELP = {
         "COLUMN[=LEVELS]",
         "Covariates that are categories, perhaps with levels; the first is the reference.",
     ),
+    "events": (
+        "NAME=COLUMN",
+        "Each event's column of times or dates, empty if it was not seen; or its time and status.",
+    ),
+    "final": ("EVENT", "The events that end follow-up, each one state whatever came before it; or 'none'."),
+    "event_type": ("COLUMN", "The column that says which event a row's time and status are for."),
     "labels": ("CODE=LABEL", "A name for each code of a state or a status."),
     "origin": ("COLUMN", "The column from which each person's times count, such as the date of birth; or 0."),
     "unit": ("UNIT", "The unit of the times, such as months. Dates are counted in it; by default in days."),

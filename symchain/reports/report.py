@@ -98,9 +98,11 @@ def report(
         )
     file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
 
+    named = [*request.target, *request.taboo, *request.states, start]
+
     def load(wanted: Kinds) -> Contents:
         found = data if isinstance(data, Contents) else read_anything(data, reading, wanted=wanted)[0]
-        return converted(found, wanted, file or "The input", reading.get("step"), ())[0]
+        return converted(found, wanted, file or "The input", reading.get("step"), (), named)[0]
 
     with addressing(_AUDIENCE):
         return Page(whole_report(load, source, reading, specification, request), file)

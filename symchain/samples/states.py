@@ -14,6 +14,8 @@ from symchain import budget
 from symchain.aliases import ByLabel, Column, Item, Label, State, StateSet, Transition
 from symchain.errors import SymchainError, listing, unknown
 
+END_STATE = re.compile(r"(?i)(^|[\W_])(dead|deaths?|died|deceased|absorbed)($|[\W_])")
+
 
 def is_missing(label: object) -> bool:
     return (

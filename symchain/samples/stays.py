@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +44,13 @@ class CodedHistories:
     stays: Stays
     roster: Roster
     clock: Timescale = UNNAMED
+    # For histories made from event times: the states in which each event that is not final has happened.
+    after_event: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def take(self, people: np.ndarray) -> CodedHistories:
         rows, person = rows_of(self.stays.person, people)
         stays = dataclasses.replace(self.stays.take(rows), person=person)
-        return CodedHistories(self.states, stays, self.roster.take(people), self.clock)
+        return dataclasses.replace(self, stays=stays, roster=self.roster.take(people))
 
     def until_reached(self, target: np.ndarray, taboo: np.ndarray) -> CodedHistories:
         """Each history up to its first entry into either set. Those go to two new states, the target's being last."""

@@ -12,7 +12,7 @@ import polars as pl
 from symchain.errors import SymchainError, listing, unknown
 from symchain.findings import Remedy, flag
 from symchain.readers.data_sheet import DataSheet
-from symchain.samples.states import code_type, natural_key
+from symchain.samples.states import END_STATE, code_type, natural_key
 from symchain.tables.cells import Stored
 from symchain.tables.flaws import flaw_in
 
@@ -20,7 +20,6 @@ _PLACEHOLDER = re.compile(
     r"[-–—?*]{1,3}|missing|n\.?a\.?|n/?k|dk|unk|unknown|not ?(known|recorded|available|stated|assessed)|don'?t know"
     r"|refused|no answer|9{1,4}|-[1789]|-9{2,4}|77|88|9{1,3}[78]"
 )
-END_STATE = re.compile(r"(?i)(^|[\W_])(dead|deaths?|died|deceased|absorbed)($|[\W_])")
 _MOST_NUMBERED = 100
 _WHOLE = r"^(-?\d+)[.,]0+$"
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -89,6 +88,9 @@ def check_heeded(sheet: DataSheet, labels: Sequence[object]) -> None:
         if len(strays) == len(reading.labels):
             raise sheet.error(f"in {flag('labels')}: {unknown('code', strays[0], labels)}")
         sheet.caution(f"No state has the code {listing(strays)}, so its label is not used.")
+    for option in ("events", "final"):
+        if getattr(reading, option) and option not in sheet.heeded:
+            raise sheet.error(f"this table is not read as a time for each event, so leave out {flag(option)}.")
     if reading.origin and "origin" not in sheet.heeded:
         raise sheet.error(f"this table has no column of times to count from an origin. Leave out {flag('origin')}.")
 

@@ -9,11 +9,12 @@ import polars as pl
 
 from symchain.errors import listing, unknown
 from symchain.findings import Remedy, flag, worded
-from symchain.readers.columns.labels import END_STATE, canonical, encode_cells, fold, is_placeholder, renamed
+from symchain.readers.columns.labels import canonical, encode_cells, fold, is_placeholder, renamed
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.offers import Offer
 from symchain.readers.options import flags, usual
+from symchain.samples.states import END_STATE
 from symchain.tables.storage import plain_name
 
 _CENSORING = re.compile(r"0|false|f|no|n|none|no ?event|event.?free|alive|living|\W*(right.?)?cens(or|ored|oring)?\W*")

@@ -1,146 +1,143 @@
-"""Event times, from one row a person."""
+"""Event times, from one row a person, or from one row for each person and event."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
-from symchain.errors import SymchainError, listing
-from symchain.findings import Remedy, flag
-from symchain.readers.columns.labels import one_row_each
+from symchain.errors import SymchainError, listing, unknown
+from symchain.findings import flag
+from symchain.readers.columns.labels import encode_cells, encode_ids, one_row_each, renamed
 from symchain.readers.columns.people import roster_of, sample_of
-from symchain.readers.columns.status import caution_status, event_pairs, read_status, status_columns, time_column
-from symchain.readers.columns.times import columns_clock, is_indicator, since_first
+from symchain.readers.columns.status import read_status, status_columns, time_column
+from symchain.readers.columns.times import columns_clock, since_first
 from symchain.readers.data_sheet import DataSheet
+from symchain.readers.histories.event_columns import Event, event_columns
 from symchain.readers.options import column_flag, flags
 from symchain.samples.event_times import EventTimes
-
-_TOO_MANY_FOR_TIMES = 20
-
-
-def _holds_times(cells: pl.Series) -> bool:
-    return 2 * cells.str.contains(r"^[-+.]?\d|\d{4}$").sum() >= len(cells.drop_nulls())
+from symchain.samples.ranked_events import Rules, ranked_events
+from symchain.samples.times import Timescale
+from symchain.tables.cells import Stored
 
 
-def _marks_events(sheet: DataSheet, column: int, until: int | None) -> bool:
-    """Whether a column of events holds yes and no, where times would be expected."""
-    if not is_indicator(sheet[column]) or sheet[column].has_nulls() or until is None or is_indicator(sheet[until]):
-        return False
-    return column in status_columns(sheet) or len(sheet.lines) >= _TOO_MANY_FOR_TIMES
+@dataclass(frozen=True)
+class Purpose:
+    """What the events are wanted for. Python's readers keep the events and the states that were asked for."""
+
+    finds_death: bool = False  # whether a status that records deaths is an event, though it was not named
+    guesses_final: bool = False
+
+
+def _rules(sheet: DataSheet, names: Sequence[str], events: Sequence[Event], purpose: Purpose, dated: bool) -> Rules:
+    known = {name: name for name in names}
+    for name, event in zip(names, events):
+        known = {event.name: name, sheet.header[event.time if event.status is None else event.status]: name} | known
+    declared = [x for x in sheet.reading.final if x != "none" or x in known]
+    if strays := [name for name in declared if name not in known]:
+        raise sheet.error(f"in {flag('final')}: {unknown('event', strays[0], names)}")
+    sheet.heeded.update(["events", "final"])
+    return Rules(
+        declared=tuple(
+            dict.fromkeys([*(known[x] for x in declared), *(n for n, x in zip(names, events) if x.ends_follow_up)])
+        ),
+        guesses_final=purpose.guesses_final and not sheet.reading.final,
+        dated=dated,
+        joins_ties=any(columns != (name,) for name, columns in sheet.reading.events.items()),
+        before=renamed(sheet, ["0"], Stored())[0],
+    )
+
+
+def _each_person(values: np.ndarray, rows: np.ndarray, person: np.ndarray, size: int) -> np.ndarray:
+    """The greatest value among each person's rows of these, or None."""
+    found = np.full(size, None, dtype=object)
+    order = np.flatnonzero(rows)[np.argsort(values[rows], kind="stable")]
+    found[person[order]] = values[order].astype(object)
+    return found
 
 
 def _event_times(
-    sheet: DataSheet, events: dict[str, tuple[int, np.ndarray]], until: int | None, others: Sequence[int], how: str
+    sheet: DataSheet, events: Sequence[Event], until: int | None, people: tuple[np.ndarray, list[str]], purpose: Purpose
 ) -> EventTimes:
-    """For each event, the column of its times and who had it. Without `until`, observation ends at the latest."""
-    who, entry = sheet.find("id"), sheet.find("start")
-    height, ids = len(sheet.lines), one_row_each(sheet, who)
-    used = list(dict.fromkeys([*(i for i, _ in events.values()), *(i for i in (until, entry) if i is not None)]))
-    clock = columns_clock(sheet, used, np.arange(height))
-    if clock.floating:
-        sheet.filled(sheet.require("start"))
-        clock = since_first(sheet, clock, clock.values[used.index(sheet.require("start"))])
-    times = clock.in_units()
+    (person, ids), entry = people, sheet.find("start")
+    used = list(dict.fromkeys(i for i in (entry, *(event.time for event in events), until) if i is not None))
+    clock = columns_clock(sheet, used, person)
+    if dated := clock.floating:
+        if entry is None:
+            raise sheet.error(
+                f"the times are dates, so a start is needed. Name its column with {column_flag('start')}."
+            )
+        sheet.filled(entry)
+        clock = since_first(sheet, clock, clock.values[0])
+    times, given = dict(zip(used, clock.in_units())), {i: sheet[i].is_not_null().to_numpy() for i in used}
 
-    def cells(column: int, kept: np.ndarray | bool = True) -> list[Any]:
-        known = sheet[column].is_not_null().to_numpy() & kept
-        return np.where(known, times[used.index(column)].astype(object), np.array(None)).tolist()
+    def own(column: int, rows: np.ndarray | bool = True) -> np.ndarray:
+        return _each_person(times[column], given[column] & rows, person, len(ids))
 
-    latest = times[: len({i for i, _ in events.values()})].max(axis=0)
-    if early := sum(int((~had & (times[used.index(i)] < latest)).sum()) for i, had in events.values() if until is None):
+    if until is None:
+        columns = [event.time for event in events]
+        every = (np.concatenate([part[i] for i in columns]) for part in (times, given))
+        last = _each_person(next(every), next(every), np.tile(person, len(columns)), len(ids))
+    else:
+        last = own(until)
+    censored = (own(event.time, event.censored) for event in events if event.censored is not None)
+    if early := sum(a is not None and b is not None and a < b for ends in censored for a, b in zip(ends, last)):
         sheet.caution(
             f"In {early:,} cases one event is censored before the person's last time. It is taken not to have happened "
             "up to that time."
         )
+    names = renamed(sheet, [event.name for event in events], Stored())
+    if len(set(names)) < len(names):
+        raise sheet.error(f"the events are called {listing(names)}. Give each a name of its own.")
+    when = {name: own(event.time, event.had) for name, event in zip(names, events)}
+    rules = _rules(sheet, names, events, purpose, dated or bool(sheet.reading.origin))
     try:
-        found = EventTimes(
-            {name: cells(*event) for name, event in events.items()},
-            latest.tolist() if until is None else cells(until),
-            None if entry is None else cells(entry),
-            ids,
-        ).inner
+        found, notes = ranked_events(when, last, None if entry is None else own(entry), ids, rules)
     except SymchainError as error:
         raise sheet.error(str(error)) from None
+    marks = [event.status for event in events if event.status is not None]
+    how = "a time and a status for each of" if len(marks) == len(events) else "the times of"
     span = "".join(f", {word} {sheet.header[i]!r}" for word, i in (("from", entry), ("until", until)) if i is not None)
-    sheet.notes.append(f"Read {sheet.name} as {height:,} people with {how} {listing(found.events)}{span}.")
-    roster = roster_of(sheet, [who, *used, *others], np.arange(height), ids)
-    return sample_of(
-        sheet, EventTimes, dataclasses.replace(found, roster=roster, final=found.final_event() if others else None)
+    sheet.notes.append(f"Read {sheet.name} as {len(ids):,} people with {how} {listing(found.events)}{span}.")
+    roster = roster_of(sheet, [sheet.find("id"), *sheet.given("event_type"), *used, *marks], person, ids)
+    found = dataclasses.replace(
+        found, roster=roster, last_in_ties=found.final_event() if marks else None, clock=Timescale(None, clock.unit)
     )
+    return sample_of(sheet, EventTimes, found, *notes)
 
 
-def paired_events(sheet: DataSheet, pairs: dict[str, tuple[int, int]]) -> EventTimes:
-    roles = {f"{name}'s {role}": i for name, pair in pairs.items() for role, i in zip(("time", "status"), pair)}
+def stacked_events(sheet: DataSheet, purpose: Purpose) -> EventTimes:
+    """Each row has a time and a status for one person and one type of event."""
+    kind, who, time = sheet.require("event_type"), sheet.require("id"), time_column(sheet)
+    status = next(iter(sheet.given("status") or [i for i in status_columns(sheet) if i != kind]), None)
+    if time is None or status is None:
+        raise sheet.error(f"each type of event needs a time and a status. Name them with {flags('time', 'status')}.")
+    roles = {"id": who, "type": kind, "time": time, "status": status}
+    sheet = sheet.taken_as("one row for each person and event", roles, f"If not, give {flag('event_type', 'none')}.")
+    (person, ids), (codes, labels) = encode_ids(sheet, who), encode_cells(sheet, sheet.labelled(kind, True), "type")
+    firsts = np.unique(person * len(labels) + codes, return_index=True)[1]
+    if len(again := np.setdiff1d(np.arange(len(person)), firsts)):
+        raise sheet.error(f"person {ids[person[again[0]]]!r} has this type of event twice. Keep one row.", again[0])
+    if lacking := len(ids) * len(labels) - len(person):
+        sheet.caution(f"In {lacking:,} cases a person has no row for an event, which is taken not to have happened.")
+    sheet.filled(time)
+    had, names = read_status(sheet, status)[0] >= 0, renamed(sheet, labels, sheet.stored(kind))
+    names = [f"{sheet.header[kind]} {name}" if name.isdigit() else name for name in names]
+    events = [
+        Event(name, time, had & (codes == i), status, censored=~had & (codes == i)) for i, name in enumerate(names)
+    ]
+    return _event_times(sheet, events, None, (person, ids), purpose)
+
+
+def sheet_events(sheet: DataSheet, purpose: Purpose) -> EventTimes:
+    if sheet.given("event_type") and not sheet.reading.events:
+        return stacked_events(sheet, purpose)
+    who = sheet.find("id")
     sheet = sheet.taken_as(
-        "a time and a status for each event", roles, f"Choose one pair with {flags('time', 'status')}."
+        "a time for each event", {"id": who}, f"For one time and status, give {flags('time', 'status')}."
     )
-    events = {}
-    for name, (time, status) in pairs.items():
-        sheet.filled(time)
-        events[name] = time, read_status(sheet, status)[0] >= 0
-    return _event_times(
-        sheet, events, None, [status for _, status in pairs.values()], "a time and a status for each of"
-    )
-
-
-def sheet_events(sheet: DataSheet, events: Sequence[str] = ()) -> EventTimes:
-    pairs = event_pairs(sheet)
-    if marks := sheet.given("status"):
-        times = (
-            sheet.given("time")
-            or [sheet.named(name) for name in events]
-            or [time_column(sheet) or sheet.require("time")]
-        )
-        if len(times) != len(marks):
-            raise sheet.error(f"{flag('status')} must list one column for each event's time, in the same order.")
-        return paired_events(sheet, pairs or {sheet.header[mark]: (time, mark) for time, mark in zip(times, marks)})
-    if len(pairs) > 1 and not events:
-        return paired_events(sheet, pairs)
-    who, until, entry = (sheet.find(role) for role in ("id", "until", "start"))
-    sheet = sheet.taken_as(
-        "a time for each event",
-        {"id": who, "until": until},
-        f"For a time and a status, give {flag('status', 'COLUMN')}.",
-    )
-    rest = sheet.others([who, until, entry, *sheet.given("weight"), *sheet.given("frequency")])
-    columns = [sheet.named(name) for name in events] or [i for i in rest if _holds_times(sheet[i])]
-    named = {name: pair for name, pair in pairs.items() if set(pair) & set(columns)}
-    if events and until is None and len(named) == len(columns) and len(pairs) > 1:
-        return paired_events(sheet, named)
-    if not events and len(columns) != 2:
-        raise sheet.error(
-            f"it is not clear which of {listing(sheet.header[i] for i in rest)} hold event times. Name each with "
-            f"{flag('events')}."
-        )
-    if until is None and any(sheet[i].has_nulls() for i in columns):
-        raise sheet.error(
-            "some events were not seen, so the end of observation is needed. Name its column with "
-            f"{column_flag('until')}."
-        )
-    found, marks = {}, []
-    for i in columns:
-        name = sheet.header[i]
-        if events and until is not None and _marks_events(sheet, i, until):
-            sheet.caution(
-                f"{name!r} holds yes and no, not times, so it is read as an event at {sheet.header[until]!r}."
-            )
-            found[name] = until, read_status(sheet, i)[0] >= 0
-            marks.append(i)
-            continue
-        if is_indicator(sheet[i]) and not sheet[i].has_nulls():
-            problem = f"{name!r} holds only 0 and 1, which looks like yes and no."
-            if not events:
-                raise sheet.error(
-                    f"{problem} If it is a status, give {flag('status', name)}; if these are times, name the "
-                    f"events with {flag('events')}."
-                )
-            sheet.caution(
-                f"{problem} It is read as times.", Remedy("If it is a status, give {} instead.", "status", name)
-            )
-        found[name] = i, sheet[i].is_not_null().to_numpy()
-    caution_status(sheet, [*columns, until], "every time that is given counts as an event")
-    return _event_times(sheet, found, until, marks, "the times of")
+    events, until = event_columns(sheet, purpose.finds_death)
+    ids = one_row_each(sheet, who)
+    return _event_times(sheet, events, until, (np.arange(len(ids)), ids), purpose)

@@ -9,29 +9,29 @@ from symchain.aliases import Number, TableSource
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.status import event_pairs, status_columns
 from symchain.readers.data_sheet import DataSheet, read_sheet
-from symchain.readers.histories.events import paired_events, sheet_events
+from symchain.readers.histories.events import Purpose, sheet_events
 from symchain.readers.histories.intervals import interval_histories
 from symchain.readers.histories.spells import change_histories, spell_histories
 from symchain.readers.histories.status_rows import status_histories
-from symchain.readers.options import Case, Categories, Labels, Layout, OtherOptions, Reading, reader
+from symchain.readers.options import Case, Categories, Events, Labels, Layout, OtherOptions, Reading, reader
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
 from symchain.tables.storage import DateOrder, DecimalMark
 
 
-def sheet_histories(sheet: DataSheet, layout: str, events: Sequence[str] = ()) -> Histories | EventTimes:
+def sheet_histories(sheet: DataSheet, layout: str, purpose: Purpose) -> Histories | EventTimes:
     if layout == "histories" and (
         sheet.find("from_") is not None or not (sheet.reading.status or status_columns(sheet))
     ):
         return interval_histories(sheet)
     if layout in ("histories", "status"):
-        pairs = {} if events else event_pairs(sheet)
-        return paired_events(sheet, pairs) if len(pairs) > 1 else status_histories(sheet, events)
+        several = not sheet.reading.events and len(event_pairs(sheet)) > 1
+        return sheet_events(sheet, purpose) if several else status_histories(sheet)
     if layout == "spells":
         return spell_histories(sheet)[0]
     if layout == "events":
-        return sheet_events(sheet, events)
+        return sheet_events(sheet, purpose)
     if layout == "changes" or (layout == "long" and has_changes(sheet)):
         return change_histories(sheet)
     raise wrong_layout(sheet, layout, "event histories")
@@ -57,6 +57,9 @@ def read_histories(
     to: str | None = None,
     state: str | None = None,
     until: str | None = None,
+    events: Events = (),
+    final: Sequence[str] | str = (),
+    event_type: str | None = None,
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
@@ -76,7 +79,7 @@ def read_histories(
     """Read event histories: a time and a status, stays from state to state, spells, or dated changes of state.
 
     With a status, people start in state "0", and each code but censoring is the state entered. Among stays, an empty
-    `to` is censoring. To choose among a row's events, or order simultaneous ones, use `read_events`.
+    `to` is censoring. With `events`, each row is a person, and the states say which events have happened.
 
     Args:
         source: A file's name, "-" for standard input, an open file, or a data frame.
@@ -90,14 +93,14 @@ def read_histories(
         ('breathing', 'left', 'ventilated')
     """
     table = read_sheet(source, Reading.of_call(locals()))
-    found = sheet_histories(table, layout_of(table, follow_up=True))
+    found = sheet_histories(table, layout_of(table, follow_up=True), Purpose(finds_death=True))
     return found.to_histories() if isinstance(found, EventTimes) else found
 
 
 @reader
 def read_events(
     source: TableSource,
-    events: Sequence[str] = (),
+    events: Events = (),
     *,
     id: str | None = None,
     start: str | None = None,
@@ -105,6 +108,8 @@ def read_events(
     time: str | None = None,
     status: str | None = None,
     censored: Iterable[Number] | Number = (),
+    final: Sequence[str] | str = (),
+    event_type: str | None = None,
     weight: str | None = None,
     frequency: str | None = None,
     categories: Categories = (),
@@ -127,7 +132,8 @@ def read_events(
 
     Args:
         source: A file's name, "-" for standard input, an open file, or a data frame.
-        events: The columns of event times. They need not be named if there are just two.
+        events: The columns of event times, or a mapping from each event's name to its column, or to its columns of
+            time and status. They need not be named if there are just two.
 
     Returns:
         The event times.
@@ -137,4 +143,4 @@ def read_events(
         >>> sc.read_events({"id": [1, 2], "ill": [2, None], "dead": [5, 3], "until": [5, 3]}).events
         ('ill', 'dead')
     """
-    return sheet_events(read_sheet(source, Reading.of_call(locals())), [events] if isinstance(events, str) else events)
+    return sheet_events(read_sheet(source, Reading.of_call(locals())), Purpose())

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
 from symchain.errors import listing
 from symchain.findings import Finding, Remedy, flag
-from symchain.readers.columns.labels import END_STATE, people_of, renamed
+from symchain.readers.columns.labels import people_of, renamed
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import read_status, status_columns, time_column
 from symchain.readers.columns.times import in_order, own_times
@@ -17,6 +16,7 @@ from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout, column_flag, flags
 from symchain.samples.histories import Histories
+from symchain.samples.states import END_STATE
 from symchain.samples.stays import LAST_STAGE, Stays
 from symchain.samples.times import Timescale
 from symchain.tables.cells import Stored
@@ -31,8 +31,10 @@ def _otherwise() -> str:
     return f"Name other columns with {flags('time', 'status')}. {visits} {spells}"
 
 
-def _columns(sheet: DataSheet, events: Sequence[str]) -> tuple[int, int]:
+def _columns(sheet: DataSheet) -> tuple[int, int]:
+    events = [names[0] for names in sheet.reading.events.values()]
     stop = sheet.named(events[0]) if events and not sheet.reading.time else time_column(sheet)
+    sheet.heeded.update(["events", "final"])  # each code is one state already
     marks = sheet.given("status") or [i for i in status_columns(sheet) if i != stop]
     for role, absent in (("time", stop is None), ("status", not marks)):
         if absent:
@@ -92,8 +94,8 @@ def _in_sequence(sheet: DataSheet, stays: Stays, final: list[bool]) -> tuple[Sta
     return dataclasses.replace(stays, origin=origin), rows
 
 
-def status_histories(sheet: DataSheet, events: Sequence[str] = ()) -> Histories:
-    stop, status = _columns(sheet.taken_as(_WHAT, {}, _otherwise()), events)
+def status_histories(sheet: DataSheet) -> Histories:
+    stop, status = _columns(sheet.taken_as(_WHAT, {}, _otherwise()))
     who, start = sheet.find("id"), sheet.find("start")
     roles = {"id": who, "start": start, "time": stop, "status": status}
     sheet = sheet.taken_as(_WHAT, roles, _otherwise())

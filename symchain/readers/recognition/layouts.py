@@ -33,9 +33,25 @@ def step_families(sheet: DataSheet) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
+def _events_layout(sheet: DataSheet) -> str:
+    """One event with a time for everyone, beside a status, is a time and a status."""
+    reading, columns = sheet.reading, [name for names in sheet.reading.events.values() for name in names]
+    if reading.layout not in (None, "events", "status", "histories"):
+        raise sheet.error(f"{flag('events')} does not apply to the layout {reading.layout}. Leave one out.")
+    if (
+        len(columns) == 1
+        and (sheet.given("status") or reading.censored)
+        and not sheet[sheet.named(columns[0])].has_nulls()
+    ):
+        return "events" if reading.until or reading.stop else "status"
+    return "events"
+
+
 def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = False) -> str:
     """The choice of reader may have said how to take an ambiguous `square` table, or that this is `follow_up`."""
     reading = sheet.reading
+    if reading.events or sheet.given("event_type"):
+        return _events_layout(sheet)
     if reading.status or reading.censored:
         if reading.layout not in (None, "status", "histories", "events"):
             raise sheet.error(
