@@ -24,6 +24,7 @@ Layout = Literal[
     "intensities",
     "histories",
     "status",
+    "recurrent",
     "changes",
     "spells",
     "events",

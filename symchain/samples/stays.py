@@ -73,21 +73,65 @@ def checked_stays(
 ) -> tuple[Stays, tuple[str, ...]]:
     """The rows sorted, and notes on them. `lines` numbers them as their source did, for errors.
 
-    If `loose`, a row may end in its own state, which is a recurrence, and may start in any state after a gap.
+    If `loose`, a row may end in its own state, which is a recurrence, and may start in any state after a gap. A
+    file's rows, which are those with `lines`, may have no length.
     """
     person, start, order = stays.person, stays.start, None
-    if ((person[1:] < person[:-1]) | ((person[1:] == person[:-1]) & (start[1:] < start[:-1]))).any():
-        order = np.lexsort((np.unique(start, return_inverse=True)[1] if start.dtype == object else start, person))
+    has_instants = lines is not None and bool((stays.stop == start).any())
+    if has_instants or ((person[1:] < person[:-1]) | ((person[1:] == person[:-1]) & (start[1:] < start[:-1]))).any():
+        order = in_order(person, start, stays.stop)
     stays = stays if order is None else stays.take(order)
 
     def place(row: int) -> str:
         row = row if order is None else int(order[row])
         return f"person {plain_label(ids[person[row]])!r}, row {row + 1 if lines is None else lines[row]}"
 
-    return stays, (*_check(stays, labels, place, loose), *caution_near_ties(stays.start, stays.stop))
+    notes = (*_check(stays, labels, place, loose, has_instants), *caution_near_ties(stays.start, stays.stop))
+    if not has_instants:
+        return stays, notes
+    stays, remarks = _staged(stays)
+    return stays, (*notes, *remarks)
 
 
-def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str], loose: bool) -> tuple[str, ...]:
+def in_order(person: np.ndarray, *times: np.ndarray) -> np.ndarray:
+    """The rows by person, and then by each of the times."""
+    keys = [np.unique(x, return_inverse=True)[1] if x.dtype == object else x for x in reversed(times)]
+    return np.lexsort((*keys, person))
+
+
+def _follows(stays: Stays) -> np.ndarray:
+    """The rows that start just when the same person's row before stops."""
+    return np.append(False, (stays.person[1:] == stays.person[:-1]) & (stays.start[1:] == stays.stop[:-1]))
+
+
+def _staged(stays: Stays) -> tuple[Stays, list[str]]:
+    """An event in a row of no length is counted. Where it comes on entering, all who enter then are at risk of it."""
+    notes = []
+    if (empty := (stays.start == stays.stop) & (stays.end < 0)).any():
+        notes.append(f"{empty.sum():,} censored rows have no length, and are left out.")
+        stays = stays.take(~empty)
+    ends_the_last = (stays.start == stays.stop) & _follows(stays) & (np.roll(stays.end, 1) < 0)
+    stays = dataclasses.replace(stays, end=np.where(np.roll(ends_the_last, -1), np.roll(stays.end, -1), stays.end))
+    stays = stays.take(~ends_the_last)
+    instant, follows = stays.start == stays.stop, _follows(stays)
+    if not instant.any():
+        return stays, notes
+    entering = np.where(~follows & np.isin(stays.start, stays.start[instant & ~follows]), 0, LAST_STAGE)
+    leaving = np.where(stays.end < 0, LAST_STAGE, 1)
+    for row in np.flatnonzero(instant & follows).tolist():
+        leaving[row] = leaving[row - 1] + 1
+    if leaving[instant].max() >= LAST_STAGE:
+        raise SymchainError(f"Someone has over {LAST_STAGE - 1} events at one time. Check the times.")
+    entering = np.where(follows, np.roll(leaving, 1), entering)
+    for rows, when in ((instant & ~follows, "entry"), (instant & follows, "the person's event before")):
+        if rows.any():
+            notes.append(f"{rows.sum():,} events happen at the time of {when}, and are counted.")
+    return dataclasses.replace(stays, stages=np.column_stack([entering, leaving])), notes
+
+
+def _check(
+    stays: Stays, labels: Sequence[State], place: Callable[[int], str], loose: bool, has_instants: bool
+) -> tuple[str, ...]:
     same = np.append(False, stays.person[1:] == stays.person[:-1])
     previous, left_in = stays.stop, stays.origin
     if same.any():
@@ -100,7 +144,7 @@ def _check(stays: Stays, labels: Sequence[State], place: Callable[[int], str], l
             "the times are reversed: it starts at {start} and stops at {stop}. Correct them.",
         ),
         (
-            stays.stop == stays.start,
+            (stays.stop == stays.start) & (not has_instants),
             "it starts and stops at {start}, so nobody is at risk in it. Remove it, or give events that share a "
             "time as one row a person (read_events).",
         ),

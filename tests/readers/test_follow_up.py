@@ -264,3 +264,49 @@ def test_no_advice_leads_to_a_biased_answer(data):
     assert share(sc.read_events(data / "myeloid.csv", "death").to_histories(), 365, "death") == pytest.approx(
         0.26906046
     )
+
+
+RECURRENT = "id,time,status / 1,2,1 / 1,5,1 / 1,10,0 / 2,8,0 / 3,3,1 / 3,9,0 / 4,10,0"
+
+
+@pytest.mark.parametrize("options", [{}, {"status": "status"}, {"layout": "recurrent"}])
+def test_recurrent_events_follow_one_another(options):
+    histories = sc.read_histories(lines(RECURRENT), **options)
+    assert [row[1:] for row in histories.table().rows[:3]] == [(0, 2, "0", "1"), (2, 5, "1", "1"), (5, 10, "1", None)]
+    assert "at time 6: 50.0%" in repr(sc.report(lines(RECURRENT), horizon=6, **options))
+
+
+def test_two_recurrences_at_one_time_both_count():
+    histories = sc.read_histories(lines(RECURRENT + " / 1,5,1 / 4,10,1"), layout="recurrent")
+    assert histories.transitions == {("0", "1"): 3, ("1", "1"): 2}
+
+
+def test_visits_at_which_0_is_an_end_are_no_recurrences():
+    text = "id,time,status / 1,0,1 / 1,1,1 / 1,2,0 / 2,0,1 / 2,1,0"
+    assert list(sc.read_paths(lines(text))) == [["1", "1", "0"], ["1", "0"]]
+
+
+@pytest.mark.parametrize(("censoring", "options"), [("censor", {}), ("(s0)", {}), ("out", {"censored": "out"})])
+def test_survivals_istate_layout(censoring, options):
+    text = f"id,tstart,tstop,istate,event / 1,0,3,entry,pcm / 1,3,5,pcm,death / 2,0,4,entry,{censoring}"
+    assert sc.read_histories(lines(text), **options).transitions == {("entry", "pcm"): 1, ("pcm", "death"): 1}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,entry,exit,status / 1,2000-01-01,2000-01-01,1 / 2,2000-01-01,2001-01-01,1 / 3,2001-01-01,2003-01-01,0",
+        "id,start,stop,from,to / 1,0,0,0,1 / 2,0,366,0,1 / 3,0,730,0,",
+        "id,start,stop,status / 1,0,0,1 / 2,366,366,1 / 2,0,366,0 / 3,0,730,0 / 3,730,730,0",
+    ],
+)
+def test_an_event_on_the_day_of_entry_is_counted(text):
+    histories = sc.read_histories(lines(text))
+    assert [share(histories, time, "1") for time in (0, 400)] == pytest.approx([1 / 3, 2 / 3])
+    assert sc.nelson_aalen(histories, ("0", "1")).at(400).value == pytest.approx(1 / 3 + 1 / 2)
+    assert "1 events happen at the time of entry, and are counted." in histories.notes
+
+
+def test_two_moves_on_one_day_keep_their_order():
+    histories = sc.read_histories(lines("id,start,stop,from,to / 1,4,4,b,c / 1,0,4,a,b / 2,0,9,a,"))
+    assert [share(histories, 4, state) for state in "abc"] == [0.5, 0, 0.5]

@@ -17,11 +17,13 @@ from symchain.readers.options import flags, usual
 from symchain.samples.states import END_STATE
 from symchain.tables.storage import plain_name
 
-_CENSORING = re.compile(r"0|false|f|no|n|none|no ?event|event.?free|alive|living|\W*(right.?)?cens(or|ored|oring)?\W*")
+_CENSORING = re.compile(
+    r"0|false|f|no|n|none|no ?event|event.?free|alive|living|\(s0\)|\W*(right.?)?cens(or|ored|oring)?\W*"
+)
 _NAMED_FOR_CENSORING = ("cens", "censor", "censored", "cnsr")
 _TIME_NAMES = (
     *(name for name in (*usual("stop"), *usual("until")) if not name.startswith("censor")),
-    *"survtime survival duration days weeks months years day week month t fu".split(),  # noqa: SIM905
+    *"survtime survival duration days weeks months years hours minutes day week month t fu".split(),  # noqa: SIM905
 )
 _TIME_WORD = re.compile(r"^time(to)?|(time|days|months|years|date)$")
 _STATUS_WORD = re.compile(r"^(status|event)|(status|stat|event|ind|flag|s)$")

@@ -211,9 +211,5 @@ def own_times(
     return clock.in_units(), clock.unit
 
 
-def in_order(person: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return np.lexsort((np.unique(times, return_inverse=True)[1] if times.dtype == object else times, person))
-
-
 def is_indicator(cells: pl.Series) -> bool:
     return bool(len(cells.drop_nulls()) and cells.str.contains(r"(?i)^([01]([.,]0+)?|true|false)$").all())

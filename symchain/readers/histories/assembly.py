@@ -36,6 +36,8 @@ def histories_of(
         )
     except SymchainError as error:
         raise sheet.error(str(error)) from None
+    if not len(stays.person):
+        raise sheet.error("nobody is followed for any time. Check the columns of times.")
     check_ends(sheet, labels, stays.origin, stays.end)
     sheet.notes.append(
         f"Read {sheet.name} as the histories of {len(roster.ids):,} people, from {how}; states {listing(labels)}."

@@ -12,12 +12,13 @@ from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import encode_cells, people_of
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import as_status, read_status, status_columns
-from symchain.readers.columns.times import in_order, is_indicator, own_times
+from symchain.readers.columns.times import is_indicator, own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout, column_flag
+from symchain.readers.recognition.follow_up import entered_column
 from symchain.samples.histories import Histories
-from symchain.samples.stays import Stays
+from symchain.samples.stays import Stays, in_order
 from symchain.samples.times import Timescale
 from symchain.tables.storage import plain_name
 
@@ -58,7 +59,8 @@ def _one_row_a_stay(sheet: DataSheet, stays: Stays, happened: np.ndarray) -> tup
 
 def interval_histories(sheet: DataSheet) -> Histories:
     sheet = sheet.taken_as("one row a stay", {}, _OTHERWISE)
-    stop, origin, end = (sheet.require(role) for role in ("stop", "from_", "to"))
+    stop, origin, end = sheet.require("stop"), sheet.require("from_"), entered_column(sheet)
+    end, is_status = sheet.require("to") if end is None else end, end != sheet.find("to")
     (person, ids), start = people_of(sheet, who := sheet.find("id")), sheet.find("start")
     roles = {"id": who, "start": start, "stop": stop, "from": origin, "to": end}
     sheet = sheet.taken_as("one row a stay", roles, _OTHERWISE)
@@ -77,6 +79,8 @@ def interval_histories(sheet: DataSheet) -> Histories:
         )
     left, entered = sheet.labelled(origin), sheet.labelled(end)
     censored = entered.str.contains(r"(?i)^\W*cens(or|ored|oring)?\W*$").fill_null(False)
+    if is_status or (sheet.reading.censored and not status_columns(sheet) and not sheet.reading.status):
+        censored, is_status = pl.Series(read_status(sheet, end)[0] < 0), True
     codes, labels = encode_cells(sheet, pl.concat([left, entered.set(censored, None)]))
     stays, rows = Stays(person, *times, *codes.reshape(2, -1)), np.arange(len(person))
     if "0" in entered and "0" not in left:
@@ -85,9 +89,9 @@ def interval_histories(sheet: DataSheet) -> Histories:
         sheet.caution(
             "There is no id, so each row is a person.", Remedy("If people have several, give {}.", "id", "COLUMN")
         )
-    if (status := _status(sheet, roles, stays)) is not None:
+    if (status := None if is_status else _status(sheet, roles, stays)) is not None:
         stays, rows = _one_row_a_stay(sheet, stays, read_status(sheet, status)[0] >= 0)
-    elif sheet.reading.censored:
+    elif sheet.reading.censored and not is_status:
         sheet.require("status")
     used = [*roles.values(), status]
     roster = roster_of(sheet, used, person, ids, times[0])

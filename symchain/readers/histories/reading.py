@@ -28,6 +28,8 @@ def sheet_histories(sheet: DataSheet, layout: str, purpose: Purpose) -> Historie
     if layout in ("histories", "status"):
         several = not sheet.reading.events and len(event_pairs(sheet)) > 1
         return sheet_events(sheet, purpose) if several else status_histories(sheet)
+    if layout == "recurrent":
+        return status_histories(sheet, recurrent=True)
     if layout == "spells":
         return spell_histories(sheet)[0]
     if layout == "events":

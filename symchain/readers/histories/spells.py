@@ -8,13 +8,13 @@ from symchain.findings import Remedy, worded
 from symchain.readers.columns.labels import encode_cells, encode_ids
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of
-from symchain.readers.columns.times import in_order, own_times
+from symchain.readers.columns.times import own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
-from symchain.samples.stays import Stays
+from symchain.samples.stays import Stays, in_order
 from symchain.samples.times import Timescale
 from symchain.tables.columns import column
 from symchain.tables.storage import DAYS_IN

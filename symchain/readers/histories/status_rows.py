@@ -11,13 +11,13 @@ from symchain.findings import Finding, Remedy, flag
 from symchain.readers.columns.labels import people_of, renamed
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import read_status, status_columns, time_column
-from symchain.readers.columns.times import in_order, own_times
+from symchain.readers.columns.times import own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
 from symchain.readers.options import as_layout, column_flag, flags
 from symchain.samples.histories import Histories
 from symchain.samples.states import END_STATE
-from symchain.samples.stays import LAST_STAGE, Stays
+from symchain.samples.stays import LAST_STAGE, Stays, in_order
 from symchain.samples.times import Timescale
 from symchain.tables.cells import Stored
 from symchain.tables.storage import plain_name
@@ -72,17 +72,36 @@ def _from_time_zero(sheet: DataSheet, stays: Stays, ids: list[str]) -> tuple[Sta
     return (dataclasses.replace(stays, stages=stages) if (stays.stop == 0).any() else stays), rows
 
 
+def _one_after_another(sheet: DataSheet, stays: Stays) -> Stays:
+    """Each row starts where the person's one before stops. Of two at one time, censoring or an end comes last."""
+    if (negative := stays.stop < stays.start).any():
+        raise sheet.error("the time is before the start. Correct it.", negative.argmax())
+    rows = in_order(stays.person, stays.stop)
+    latest = np.zeros(stays.person.max() + 1, dtype=stays.stop.dtype)
+    latest[stays.person[rows]] = stays.stop[rows]
+    if (early := (stays.end < 0) & (stays.stop < latest[stays.person])).any():
+        sheet.caution(f"{early.sum():,} censored rows are not a person's last, and only extend the observation.")
+    recurs = np.isin(stays.end, stays.end[(stays.stop < latest[stays.person]) & (stays.end >= 0)])
+    rows = in_order(stays.person, stays.stop, np.where(stays.end < 0, 2, ~recurs))
+    start = stays.start.copy()
+    later = np.flatnonzero(np.diff(stays.person[rows]) == 0)
+    start[rows[later + 1]] = stays.stop[rows[later]]
+    if unclosed := int(recurs[rows[np.append(np.diff(stays.person[rows]) != 0, True)]].sum()):
+        sheet.caution(
+            f"{unclosed:,} people are last seen at an event that recurs, so any time after it is lost. If they were "
+            "followed longer, add a censored row for each."
+        )
+    return dataclasses.replace(stays, start=start)
+
+
 def _in_sequence(sheet: DataSheet, stays: Stays, final: list[bool]) -> tuple[Stays, np.ndarray]:
     """Each row is spent in the state that the person's last event entered."""
-    rows = in_order(stays.person, stays.start)
-    if (empty := (stays.start == stays.stop) & (stays.end < 0)).any():
-        sheet.notes.append(f"{empty.sum():,} censored rows have no length, and are left out.")
-        rows = rows[~empty[rows]]
+    rows = in_order(stays.person, stays.start, stays.stop, np.append(final, True)[stays.end])
     stays, places = stays.take(rows), np.arange(len(rows))
     first = np.maximum.accumulate(places * (np.diff(stays.person, prepend=-1) != 0))
     last_event = np.append(-1, np.maximum.accumulate(np.where(stays.end >= 0, places, -1)))[:-1]
     origin = np.where(last_event >= first, stays.end[last_event], 0)
-    if later := int((origin > 0).sum()):
+    if later := int(((origin > 0) & ((stays.start < stays.stop) | (stays.end >= 0))).sum()):
         remark = (
             f"{later:,} rows follow an event, and are time in the state that it entered. A repeated code is a "
             f"recurrence."
@@ -94,7 +113,8 @@ def _in_sequence(sheet: DataSheet, stays: Stays, final: list[bool]) -> tuple[Sta
     return dataclasses.replace(stays, origin=origin), rows
 
 
-def status_histories(sheet: DataSheet) -> Histories:
+def status_histories(sheet: DataSheet, recurrent: bool = False) -> Histories:
+    """If `recurrent`, a person has a row for each event, and one for the end of observation."""
     stop, status = _columns(sheet.taken_as(_WHAT, {}, _otherwise()))
     who, start = sheet.find("id"), sheet.find("start")
     roles = {"id": who, "start": start, "time": stop, "status": status}
@@ -110,7 +130,13 @@ def status_histories(sheet: DataSheet) -> Histories:
     begins = np.zeros_like(times[0]) if start is None else times[0]
     stays = Stays(person, begins, times[-1], np.zeros_like(codes), np.where(codes < 0, -1, codes + 1))
     final = [False, *(bool(END_STATE.search(f"{sheet.header[status]} {label}")) for label in entered)]
-    stays, rows = _from_time_zero(sheet, stays, ids) if start is None else _in_sequence(sheet, stays, final)
+    if recurrent:
+        stays = _one_after_another(sheet, stays)
+    starts = stays.start
+    if start is None and not recurrent:
+        stays, rows = _from_time_zero(sheet, stays, ids)
+    else:
+        stays, rows = _in_sequence(sheet, stays, final)
     others = [
         i
         for i in sheet.others(clocks)
@@ -120,6 +146,8 @@ def status_histories(sheet: DataSheet) -> Histories:
         names = listing(sheet.header[i] for i in others)
         remedy = Remedy("If so, name each event's column with {}.", "events", python="read_events(..., events=[...])")
         sheet.notes.append(Finding(f"{names} may hold the times of other events.", remedy))
-    roster = roster_of(sheet, list(roles.values()), person, ids, begins)
+    roster = roster_of(sheet, list(roles.values()), person, ids, starts)
     clock = Timescale(sheet.header[stop] if start is None and not sheet.reading.origin else None, unit)
-    return histories_of(sheet, stays, rows, labels, roster, sheet.described(_WHAT, roles), clock)
+    return histories_of(
+        sheet, stays, rows, labels, roster, sheet.described("recurrent events" if recurrent else _WHAT, roles), clock
+    )

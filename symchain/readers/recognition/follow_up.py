@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from symchain.readers.columns.labels import canonical
 from symchain.readers.columns.status import event_pairs, means_censoring, status_columns, time_column
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
+from symchain.tables.columns import column
 from symchain.tables.storage import plain_name
 
 _STEP_STEM = re.compile(r"(t|time|wave|visit|step|state|status|stage|day|week|month|year|period|cycle|[ywvsqm])?\d.*")
@@ -21,7 +23,9 @@ _MOST_IN_CLUSTER = 4
 
 def _is_series(sheet: DataSheet, time: int) -> bool:
     """Whether a table of just a time and a status counts its rows off in mostly equal steps."""
-    times = sheet[time].cast(pl.Float64, strict=False).to_numpy()
+    times = column(sheet, time).values
+    if times is None or column(sheet, time).kind == "date":
+        times = np.full(len(sheet.lines), np.nan)
     if len(sheet.others([])) > 2 or sheet[time].n_unique() < len(times) or len(times) < 2:
         return False
     gaps = np.diff(times)
@@ -48,18 +52,93 @@ def _is_clustered(sheet: DataSheet, person: int, time: int, status: int) -> bool
     return min(spans["first"].n_unique(), spans["span"].n_unique()) > _MOST_IN_CLUSTER
 
 
+def entered_column(sheet: DataSheet) -> int | None:
+    """The states entered: the to column; or, as R's survival has it, an event that is named as the from states are."""
+    if (to := sheet.find("to")) is not None or (origin := sheet.find("from_")) is None:
+        return to
+    left = set(map(canonical, sheet.labelled(origin).drop_nulls().unique()))
+    for index in sheet.given("status") or status_columns(sheet):
+        entered = set(map(canonical, sheet.labelled(index).drop_nulls().unique()))
+        named = plain_name(sheet.header[origin]) == "istate" or sheet.reading.from_
+        if index != origin and not is_indicator(sheet[index]) and (named or entered & left):
+            return index
+    return None
+
+
+@dataclass(frozen=True)
+class StatusRows:
+    """The shape of a table in which people have several rows of a time and a status."""
+
+    censored_only_last: bool  # there is censoring, and nobody has a row after it
+    all_closed: bool  # everyone's last row is censoring, or an event that no row ever follows
+    scheduled: bool  # the rows start together, or are equal steps apart, as visits are
+    equally_many: bool
+    rising: bool  # each person's times stand in order
+
+
+def status_rows(sheet: DataSheet, person: int, time: int, status: int) -> StatusRows | None:
+    if (times := column(sheet, time).values) is None or np.isnan(times).any():
+        return None
+    cells = sheet.labelled(status)
+    declared = sheet.spellings(status, sheet.reading.censored)
+    codes = [x for x in cells.drop_nulls().unique() if (x in declared if declared else means_censoring(canonical(x)))]
+    rows = pl.DataFrame({"id": sheet[person], "time": times, "code": cells}).with_columns(
+        censored=pl.col("code").is_in(codes), last=pl.col("time") == pl.max("time").over("id")
+    )
+    followed = rows.filter(~pl.col("last"))
+    people = rows.group_by("id").agg(
+        first=pl.min("time"),
+        size=pl.len(),
+        closed=(pl.col("last") & ~pl.col("code").is_in(followed["code"].unique().to_list())).any(),
+        rising=(pl.col("time").diff() >= 0).all(),
+    )
+    gaps = rows.sort("id", "time").select(pl.col("time").diff().over("id").round(9)).to_series().drop_nulls()
+    together = people["first"].value_counts()["count"].to_numpy().max() > max(1, len(people) / 2)
+    return StatusRows(
+        censored_only_last=bool(rows["censored"].any() and len(followed) and not followed["censored"].any()),
+        all_closed=people["closed"].all(),
+        scheduled=bool(together or (len(gaps) > 2 and gaps.n_unique() == 1)),
+        equally_many=people["size"].n_unique() == 1,
+        rising=people["rising"].all(),
+    )
+
+
+def is_recurrent(sheet: DataSheet) -> bool:
+    """Whether people have a row for each event, and a last one that closes their observation."""
+    person, time = sheet.find("id"), time_column(sheet)
+    marks = sheet.given("status") or [i for i in status_columns(sheet) if i != time]
+    if person is None or time is None or not marks or sheet.reading.state or len(sheet.given("time")) > 1:
+        return False
+    if (start := sheet.find("start")) is not None and _changes_within(sheet, person, start):
+        return False
+    shape = status_rows(sheet, person, time, marks[0]) if sheet[person].n_unique() < len(sheet.lines) else None
+    if shape is None or shape.equally_many or (shape.scheduled and not sheet.reading.status):
+        return False
+    return shape.censored_only_last and shape.all_closed
+
+
+def _changes_within(sheet: DataSheet, person: int, index: int) -> bool:
+    return index != person and sheet.cells[:, [person, index]].n_unique() > sheet[person].n_unique()
+
+
 def follow_up_layout(sheet: DataSheet, families: list[list[int]], asked: bool) -> str | None:
-    """ "status" or "spells", if the table is one of them. If histories were `asked` for, it is never a series."""
+    """The layout, if the table has a status or spells. If histories were `asked` for, it is never a series."""
     stepped = any(_STEP_STEM.fullmatch(plain_name(sheet.header[family[0]])) for family in families)
     person, start, time = sheet.find("id"), sheet.find("start"), time_column(sheet)
     several = person is not None and sheet[person].n_unique() < len(sheet.lines)
     marks = [] if sheet.reading.state else [i for i in status_columns(sheet) if i != time]
     if sheet.reading.columns or (stepped and not several and not asked):
         return None
-    if start is not None and time is not None:
-        moving = person is not None and sheet.cells[:, [person, start]].n_unique() > sheet[person].n_unique()
-        if several and moving:
-            return _interval_layout(sheet, marks, several)
+    if (
+        several
+        and person is not None
+        and start is not None
+        and time is not None
+        and _changes_within(sheet, person, start)
+    ):
+        return _interval_layout(sheet, marks, several)
+    if several and is_recurrent(sheet):
+        return "recurrent"
     if several and marks and person is not None and time is not None and _is_clustered(sheet, person, time, marks[0]):
         return "status"
     if several or sheet.reading.state:

@@ -11,7 +11,7 @@ from symchain.readers.columns.observations import series_column
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import flags
-from symchain.readers.recognition.follow_up import follow_up_layout
+from symchain.readers.recognition.follow_up import entered_column, follow_up_layout, is_recurrent
 from symchain.readers.recognition.square import listed_ends, square_layout
 from symchain.readers.recognition.strings import joined_column
 from symchain.tables.dates import MONTH_NAME
@@ -53,11 +53,15 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
     if reading.events or sheet.given("event_type"):
         return _events_layout(sheet)
     if reading.status or reading.censored:
-        if reading.layout not in (None, "status", "histories", "events"):
+        if reading.layout not in (None, "status", "recurrent", "histories", "events"):
             raise sheet.error(
                 f"{flags('status', 'censored')} do not apply to the layout {reading.layout}. Leave one out."
             )
-        return reading.layout or ("status" if None in (sheet.find("from_"), sheet.find("to")) else "histories")
+        if reading.layout:
+            return reading.layout
+        if sheet.find("from_") is not None and entered_column(sheet) is not None:
+            return "histories"
+        return "recurrent" if is_recurrent(sheet) else "status"
     if reading.layout:
         return reading.layout
     if not (reading.columns or reading.state or reading.time or reading.from_) and (
@@ -73,6 +77,8 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
         if sheet.find("stop") is not None:
             return "histories"
         return "matrix" if sheet.find("probability") is not None and sheet.find("count") is None else "counts"
+    if sheet.find("stop") is not None and sheet.find("from_") is not None and entered_column(sheet) is not None:
+        return "histories"
     if found := follow_up_layout(sheet, families, follow_up):
         return found
     timeless = sheet.find("time") is None and not (reading.time or reading.columns or families)
@@ -122,7 +128,7 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
 
 def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
     readers = {"matrix": "chain", "intensities": "chain"} | dict.fromkeys(("long", "wide", "joined"), "paths")
-    readers |= dict.fromkeys(("status", "changes", "spells"), "histories")
+    readers |= dict.fromkeys(("status", "recurrent", "changes", "spells"), "histories")
     reader = f"read_{readers.get(layout, layout)}" + (" or read_visits" if layout == "long" else "")
     remedy = worded(python=f"Use {reader}, or say", command="Say")
     return sheet.error(
