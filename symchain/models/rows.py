@@ -70,14 +70,17 @@ def _frame_as_mapping(frame: Any) -> dict[State, dict[State, Share]]:
     columns = list(table.columns)
     rows = table.rows()
     index = getattr(frame, "index", None)
-    if len(columns) == len(rows) + 1:
+    indexed = index is not None and type(index).__name__ != "RangeIndex"
+    if index is not None and indexed and set(map(str, index)) <= set(map(str, columns)):
+        labels = list(index)  # as in a crosstab, where a state that is never left has no row
+    elif len(columns) == len(rows) + 1:
         labels = [row[0] for row in rows]
         columns = columns[1:]
         rows = [row[1:] for row in rows]
     elif len(columns) != len(rows):
         raise SymchainError(f"The data frame has {len(rows)} rows and {len(columns)} columns; it must be square.")
     else:
-        labels = columns if index is None or type(index).__name__ == "RangeIndex" else list(index)
+        labels = list(index) if index is not None and indexed else columns
     by_text = {str(label): label for label in States(labels).labels}
     columns = [by_text.get(str(column), column) for column in columns]
     return {label: dict(zip(columns, row)) for label, row in zip(labels, rows)}
