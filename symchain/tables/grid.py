@@ -41,6 +41,9 @@ def _delimiter(text: str) -> str:
     sample = "\n".join(line for line in text[: 1 << 16].split("\n")[:_SAMPLE_ROWS] if not line.startswith("#"))
     splits = {sign: sum(len(row) > 1 for row in _reader(sample, sign)) for sign in "\t;|,"}
     most, (head, *rows) = max(splits.values()), sample.strip().split("\n")
+    widths = {len(row) for row in _reader(sample, ",") if row}
+    if len(widths) == 1 and widths != {1} and not any(sign in head for sign in "\t;|"):
+        return ","  # any other sign is then inside cells
     # Under a header of one word, spaces may be inside the cells of a single column.
     if (
         not most
