@@ -80,7 +80,8 @@ class HistoryAnalysis(Analysis):
         result.table(histories.summary())
         result.notes(histories.notes)
         result.heading("State probabilities")
-        requests = sections.for_each_target(result, generator, request)
+        start = sections.common_start(histories.inner.states, stays.origin[np.diff(stays.person, prepend=-1) != 0])
+        requests = sections.for_each_target(result, generator, request, start)
         shown = [state for one in requests for state in one.target]
         occupation = aalen_johansen(histories, request.start)
         rounded = sections.milestones(horizon, whole=False, asked=request.horizon is not None)

@@ -141,7 +141,9 @@ class LikelihoodAnalysis(Analysis):
         result.notes(self.data.notes)
         result.notes(caution(note.found, *note.remedies) for note in self._inexact())
         result.heading("Time to the event")
-        requests = sections.for_each_target(result, fitted.model, request)
+        segments = fitted.inner.segments
+        start = sections.common_start(segments.states, segments.rows.origin[fitted.inner.firsts])
+        requests = sections.for_each_target(result, fitted.model, request, None if segments.roster is None else start)
         for one in requests:
             curve, name = self.reached(one), wording.route(one)
             times, notes = _times([curve], one.horizon)

@@ -106,7 +106,8 @@ class PathAnalysis(CountAnalysis):
         result.notes(paths.notes)
         _who_is_where(result, paths, outline)
         result.blocks += chain.blocks
-        requests = sections.for_each_target(result, fitted.chain, request)
+        start = sections.common_start(paths.inner.states, paths.inner.firsts)
+        requests = sections.for_each_target(result, fitted.chain, request, start)
         if not _survives_checks(result, paths, requests):
             outline = dataclasses.replace(outline, basis=LIFE_TABLE)
         result.heading("Time to the event")

@@ -7,6 +7,8 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from symchain.aliases import ByLabel, Label, State
 from symchain.analysis.request import Request
 from symchain.analysis.result import Result
@@ -19,6 +21,7 @@ from symchain.findings import Remedy
 from symchain.models.model import Model
 from symchain.models.process import Process
 from symchain.samples.cohort import People
+from symchain.samples.states import States
 
 Sample = TypeVar("Sample", bound=People)
 
@@ -50,13 +53,26 @@ def milestones(horizon: float, whole: bool = True, asked: bool = False) -> list[
     return [*multiples, horizon]
 
 
-def for_each_target(result: Result, model: Process, request: Request) -> list[Request]:
-    """The target that was asked for; or else the absorbing states, each alone; or else the first few states."""
+def common_start(states: States, firsts: np.ndarray) -> State | None:
+    """The state that everyone begins in, if there is one. `firsts` has the code of each person's first."""
+    return states.labels[firsts[0]] if len(firsts) > 1 and (firsts == firsts[0]).all() else None
+
+
+def for_each_target(result: Result, model: Process, request: Request, start: State | None = None) -> list[Request]:
+    """The target that was asked for; or else the absorbing states, each alone; or else other states.
+
+    `start` is where everyone begins, which is no target.
+    """
     if request.target:
         return [request]
-    absorbing = model.absorbing_states()
-    chosen = [state for state in absorbing or model.states if state not in request.taboo][:_MOST_TARGETS]
-    what = "the states that are never left" if absorbing else "the states, one at a time"
+    start = start if request.start is None else None
+    allowed = [state for state in model.states if state not in request.taboo and state != start]
+    if ends := [state for state in model.absorbing_states() if state in allowed]:
+        chosen, what = ends[:_MOST_TARGETS], "the states that are never left"
+    elif start is not None and allowed:
+        chosen, what = allowed[-1:], f"the last state, as everyone begins in “{start}”"
+    else:
+        chosen, what = allowed[:_MOST_TARGETS], "the states, one at a time"
     result.note(f"No target was named, so this shows the time to {what}.", Remedy("Choose one with {}.", "target"))
     return [dataclasses.replace(request, target=[state]) for state in chosen]
 
