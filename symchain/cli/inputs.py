@@ -16,6 +16,7 @@ from symchain.errors import SymchainError
 if TYPE_CHECKING:  # the commands' help imports this module, and must stay quick
     from symchain.analysis.choice import Kind
     from symchain.analysis.specification import Specification
+    from symchain.readers.options import Options
 
 
 def pairs(given: list[str] | None, example: str) -> dict[str, str]:
@@ -101,16 +102,17 @@ class Inputs:
         streamed: bool = False,
         last: bool = True,
         named: Sequence[object] = (),
+        options: Options | None = None,
     ) -> Kind:
         """What the file holds, as one of the `wanted` kinds. With `streamed`, a large file's counts suffice.
 
-        `named` are the states that the command asks about.
+        `named` are the states that the command asks about, and `options` replace its reading options.
         """
         from symchain.analysis.choice import converted, in_words
         from symchain.models.generator import AnyModel
         from symchain.readers.anything import read_anything
 
-        data, notes = read_anything(file, self.options, self.normalize, streamed, wanted)
+        data, notes = read_anything(file, options or self.options, self.normalize, streamed, wanted)
         note(*notes)
         if isinstance(data, AnyModel):
             self._takes_values = True

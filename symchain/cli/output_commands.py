@@ -60,8 +60,9 @@ def report(
     check_page_name(output)
     shown = states.split(",") if states else ()
     request = Request(target=target or (), start=start, taboo=taboo or (), by=by, horizon=horizon, states=shown)
+    named = [*request.target, *request.taboo, *shown, start]
     result = whole_report(
-        lambda kinds: inputs.load(file, kinds, order, named=[*request.target, *request.taboo, *shown, start]),
+        lambda kinds, options: inputs.load(file, kinds, order, named=named, options=options),
         None if file == "-" else file,
         inputs.options,
         inputs.specification,

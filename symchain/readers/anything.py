@@ -13,9 +13,10 @@ from symchain.aliases import FileSource, TableSource
 from symchain.models.generator import AnyModel
 from symchain.readers.columns.steps import UnevenVisits
 from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.histories.choice import has_changes, sheet_histories
 from symchain.readers.histories.events import Purpose
-from symchain.readers.histories.reading import has_changes, sheet_histories
 from symchain.readers.histories.spells import change_histories, spell_histories, spell_paths
+from symchain.readers.histories.suggestions import read_or_offer
 from symchain.readers.model_file import FORMAT, load_model
 from symchain.readers.options import Options, Reading
 from symchain.readers.paths.reading import sheet_paths
@@ -97,6 +98,7 @@ def read_anything(
     """The data or the model, and notes on how it was read. Where it can be one of several kinds, it is a `wanted`
     one."""
     name, reading = source_name(source), Reading.of(options)
+    file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     source, head = _with_head(source)
     if name.lower().endswith(".toml") or re.search(rb"format\s*=\s*.%b" % FORMAT.encode(), head.replace(b"\0", b"")):
         model = load_model(cast(FileSource, source), normalize=normalize, encoding=reading.encoding)
@@ -106,9 +108,15 @@ def read_anything(
     if counts_suffice and is_large and not reading.weight:
         counts = read_counts(source, **options)
         return counts, [*counts.notes, "The file is large, so only its counts are kept, and the model is not checked."]
-    sheet = read_sheet(source, reading)
-    layout = layout_of(sheet, follow_up=Histories in wanted and Paths not in wanted)
-    if layout in ("matrix", "intensities"):
-        return sheet_model(sheet, normalize), sheet.notes
-    data = _sample(sheet, layout, wanted)
-    return data, data.notes
+
+    def read(sheet: DataSheet) -> tuple[Contents, Sequence[str]]:
+        layout = layout_of(sheet, follow_up=Histories in wanted and Paths not in wanted)
+        if layout in ("matrix", "intensities"):
+            return sheet_model(sheet, normalize), sheet.notes
+        data = _sample(sheet, layout, wanted)
+        return data, data.notes
+
+    def suits(layout: str) -> bool:
+        return (Visits if layout == "visits" else Histories) in wanted
+
+    return read_or_offer(dataclasses.replace(read_sheet(source, reading), file=file), read, suits)

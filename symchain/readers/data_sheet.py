@@ -13,8 +13,8 @@ import polars as pl
 from symchain.aliases import TableSource
 from symchain.errors import SymchainError, listing
 from symchain.findings import Remedy
-from symchain.readers.offers import Offer, question
-from symchain.readers.options import USUAL_NAMES, Reading, column_flag, usual
+from symchain.readers.offers import Offer, declared, question
+from symchain.readers.options import USUAL_NAMES, Options, Reading, column_flag, usual
 from symchain.tables.sheet import Sheet, UsualNames, sheet_pieces
 from symchain.tables.storage import plain_name
 
@@ -26,16 +26,39 @@ _NAMES = UsualNames(
 )
 
 
+class Unclear(SymchainError):
+    """What the columns are for is not known, so other readings are worth offering."""
+
+
 @dataclass(frozen=True)
 class DataSheet(Sheet):
-    """Missing cells are null. `heeded` gathers the declarations that have had an effect."""
+    """Missing cells are null. The `reading` has what the user `asked` for, and any guesses that were added to it.
+
+    `heeded` gathers the declarations that have had an effect, and `record` those that would repeat the reading.
+    """
 
     reading: Reading
     heeded: set[str] = dataclasses.field(default_factory=set)
+    record: dict[str, object] = dataclasses.field(default_factory=dict)
+    asked: Reading | None = None
     file: str | None = None  # the source's name, if it has one
 
+    def with_options(self, options: Options) -> DataSheet:
+        """None takes an option back."""
+        reading = Reading.of({**declared(self.reading), **options})
+        return dataclasses.replace(self, reading=reading, asked=self.asked or self.reading)
+
+    def declare(self, **options: object) -> None:
+        """Record how the table is read. A column may be given by its number."""
+        for name, value in options.items():
+            if value is not None and value != "":
+                self.record[name] = self.header[value] or None if isinstance(value, int) else value
+
+    def unclear(self, problem: str, row: int | np.integer | None = None) -> SymchainError:
+        return Unclear(str(self.error(problem, row)))
+
     def ask(self, problem: str, *offers: Offer, row: int | np.integer | None = None) -> SymchainError:
-        return question(str(self.error(problem, row)), offers, self.reading, self.file)
+        return question(str(self.error(problem, row)), offers, self.asked or self.reading, self.file)
 
     def by_row(self, role: str) -> bool:
         return getattr(self.reading, role) == "row" and "row" not in self.header
@@ -65,7 +88,7 @@ class DataSheet(Sheet):
 
     def require(self, role: str) -> int:
         if (found := self.find(role)) is None:
-            raise self.error(
+            raise self.unclear(
                 f"there is no {role.rstrip('_')} column among {listing(filter(None, self.header))}. "
                 f"Name it with {column_flag(role)}."
             )

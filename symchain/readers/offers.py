@@ -26,6 +26,8 @@ class Offer:
 class Question(SymchainError):
     """A table has more than one plausible reading, or none that is certain. Each line can be pasted as it stands."""
 
+    offers: Sequence[Offer] = ()
+
     def __init__(self, *lines: str) -> None:
         super().__init__(*lines)
         self.lines = lines
@@ -63,9 +65,16 @@ def _flags(options: Options) -> list[str]:
     return found
 
 
+def _plain(value: object) -> object:
+    """As one would write it: a single value needs no list."""
+    if isinstance(value, Mapping):
+        return {name: _plain(part) for name, part in value.items()}
+    return value[0] if isinstance(value, tuple) and len(value) == 1 else value
+
+
 def spelt(options: Options, layout: str, source: str = "...") -> str:
     """As flags; or in Python as a reader's call, since `report` has a `start` of its own."""
-    keywords = [flag(name, value) for name, value in options.items() if value not in (None, (), [], {})]
+    keywords = [flag(name, _plain(value)) for name, value in options.items() if value not in (None, (), [], {})]
     return worded(python=f"sc.{reader_of(layout)}({', '.join([source, *keywords])})", command=" ".join(_flags(options)))
 
 
@@ -93,4 +102,6 @@ def question(problem: str, offers: Sequence[Offer], reading: Reading, file: str 
     lines = [problem]
     for offer in offers:
         lines += [f"If {offer.meaning}:", f"  {whole_command(offer, reading, file)}"]
-    return Question(*lines)
+    asked = Question(*lines)
+    asked.offers = offers
+    return asked

@@ -83,6 +83,8 @@ def flags(*options: str) -> str:
 
 
 def reader_of(layout: str) -> str:
+    if layout == "event times":
+        return "read_events"
     if layout in ("visits", "counts", "sequences"):
         return f"read_{layout}"
     if layout in ("matrix", "intensities"):

@@ -13,6 +13,7 @@ from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of, sample_of
 from symchain.readers.columns.times import since_first
 from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.histories.suggestions import read_or_offer
 from symchain.readers.options import Case, Categories, Duplicates, Labels, OtherOptions, Reading, reader
 from symchain.readers.paths.wide_table import wide_table
 from symchain.readers.recognition.layouts import step_families
@@ -27,6 +28,7 @@ def _from_wide(sheet: DataSheet) -> CodedVisits:
     if table.times is None:
         raise table.sheet.error("the columns' names give no times. Rename them, as in month0, month3 and month12.")
     table.note()
+    sheet.declare(layout="visits")
     person, column = np.nonzero(table.codes >= 0)
     times = since_first(sheet, table.times, table.times.values[:1]).in_units().astype(float)[column]
     return CodedVisits(
@@ -44,6 +46,7 @@ def _from_long(sheet: DataSheet) -> CodedVisits:
     sheet, clock = seen.sheet, seen.roles["time"]
     times = since_first(sheet, seen.clock, seen.clock.values[seen.heads][seen.person]).in_units().astype(float)
     kept = seen.single(seen.clock.values)
+    seen.declare("visits")
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('visits at any times', seen.roles)}.")
     rows = map(seen.in_sheet_order, (seen.person, times))
     roster = roster_of(sheet, list(seen.roles.values()), next(rows), seen.ids, next(rows))
@@ -98,4 +101,4 @@ def read_visits(
         >>> sc.read_visits({"id": [1, 1, 1], "years": [0, 0.8, 2.1], "state": ["a", "a", "b"]}).table().rows[-1]
         ('1', 2.1, 'b')
     """
-    return sheet_visits(read_sheet(source, Reading.of_call(locals())))
+    return read_or_offer(read_sheet(source, Reading.of_call(locals())), sheet_visits)

@@ -17,7 +17,7 @@ from symchain.findings import Audience, addressing, flag_name
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
 from symchain.readers.anything import Contents, Kinds, read_anything
-from symchain.readers.options import HELP, ReportOptions, option_name
+from symchain.readers.options import HELP, Options, ReportOptions, option_name
 from symchain.reports.page import Page
 
 _OWN = ("target", "start", "taboo", "by", "horizon", "covariates", "exact", "given", "width", "states")
@@ -100,8 +100,8 @@ def report(
 
     named = [*request.target, *request.taboo, *request.states, start]
 
-    def load(wanted: Kinds) -> Contents:
-        found = data if isinstance(data, Contents) else read_anything(data, reading, wanted=wanted)[0]
+    def load(wanted: Kinds, options: Options) -> Contents:
+        found = data if isinstance(data, Contents) else read_anything(data, options, wanted=wanted)[0]
         return converted(found, wanted, file or "The input", reading.get("step"), (), named)[0]
 
     with addressing(_AUDIENCE):

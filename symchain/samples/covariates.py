@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _YES_OR_NO = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _MOST_LEVELS = 50
+_MOST_DOSES = 10  # a few values such as "5 mg" that recur are levels
 
 
 def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -135,6 +136,11 @@ def typed(name: str, coded: Covariate, column: columns.Column, numbers: np.ndarr
         return dataclasses.replace(coded, numbers=numbers, notes=(*column.notes, note))
     if all(str(label).casefold() in _YES_OR_NO for label in labels):
         return dataclasses.replace(coded, numbers=np.array([_YES_OR_NO[str(label).casefold()] for label in labels]))
+    if column.has_units and len(labels) > min(_MOST_DOSES, max(2, len(coded.values) / 2)):
+        problem = (
+            f"The covariate {name!r} has units in its cells, as in {labels[0]!r}. Remove them, or declare a category."
+        )
+        return dataclasses.replace(coded, no_term=problem)
     if len(labels) > _MOST_LEVELS:
         problem = (
             f"The covariate {name!r} has {len(labels):,} values, such as {labels[-1]!r}, and is no number. Group "

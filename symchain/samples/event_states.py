@@ -69,7 +69,7 @@ def _remarks(data: RankedEvents) -> list[str]:
         notes.append(f"{earlier:,} events at or before entry set the state at entry, and are not counted.")
     if at_entry := int((observed & (data.when == data.entry[:, None])).sum()):
         notes.append(f"{at_entry:,} events happen at the time of entry, and are counted.")
-    if data.rules.guessed:
+    if data.rules.guessed and len(data.events) > 1:
         found = (
             f"Nobody is followed after {listing(data.rules.guessed)}, so it is final: one state, whatever came before."
         )

@@ -102,7 +102,7 @@ def _with_guessed_final(data: RankedEvents) -> RankedEvents:
     ends = data.never_outlived() & ~data.is_final
     named = ends & np.array([bool(END_STATE.search(str(event))) for event in data.events])
     for candidates in (ends, named):
-        if len(data.events) > 1 and ((data.when < data.never) & (candidates | data.is_final)).sum(axis=1).max() <= 1:
+        if ((data.when < data.never) & (candidates | data.is_final)).sum(axis=1).max() <= 1:
             guessed = tuple(event for event, is_new in zip(data.events, candidates) if is_new)
             return dataclasses.replace(data, rules=dataclasses.replace(data.rules, guessed=guessed))
     return data

@@ -16,7 +16,6 @@ from symchain.tables.sheet import Sheet
 from symchain.tables.storage import Storage
 
 _MEASURED = r"^[-+]?[0-9][0-9.,]*( ?%| [\p{L}°][\p{L}/²2]*|[kmµ]?g|[cm]m|[md][lL]|lbs?|yrs?)$"  # 77 kg
-_MOST_DOSES = 10  # "5 mg" and "10 mg" are levels
 _SAMPLE = 1_000
 
 
@@ -34,6 +33,7 @@ class Column:
     problem: str | None = None  # why what looks like numbers or dates cannot be read as such
     notes: tuple[str, ...] = ()
     plain: pl.Series | None = None  # a number's text, with a decimal point and no grouping
+    has_units: bool = False  # whether every text is like "5 mg"
 
 
 def column(sheet: Sheet, index: int) -> Column:
@@ -46,19 +46,21 @@ def column(sheet: Sheet, index: int) -> Column:
 
 
 def _parsed(sheet: Sheet, index: int) -> Column:
-    cells, levels, plain = sheet[index], _levels(sheet, index), None
+    cells, levels = sheet[index], _levels(sheet, index)
+    is_plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
     try:
-        if _looks_numeric(cells):
-            kind: Literal["number", "date"] = "number"
+        if not is_plain and (moments := dates(sheet, cells)) is not None:
+            found = Column("date", moments.to_numpy() / MICROSECONDS_A_DAY)
+        elif is_plain or _looks_numeric(cells):
             plain = plain_numbers(sheet, cells, sheet.header[index])
-            values = plain.cast(pl.Float64).to_numpy()
-        elif (moments := dates(sheet, cells)) is not None:
-            kind, values = "date", moments.to_numpy() / MICROSECONDS_A_DAY
+            found = Column("number", plain.cast(pl.Float64).to_numpy(), plain=plain)
         else:
-            return Column("category" if levels else "text", levels=levels)
+            found = Column("text", has_units=cells.head(_SAMPLE).str.contains(_MEASURED).all())
     except SymchainError as error:
-        return Column("category", levels=levels) if levels else Column("text", problem=str(error))
-    return Column("category" if levels else kind, values, levels, notes=tuple(sheet.notes), plain=plain)
+        found = Column("text", problem=str(error))
+    if levels:
+        return Column("category", found.values, levels, plain=found.plain)
+    return dataclasses.replace(found, notes=tuple(sheet.notes))
 
 
 def _levels(sheet: Sheet, index: int) -> tuple[str, ...]:
@@ -72,12 +74,10 @@ def _levels(sheet: Sheet, index: int) -> tuple[str, ...]:
 
 def _looks_numeric(cells: pl.Series) -> bool:
     """Whether the cells are numbers but for a few mistakes. Beside 1 and 2, "3+" is a level; "77 kg" is not."""
-    if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
-        return True
     distinct = cells.drop_nulls().unique(maintain_order=True).head(_SAMPLE)
     numeric = distinct.str.normalize("NFKC").str.contains(NUMBER)
     count, strays = int(numeric.sum()), distinct.filter(~numeric)
-    if strays.str.contains(_MEASURED).all() and (count or len(strays) > _MOST_DOSES):
+    if strays.str.contains(_MEASURED).all() and count:
         return True
     return count > len(strays) + 2
 

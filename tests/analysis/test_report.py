@@ -126,7 +126,8 @@ def test_a_command_offers_only_flags_that_exist(run, line):
 
 def test_the_report_names_only_keywords_that_it_has():
     page = sc.report(sc.read_paths(DAYS), covariates=["sex"])
-    offered = {word for finding in page.findings for word in re.findall(r"\b([a-z]+)=", finding)}
+    own = (finding for finding in page.findings if "sc.read_paths(" not in finding)
+    offered = {word for finding in own for word in re.findall(r"\b([a-z]+)=", finding)}
     assert {"target", "model", "covariates"} <= offered <= inspect.signature(sc.report).parameters.keys()
 
 

@@ -103,6 +103,7 @@ def test_dates_are_days():
     ("cells", "options", "message"),
     [
         ([70, "77 kg", 80], {}, "row 3: '77 kg' is not a number"),
+        (["70 kg", "77 kg", "80 kg"], {}, "units in its cells, as in '70 kg'"),
         ([70, 71, 72, 73, "7O"], {}, "row 6: '7O' is not a number"),
         (["1,234", "2,345"], {}, "could be decimal or separate thousands"),
         ([1, 2, 3], {"categories": {"x": [4, 1]}}, "Unknown level '4'"),

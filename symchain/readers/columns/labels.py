@@ -20,7 +20,7 @@ _PLACEHOLDER = re.compile(
     r"[-–—?*]{1,3}|missing|n\.?a\.?|n/?k|dk|unk|unknown|not ?(known|recorded|available|stated|assessed)|don'?t know"
     r"|refused|no answer|9{1,4}|-[1789]|-9{2,4}|77|88|9{1,3}[78]"
 )
-_MOST_NUMBERED = 100
+_MOST_STATES = 50
 _WHOLE = r"^(-?\d+)[.,]0+$"
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -48,12 +48,7 @@ def is_placeholder(label: str, labels: Sequence[str]) -> bool:
 
 
 def _check_states(sheet: DataSheet, labels: list[str]) -> None:
-    numbers = {float(label) for label in labels if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", label)}
-    if len(numbers) > _MOST_NUMBERED or sum(not number.is_integer() for number in numbers) > _MOST_NUMBERED / 5:
-        sheet.caution(
-            f"{len(numbers):,} different numbers are each read as a state.",
-            Remedy("If they are measurements, group them, or name another column with {}.", "state", "COLUMN"),
-        )
+    if len(labels) > _MOST_STATES:  # among so many numbers, 99 is one more
         return
     for label in labels:
         if is_placeholder(label, labels):
@@ -165,7 +160,7 @@ def one_row_each(sheet: DataSheet, column: int | None, advice: str = "Correct it
     person, ids = encode_ids(sheet, column)
     if len(ids) < len(person):
         again = np.setdiff1d(np.arange(len(person)), np.unique(person, return_index=True)[1])[0]
-        raise sheet.error(
+        raise sheet.unclear(
             f"the id {ids[person[again]]!r} comes twice, but each person has one row here. {advice}", again
         )
     return [ids[i] for i in person]

@@ -10,12 +10,16 @@ import numpy as np
 from symchain.errors import listing
 from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import check_ends, encode_cells, encode_ids
+from symchain.readers.columns.plausibility import check_states
+from symchain.readers.columns.repeated_status import status_rows
 from symchain.readers.columns.status import as_status, caution_status, status_columns, time_column
 from symchain.readers.columns.steps import column_clock
 from symchain.readers.columns.times import Clock
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.options import as_layout, flags, usual
 from symchain.tables.storage import plain_name
+
+_TOO_MANY_TO_STAY = 20  # people, none of whom changes state
 
 
 def _otherwise() -> str:
@@ -40,6 +44,10 @@ class Observations:
     @property
     def heads(self) -> np.ndarray:
         return np.diff(self.person, prepend=-1) != 0
+
+    def declare(self, layout: str) -> None:
+        time = "row" if self.roles["time"] is None and self.roles["id"] is not None else self.roles["time"]
+        self.sheet.declare(layout=layout, id=self.roles["id"], time=time, state=self.roles["state"])
 
     def in_sheet_order(self, values: np.ndarray) -> np.ndarray:
         found = np.empty_like(values)
@@ -101,9 +109,23 @@ def _check_constant(sheet: DataSheet, state: int, person: np.ndarray) -> None:
         problem += f" {others[0]!r} does: for the state at each visit, give {flag('state', others[0])}."
     if ends := state in status_columns(sheet) and (end := time_column(sheet)) is not None:
         problem += f" {as_status('For the time to that outcome, give {}.', sheet, state, end)}"
-    if sheet.reading.state is None and (others or (ends and end != sheet.find("time"))):
-        raise sheet.error(problem)
+    is_no_chance = person.max() >= _TOO_MANY_TO_STAY and not sheet.reading.layout
+    if sheet.reading.state is None and (others or is_no_chance or (ends and end != sheet.find("time"))):
+        raise sheet.unclear(problem)
     sheet.caution(problem)
+
+
+def _check_censoring(sheet: DataSheet, who: int | None, time: int | None, state: int) -> None:
+    """A status whose 0 only ever comes last, in rows that follow no schedule, marks censoring and no state."""
+    if sheet.reading.state or sheet.reading.layout or who is None or time is None or state not in status_columns(sheet):
+        return
+    shape = status_rows(sheet, who, time, state)
+    if shape is not None and shape.censored_only_last and not shape.scheduled:
+        name = sheet.header[state]
+        raise sheet.unclear(
+            f"in {name!r} the code for censoring only ever comes last, so these are hardly visits. If they are, give "
+            f"{flag('state', name)}."
+        )
 
 
 def series_column(sheet: DataSheet) -> int | None:
@@ -123,15 +145,15 @@ def _columns(sheet: DataSheet) -> dict[str, int | None]:
     if time is None and who is None and (series := series_column(sheet)) is not None:
         return {"id": None, "time": None, "state": series}
     if time is None and not sheet.by_row("time"):
-        raise sheet.error(
-            f"there is no time column among {listing(sheet.header)}. Name it with {flag('time', 'COLUMN')}, or give "
-            f"{flag('time', 'row')} if each person's rows are consecutive steps."
+        raise sheet.unclear(
+            f"there is no time column among {listing(filter(None, sheet.header))}. Name it with "
+            f"{flag('time', 'COLUMN')}, or give {flag('time', 'row')} if each person's rows are consecutive steps."
         )
     state = sheet.require("state")
     if who is None and time is not None and (sheet[time].n_unique() < len(sheet.lines) or sheet.others([state, time])):
         who = sheet.require("id")
     if len({state, time, who} - {None}) < 3 - (time is None) - (who is None):
-        raise sheet.error(
+        raise sheet.unclear(
             f"the id, the time and the state must be different columns. Name them with {flags('id', 'time', 'state')}."
         )
     return {"id": who, "time": time, "state": state}
@@ -151,6 +173,8 @@ def observations(sheet: DataSheet, what: str = "one row a visit") -> Observation
     assert state is not None
     person, ids = (np.zeros(len(sheet.lines), dtype=np.int64), ["1"]) if who is None else encode_ids(sheet, who)
     codes, labels = encode_cells(sheet, sheet.labelled(state))
+    check_states(sheet, [state], codes, labels)
+    _check_censoring(sheet, who, time, state)
     if len(ids) < len(person) and len(labels) > 1 and not _changes_within(person, codes):
         _check_constant(sheet, state, person)
     caution_status(sheet, list(roles.values()), "it ends nobody's follow-up")

@@ -17,12 +17,15 @@ from symchain.inner import around
 from symchain.readers.columns.covariates import declared_categories, row_covariate
 from symchain.readers.columns.labels import check_heeded
 from symchain.readers.data_sheet import DataSheet
-from symchain.samples.cohort import AboutPeople, People, Roster, with_roster
+from symchain.readers.offers import declared, spelt
+from symchain.readers.shown import Inside, first_people
+from symchain.samples.cohort import People, Roster, with_roster
 from symchain.samples.covariates import Covariate
-from symchain.samples.states import States
+from symchain.samples.ranked_events import RankedEvents
 from symchain.tables.numbers import plain_numbers
 from symchain.tables.storage import plain_name
 
+_ABOUT_CELLS = {"dates", "decimal", "delimiter", "encoding", "sheet", "header", "case", "missing", "duplicates", "snap"}
 _BYTES_A_PERSON = 400
 _REPEATS = " repeats"  # frequencies travel as a covariate until the people are repeated; no header starts with a space
 _LOOKS_LIKE = {
@@ -132,12 +135,18 @@ def roster_of(
     )
 
 
-def sample_of(sheet: DataSheet, kind: type[Sample], inner: AboutPeople, *notes: str) -> Sample:
+def sample_of(sheet: DataSheet, kind: type[Sample], inner: Inside, *notes: str, read_as: str | None = None) -> Sample:
     """The public data, with each person as often as their frequency says."""
-    check_heeded(sheet, getattr(inner, "events", None) or getattr(inner, "states", States(())).labels)
+    check_heeded(sheet, inner.events if isinstance(inner, RankedEvents) else inner.states.labels)
+    roles = {name: value for name, value in declared(sheet.reading).items() if name not in _ABOUT_CELLS}
+    options = {"layout": None, **roles, **sheet.record}
+    shown = [
+        *first_people(inner),
+        f"To declare this reading, give {spelt(options, read_as or str(options['layout']))}.",
+    ]
     covariates = dict(inner.roster.covariates)
     if _REPEATS in covariates:
         repeats = covariates.pop(_REPEATS).values
         inner = with_roster(inner, covariates=covariates).take(people := repeated(sheet, repeats))
         inner = with_roster(inner, ids=range(1, len(people) + 1)) if repeats.max() > 1 else inner
-    return around(kind, inner, notes=tuple(dict.fromkeys([*sheet.notes, *notes])))
+    return around(kind, inner, notes=tuple(dict.fromkeys([*sheet.notes, *notes, *shown])))

@@ -28,6 +28,7 @@ _TIME_NAMES = (
 _TIME_WORD = re.compile(r"^time(to)?|(time|days|months|years|date)$")
 _STATUS_WORD = re.compile(r"^(status|event)|(status|stat|event|ind|flag|s)$")
 _MOST_CODES = 12
+_LEAST_LONGEST = 5
 
 
 def status_columns(sheet: DataSheet) -> list[int]:
@@ -42,7 +43,10 @@ def status_columns(sheet: DataSheet) -> list[int]:
 
 def _holds_codes(sheet: DataSheet, column: int) -> bool:
     cells = sheet[column].drop_nulls().unique()
-    small = cells.str.contains(r"^\d([.,]0+)?$|^\D").all() or plain_name(sheet.header[column]) in ("status", "cause")
+    small = cells.str.contains(r"^\d([.,]0+)?$|^\D|\p{L}").all() or plain_name(sheet.header[column]) in (
+        "status",
+        "cause",
+    )
     return 0 < len(cells) <= _MOST_CODES and small
 
 
@@ -105,7 +109,18 @@ def _declared_censoring(sheet: DataSheet, column: int, names: dict[str, str]) ->
     return found
 
 
-def _censoring(sheet: DataSheet, column: int, names: dict[str, str]) -> list[str]:
+def _last_standing(codes: np.ndarray, labels: list[str], times: np.ndarray) -> str | None:
+    """The code of nearly all who are followed longest, as censoring is when a study closes."""
+    longest = (
+        codes[times >= np.sort(times)[-max(_LEAST_LONGEST, len(times) // 10)]]
+        if len(times) >= 4 * _LEAST_LONGEST
+        else []
+    )
+    counts = np.bincount([code for code in longest if code >= 0], minlength=1)
+    return labels[counts.argmax()] if len(longest) and counts.max() >= 0.9 * len(longest) else None
+
+
+def _censoring(sheet: DataSheet, column: int, names: dict[str, str], likely: str | None) -> list[str]:
     """`names` has each code's declared label."""
     name, labels = sheet.header[column], list(names)
     if sheet.reading.censored:
@@ -123,7 +138,7 @@ def _censoring(sheet: DataSheet, column: int, names: dict[str, str]) -> list[str
             Offer("it means an event", {"censored": labels[0]}),
         )
     if not found and len(labels) == 2 and not sheet[column].has_nulls():
-        first, second = sorted(labels, key=lambda code: bool(END_STATE.search(names[code])))
+        first, second = sorted(labels, key=lambda code: (bool(END_STATE.search(names[code])), code != likely))
         raise sheet.ask(
             f"the codes {listing(labels)} in {name!r} could mean censored and dead, or two causes. Say which code is "
             f"censoring, as in {flag('censored', first)}.",
@@ -131,19 +146,28 @@ def _censoring(sheet: DataSheet, column: int, names: dict[str, str]) -> list[str
             Offer(f"{second!r} is censoring", {"censored": second}),
             Offer("both are causes", {"censored": "none"}),
         )
-    if not found and not sheet[column].has_nulls() and labels != ["1"]:
-        sheet.caution(
-            f"No code in {name!r} means censoring, so everyone has an event: {listing(labels)}.",
-            Remedy("If one does, give {}.", "censored", "CODE"),
+    if found or sheet[column].has_nulls() or labels == ["1"]:
+        return found
+    is_cause = plain_name(name) in ("cause", "eventtype", "outcome", "endpoint")
+    if likely and len(labels) > 1 and not is_cause and not sheet.reading.status and not END_STATE.search(names[likely]):
+        raise sheet.ask(
+            f"no code in {name!r} is known to mean censoring, but those who are followed longest have {likely!r}.",
+            Offer(f"{likely!r} is censoring", {"censored": likely}),
+            Offer(f"all of {listing(labels)} are causes", {"censored": "none"}),
         )
+    sheet.caution(
+        f"No code in {name!r} means censoring, so everyone has an event: {listing(labels)}.",
+        Remedy("If one does, give {}.", "censored", "CODE" if is_cause or likely is None else likely),
+    )
     return found
 
 
-def read_status(sheet: DataSheet, column: int) -> tuple[np.ndarray, list[str]]:
-    """Each row's event, -1 for censoring, and the events' labels."""
+def read_status(sheet: DataSheet, column: int, times: np.ndarray | None = None) -> tuple[np.ndarray, list[str]]:
+    """Each row's event, -1 for censoring, and the events' labels. `times` may show which code is censoring."""
     codes, labels = encode_cells(sheet, sheet.labelled(column), "status")
     names = dict(zip(labels, renamed(sheet, labels, sheet.stored(column))))
-    censoring = _censoring(sheet, column, names)
+    censoring = _censoring(sheet, column, names, None if times is None else _last_standing(codes, labels, times))
+    sheet.record["censored"] = tuple(censoring) or "none"
     if censoring or (labels == ["1"] and plain_name(sheet.header[column]) == "status"):
         sheet.filled(column)
     elif (empty := int((codes < 0).sum())) > 0:

@@ -114,7 +114,7 @@ def _check_numbers(sheet: DataSheet, columns: Sequence[int], values: np.ndarray,
     if possible:
         found = f"T{problem[1:]} They are read as numbers."
         remedy = Remedy("If they are dates, give {}.", "dates", "spreadsheet")
-        if follow_up:
+        if follow_up or likely:
             sheet.caution(found, remedy)
         else:
             sheet.notes.append(Finding(found, remedy))
@@ -199,7 +199,7 @@ def own_times(
     clock = columns_clock(sheet, columns, person)
     if clock.floating and not from_entry:
         if not sheet[columns[0]].str.contains(TIME_OF_DAY).all():
-            raise sheet.error(
+            raise sheet.unclear(
                 f"{sheet.header[columns[0]]!r} holds dates, and there is no start column to count them from. Name it "
                 f"with {column_flag('start')}."
             )

@@ -116,12 +116,12 @@ def _only_two(sheet: DataSheet, until: int | None) -> list[Event]:
         # Of so many people, someone lacks an event or is last seen with it. Otherwise these are measurements.
         plausible = any(sheet[i].has_nulls() or (sheet[i] == sheet[until]).any() for i in columns)
     if not plausible:
-        raise sheet.error(
+        raise sheet.unclear(
             f"it is not clear which of {listing(sheet.header[i] for i in rest)} hold event times. Name each with "
             f"{flag('events')}."
         )
     for name in (sheet.header[i] for i in columns if is_indicator(sheet[i]) and not sheet[i].has_nulls()):
-        raise sheet.error(
+        raise sheet.unclear(
             f"{name!r} holds only 0 and 1, which looks like yes and no. If it is a status, give "
             f"{flag('status', name)}; if these are times, name the events with {flag('events')}."
         )
@@ -182,7 +182,7 @@ def event_columns(sheet: DataSheet, finds_death: bool) -> tuple[list[Event], int
     until = end_column(sheet)
     events = _declared(sheet, until) if named else _only_two(sheet, until)
     if until is None and any(event.status is None and not event.had.all() for event in events):
-        raise sheet.error(
+        raise sheet.unclear(
             "some events were not seen, so the end of observation is needed. Name its column with "
             f"{column_flag('until')}."
         )

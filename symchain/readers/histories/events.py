@@ -16,6 +16,7 @@ from symchain.readers.columns.status import read_status, status_columns, time_co
 from symchain.readers.columns.times import columns_clock, since_first
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.event_columns import Event, event_columns
+from symchain.readers.histories.passed_over import mention_entry, mention_other_events, mention_people
 from symchain.readers.options import column_flag, flags
 from symchain.samples.event_times import EventTimes
 from symchain.samples.ranked_events import Rules, ranked_events
@@ -35,7 +36,9 @@ def _rules(sheet: DataSheet, names: Sequence[str], events: Sequence[Event], purp
     known = {name: name for name in names}
     for name, event in zip(names, events):
         known = {event.name: name, sheet.header[event.time if event.status is None else event.status]: name} | known
-    declared = [x for x in sheet.reading.final if x != "none" or x in known]
+    known = {name.casefold(): event for name, event in known.items()} | known
+    given = [name if name in known or name.casefold() not in known else name.casefold() for name in sheet.reading.final]
+    declared = [x for x in given if x != "none" or x in known]
     if strays := [name for name in declared if name not in known]:
         raise sheet.error(f"in {flag('final')}: {unknown('event', strays[0], names)}")
     sheet.heeded.update(["events", "final"])
@@ -58,6 +61,18 @@ def _each_person(values: np.ndarray, rows: np.ndarray, person: np.ndarray, size:
     return found
 
 
+def _declare(sheet: DataSheet, events: Sequence[Event], until: int | None, final: tuple[str, ...]) -> None:
+    sheet.record.pop("censored", None)  # each status has codes of its own
+    sheet.declare(layout="events", id=sheet.find("id"), start=sheet.find("start"), until=until)
+    if sheet.given("event_type"):
+        sheet.declare(time=events[0].time, status=events[0].status)
+    elif not sheet.given("status") or sheet.reading.events:
+        columns = {x.name: [x.time] if x.status is None else [x.time, x.status] for x in events if not x.ends_follow_up}
+        sheet.declare(events={name: tuple(sheet.header[i] for i in own) for name, own in columns.items()})
+        sheet.declare(status=next((event.status for event in events if event.ends_follow_up), None))
+    sheet.declare(final=final or None)
+
+
 def _event_times(
     sheet: DataSheet, events: Sequence[Event], until: int | None, people: tuple[np.ndarray, list[str]], purpose: Purpose
 ) -> EventTimes:
@@ -66,7 +81,7 @@ def _event_times(
     clock = columns_clock(sheet, used, person)
     if dated := clock.floating:
         if entry is None:
-            raise sheet.error(
+            raise sheet.unclear(
                 f"the times are dates, so a start is needed. Name its column with {column_flag('start')}."
             )
         sheet.filled(entry)
@@ -101,11 +116,17 @@ def _event_times(
     how = "a time and a status for each of" if len(marks) == len(events) else "the times of"
     span = "".join(f", {word} {sheet.header[i]!r}" for word, i in (("from", entry), ("until", until)) if i is not None)
     sheet.notes.append(f"Read {sheet.name} as {len(ids):,} people with {how} {listing(found.events)}{span}.")
-    roster = roster_of(sheet, [sheet.find("id"), *sheet.given("event_type"), *used, *marks], person, ids)
+    taken = [sheet.find("id"), *sheet.given("event_type"), *used, *marks]
+    _declare(sheet, events, until, found.rules.final)
+    mention_people(sheet)
+    mention_entry(sheet, taken, used[-1])
+    if until is not None:
+        mention_other_events(sheet, taken, until)
+    roster = roster_of(sheet, taken, person, ids)
     found = dataclasses.replace(
         found, roster=roster, last_in_ties=found.final_event() if marks else None, clock=Timescale(None, clock.unit)
     )
-    return sample_of(sheet, EventTimes, found, *notes)
+    return sample_of(sheet, EventTimes, found, *notes, read_as=None if purpose.finds_death else "event times")
 
 
 def stacked_events(sheet: DataSheet, purpose: Purpose) -> EventTimes:

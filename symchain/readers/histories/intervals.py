@@ -93,6 +93,8 @@ def interval_histories(sheet: DataSheet) -> Histories:
         stays, rows = _one_row_a_stay(sheet, stays, read_status(sheet, status)[0] >= 0)
     elif sheet.reading.censored and not is_status:
         sheet.require("status")
+    sheet.declare(layout="histories", id=who, start=start, stop=stop, from_=origin, status=end if is_status else status)
+    sheet.declare(to=None if is_status else end)
     used = [*roles.values(), status]
     roster = roster_of(sheet, used, person, ids, times[0])
     how = listing(sheet.header[i] for i in used if i is not None)

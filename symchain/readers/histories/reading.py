@@ -6,42 +6,15 @@ from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 from symchain.aliases import Number, TableSource
-from symchain.readers.columns.observations import observations
-from symchain.readers.columns.status import event_pairs, status_columns
-from symchain.readers.data_sheet import DataSheet, read_sheet
+from symchain.readers.data_sheet import read_sheet
+from symchain.readers.histories.choice import sheet_histories
 from symchain.readers.histories.events import Purpose, sheet_events
-from symchain.readers.histories.intervals import interval_histories
-from symchain.readers.histories.spells import change_histories, spell_histories
-from symchain.readers.histories.status_rows import status_histories
+from symchain.readers.histories.suggestions import read_or_offer
 from symchain.readers.options import Case, Categories, Events, Labels, Layout, OtherOptions, Reading, reader
-from symchain.readers.recognition.layouts import layout_of, wrong_layout
+from symchain.readers.recognition.layouts import layout_of
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
 from symchain.tables.storage import DateOrder, DecimalMark
-
-
-def sheet_histories(sheet: DataSheet, layout: str, purpose: Purpose) -> Histories | EventTimes:
-    if layout == "histories" and (
-        sheet.find("from_") is not None or not (sheet.reading.status or status_columns(sheet))
-    ):
-        return interval_histories(sheet)
-    if layout in ("histories", "status"):
-        several = not sheet.reading.events and len(event_pairs(sheet)) > 1
-        return sheet_events(sheet, purpose) if several else status_histories(sheet)
-    if layout == "recurrent":
-        return status_histories(sheet, recurrent=True)
-    if layout == "spells":
-        return spell_histories(sheet)[0]
-    if layout == "events":
-        return sheet_events(sheet, purpose)
-    if layout == "changes" or (layout == "long" and has_changes(sheet)):
-        return change_histories(sheet)
-    raise wrong_layout(sheet, layout, "event histories")
-
-
-def has_changes(sheet: DataSheet) -> bool:
-    """Whether a long table looks like dated changes of state: no state is repeated, except by a closing row."""
-    return sheet.find("time") is not None and observations(sheet).lists_changes()
 
 
 @reader
@@ -95,7 +68,9 @@ def read_histories(
         ('breathing', 'left', 'ventilated')
     """
     table = read_sheet(source, Reading.of_call(locals()))
-    found = sheet_histories(table, layout_of(table, follow_up=True), Purpose(finds_death=True))
+    found = read_or_offer(
+        table, lambda own: sheet_histories(own, layout_of(own, follow_up=True), Purpose(finds_death=True))
+    )
     return found.to_histories() if isinstance(found, EventTimes) else found
 
 
@@ -145,4 +120,4 @@ def read_events(
         >>> sc.read_events({"id": [1, 2], "ill": [2, None], "dead": [5, 3], "until": [5, 3]}).events
         ('ill', 'dead')
     """
-    return sheet_events(read_sheet(source, Reading.of_call(locals())), Purpose())
+    return read_or_offer(read_sheet(source, Reading.of_call(locals())), lambda own: sheet_events(own, Purpose()))

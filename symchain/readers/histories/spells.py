@@ -8,6 +8,7 @@ from symchain.findings import Remedy, worded
 from symchain.readers.columns.labels import encode_cells, encode_ids
 from symchain.readers.columns.observations import observations
 from symchain.readers.columns.people import roster_of
+from symchain.readers.columns.plausibility import check_states
 from symchain.readers.columns.times import own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
@@ -37,6 +38,7 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
     person, ids = encode_ids(sheet, roles["id"])
     sheet.filled(roles["start"])
     codes, labels = encode_cells(sheet, sheet.labelled(roles["state"], filled=True))
+    check_states(sheet, [roles["state"]], codes, labels)
     times, unit = own_times(sheet, [roles["start"], roles["stop"]], person)
     roster, rows = roster_of(sheet, list(roles.values()), person, ids, times[0]), in_order(person, times[0])
     person, (start, stop), codes = person[rows], times[:, rows], codes[rows]
@@ -57,6 +59,7 @@ def spell_histories(sheet: DataSheet) -> tuple[Histories, bool]:
     stays, kept = _linked(person, start, stop, codes)
     if unseen := int((followed & (np.roll(start, -1) > stop) & (np.roll(codes, -1) != codes)).sum()):
         sheet.caution(f"{unseen:,} changes of state fall in gaps between spells, and are not counted.")
+    sheet.declare(layout="spells", **roles)
     how, clock = sheet.described("spells", roles), Timescale(None, unit)
     return histories_of(sheet, stays.take(kept), rows[kept], labels, roster, how, clock), inclusive and not dated
 
@@ -103,6 +106,8 @@ def change_histories(sheet: DataSheet) -> Histories:
             as_layout("If the rows are visits, read them with {}.", "visits"),
         )
     roster = roster_of(sheet, [*seen.roles.values(), until], everyone, seen.ids, times[0])
+    seen.declare("changes")
+    sheet.declare(until=until)
     how = sheet.described("dated changes of state", seen.roles)
     return histories_of(
         sheet,

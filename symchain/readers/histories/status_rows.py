@@ -7,20 +7,20 @@ import dataclasses
 import numpy as np
 
 from symchain.errors import listing
-from symchain.findings import Finding, Remedy, flag
+from symchain.findings import Remedy, flag
 from symchain.readers.columns.labels import people_of, renamed
 from symchain.readers.columns.people import roster_of
 from symchain.readers.columns.status import read_status, status_columns, time_column
 from symchain.readers.columns.times import own_times
 from symchain.readers.data_sheet import DataSheet
 from symchain.readers.histories.assembly import histories_of
+from symchain.readers.histories.passed_over import mention_entry, mention_events, mention_people
 from symchain.readers.options import as_layout, column_flag, flags
 from symchain.samples.histories import Histories
 from symchain.samples.states import END_STATE
 from symchain.samples.stays import LAST_STAGE, Stays, in_order
 from symchain.samples.times import Timescale
 from symchain.tables.cells import Stored
-from symchain.tables.storage import plain_name
 
 _WHAT = "a time and a status"
 
@@ -38,7 +38,7 @@ def _columns(sheet: DataSheet) -> tuple[int, int]:
     marks = sheet.given("status") or [i for i in status_columns(sheet) if i != stop]
     for role, absent in (("time", stop is None), ("status", not marks)):
         if absent:
-            raise sheet.error(
+            raise sheet.unclear(
                 f"there is no {role} column among {listing(filter(None, sheet.header))}. Name it with "
                 f"{flag(role, 'COLUMN')}."
             )
@@ -55,7 +55,7 @@ def _from_time_zero(sheet: DataSheet, stays: Stays, ids: list[str]) -> tuple[Sta
     """One row a person. An outcome that is only repeated on each of a person's rows counts once."""
     rows = np.unique(stays.person, return_index=True)[1]
     if (differs := (stays.stop != stays.stop[rows][stays.person]) | (stays.end != stays.end[rows][stays.person])).any():
-        raise sheet.error(
+        raise sheet.unclear(
             f"person {ids[stays.person[differs.argmax()]]!r} has several times. If each row runs from time 0, as for "
             f"two eyes, give {flag('id', 'row')}, and the errors take them as independent; if they are different "
             "events, keep the rows of one. If each starts where another stops, name a column of "
@@ -123,7 +123,7 @@ def status_histories(sheet: DataSheet, recurrent: bool = False) -> Histories:
     for column in clocks:
         sheet.filled(column)
     times, unit = own_times(sheet, clocks, person, from_entry=start is not None)
-    codes, entered = read_status(sheet, status)
+    codes, entered = read_status(sheet, status, times[-1] if len(ids) == len(person) else None)
     (first,) = renamed(sheet, ["0"], Stored())
     first = "0" if first in entered else first  # 0 is then the code of an event
     labels = [first, *("event" if label == "0" else label for label in entered)]
@@ -137,16 +137,13 @@ def status_histories(sheet: DataSheet, recurrent: bool = False) -> Histories:
         stays, rows = _from_time_zero(sheet, stays, ids)
     else:
         stays, rows = _in_sequence(sheet, stays, final)
-    others = [
-        i
-        for i in sheet.others(clocks)
-        if plain_name(sheet.header[i]).endswith("time") and sheet[i].null_count() > len(person) / 20
-    ]
-    if others:
-        names = listing(sheet.header[i] for i in others)
-        remedy = Remedy("If so, name each event's column with {}.", "events", python="read_events(..., events=[...])")
-        sheet.notes.append(Finding(f"{names} may hold the times of other events.", remedy))
-    roster = roster_of(sheet, list(roles.values()), person, ids, starts)
+    sheet.declare(layout="recurrent" if recurrent else "status", id=who, start=start, time=stop, status=status)
+    used = list(roles.values())
+    mention_people(sheet)
+    mention_entry(sheet, used, stop)
+    if len(ids) == len(person):
+        mention_events(sheet, used, stop, status, codes >= 0)
+    roster = roster_of(sheet, used, person, ids, starts)
     clock = Timescale(sheet.header[stop] if start is None and not sheet.reading.origin else None, unit)
     return histories_of(
         sheet, stays, rows, labels, roster, sheet.described("recurrent events" if recurrent else _WHAT, roles), clock

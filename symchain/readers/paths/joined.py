@@ -52,6 +52,7 @@ def joined_paths(sheet: DataSheet) -> Paths:
     codes, labels = encode_cells(dataclasses.replace(sheet, lines=sheet.lines[person]), cells)
     linked = np.diff(person) == 0
     check_ends(sheet, labels, codes[:-1][linked], codes[1:][linked])
+    sheet.declare(layout="joined", id=who, state=column)
     how = f"joined by {sign!r}" if sign else "one character each"
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('one string a person', roles)}, {how}.")
     steps = np.arange(len(person)) - (np.cumsum(lengths) - lengths)[person]

@@ -102,6 +102,7 @@ def long_paths(sheet: DataSheet, with_covariates: bool = True) -> Paths:
         clock = dataclasses.replace(clock, scale=Timescale(sheet.header[time], clock.scale.unit))
         _check_other_clocks(sheet, time, seen.rows, heads, steps)
     kept = seen.single(steps)
+    seen.declare("long")
     sheet.notes.append(f"Read {sheet.name} as {sheet.described('one row a visit', seen.roles)}; a step is {words}.")
     if seen.roles["id"] is None and seen.roles["state"] in status_columns(sheet):
         sheet.caution(

@@ -8,6 +8,7 @@ from typing import Unpack
 from symchain.aliases import Number, TableSource, Time
 from symchain.readers.data_sheet import DataSheet, read_sheet
 from symchain.readers.histories.spells import spell_paths
+from symchain.readers.histories.suggestions import read_or_offer
 from symchain.readers.options import Case, Categories, Duplicates, Labels, Layout, OtherOptions, Reading, reader
 from symchain.readers.paths.joined import joined_paths
 from symchain.readers.paths.long_table import long_paths
@@ -68,4 +69,4 @@ def read_paths(
         [['a', 'b', None, 'b']]
     """
     table = read_sheet(source, Reading.of_call(locals()))
-    return sheet_paths(table, layout_of(table))
+    return read_or_offer(table, lambda own: sheet_paths(own, layout_of(own)))

@@ -13,6 +13,7 @@ from symchain.errors import SymchainError, listing
 from symchain.findings import flag, worded
 from symchain.readers.columns.labels import canonical, check_ends, encode_cells, one_row_each
 from symchain.readers.columns.people import roster_of
+from symchain.readers.columns.plausibility import check_states
 from symchain.readers.columns.status import caution_status, time_column
 from symchain.readers.columns.steps import equal_steps
 from symchain.readers.columns.times import Clock, in_declared_unit, read_clock
@@ -23,6 +24,7 @@ from symchain.readers.recognition.layouts import step_families
 from symchain.samples.coded_paths import StepClock
 from symchain.samples.cohort import Roster
 from symchain.samples.paths import Paths
+from symchain.tables.columns import column
 from symchain.tables.dates import MONTH_NAME
 from symchain.tables.storage import plain_name
 
@@ -53,17 +55,21 @@ def _step_columns(sheet: DataSheet, who: int | None) -> tuple[list[int], bool]:
     advice = f"List the step columns in order with {flag('columns', 'A,B,C')}."
     if not families and sheet.reading.header and {canonical(sheet.header[i]) for i in chosen} <= states:
         raise sheet.error(f"the first row holds states, not column names. Give {flag('header', False)}.")
-    if len(families) > 1 or len(chosen) < 2 or (not families and all(map(str.isdigit, states))):
-        raise sheet.error(f"it is not clear which of {listing(sheet.header)} hold the states. {advice}")
+    # Without names that say so, only words that the columns share are evidence of steps.
+    unnamed_numbers = not families and any(column(sheet, i).kind in ("number", "date") for i in chosen if values[i])
+    if unnamed_numbers and (sheet.reading.layout or not sheet.reading.header):
+        unnamed_numbers = all(map(str.isdigit, states))
+    if len(families) > 1 or len(chosen) < 2 or unnamed_numbers:
+        raise sheet.unclear(f"it is not clear which of {listing(filter(None, sheet.header))} hold the states. {advice}")
     if who is None and (weight := sheet.find("count")) is not None:
-        raise sheet.error(
+        raise sheet.unclear(
             f"{sheet.header[weight]!r} looks like a frequency, but each row counts as one person. Give "
             f"{flag('frequency', sheet.header[weight])}; or if it is none, say so. {advice}"
         )
     for i in rest:
         alone = not families and values[i] and all(values[i].isdisjoint(values[j]) for j in chosen if j != i)
         if alone or (i not in steps and _is_doubtful(sheet.header[i], values[i], states)):
-            raise sheet.error(f"the column {sheet.header[i]!r} may or may not be a step. {advice}")
+            raise sheet.unclear(f"the column {sheet.header[i]!r} may or may not be a step. {advice}")
     return chosen, bool(families)
 
 
@@ -135,6 +141,8 @@ def wide_table(sheet: DataSheet) -> WideTable:
     columns, times = _header_clock(sheet, columns) if timed else (columns, None)
     codes, labels = encode_cells(sheet, pl.concat([sheet.labelled(i) for i in columns]))
     codes = codes.reshape(len(columns), height).T
+    check_states(sheet, columns, codes, labels)
+    sheet.declare(layout="wide", id=who, columns=tuple(sheet.header[i] for i in columns))
     check_ends(sheet, labels, codes[:, :-1], codes[:, 1:])
     if time_column(sheet) not in (None, *columns):
         caution_status(sheet, [*columns], "it ends nobody's follow-up")

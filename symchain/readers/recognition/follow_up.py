@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from symchain.readers.columns.labels import canonical
+from symchain.readers.columns.repeated_status import status_rows
 from symchain.readers.columns.status import event_pairs, means_censoring, status_columns, time_column
 from symchain.readers.columns.times import is_indicator
 from symchain.readers.data_sheet import DataSheet
@@ -65,44 +65,6 @@ def entered_column(sheet: DataSheet) -> int | None:
     return None
 
 
-@dataclass(frozen=True)
-class StatusRows:
-    """The shape of a table in which people have several rows of a time and a status."""
-
-    censored_only_last: bool  # there is censoring, and nobody has a row after it
-    all_closed: bool  # everyone's last row is censoring, or an event that no row ever follows
-    scheduled: bool  # the rows start together, or are equal steps apart, as visits are
-    equally_many: bool
-    rising: bool  # each person's times stand in order
-
-
-def status_rows(sheet: DataSheet, person: int, time: int, status: int) -> StatusRows | None:
-    if (times := column(sheet, time).values) is None or np.isnan(times).any():
-        return None
-    cells = sheet.labelled(status)
-    declared = sheet.spellings(status, sheet.reading.censored)
-    codes = [x for x in cells.drop_nulls().unique() if (x in declared if declared else means_censoring(canonical(x)))]
-    rows = pl.DataFrame({"id": sheet[person], "time": times, "code": cells}).with_columns(
-        censored=pl.col("code").is_in(codes), last=pl.col("time") == pl.max("time").over("id")
-    )
-    followed = rows.filter(~pl.col("last"))
-    people = rows.group_by("id").agg(
-        first=pl.min("time"),
-        size=pl.len(),
-        closed=(pl.col("last") & ~pl.col("code").is_in(followed["code"].unique().to_list())).any(),
-        rising=(pl.col("time").diff() >= 0).all(),
-    )
-    gaps = rows.sort("id", "time").select(pl.col("time").diff().over("id").round(9)).to_series().drop_nulls()
-    together = people["first"].value_counts()["count"].to_numpy().max() > max(1, len(people) / 2)
-    return StatusRows(
-        censored_only_last=bool(rows["censored"].any() and len(followed) and not followed["censored"].any()),
-        all_closed=people["closed"].all(),
-        scheduled=bool(together or (len(gaps) > 2 and gaps.n_unique() == 1)),
-        equally_many=people["size"].n_unique() == 1,
-        rising=people["rising"].all(),
-    )
-
-
 def is_recurrent(sheet: DataSheet) -> bool:
     """Whether people have a row for each event, and a last one that closes their observation."""
     person, time = sheet.find("id"), time_column(sheet)
@@ -114,7 +76,7 @@ def is_recurrent(sheet: DataSheet) -> bool:
     shape = status_rows(sheet, person, time, marks[0]) if sheet[person].n_unique() < len(sheet.lines) else None
     if shape is None or shape.equally_many or (shape.scheduled and not sheet.reading.status):
         return False
-    return shape.censored_only_last and shape.all_closed
+    return shape.censored_only_last and shape.closed == 1
 
 
 def _changes_within(sheet: DataSheet, person: int, index: int) -> bool:

@@ -14,6 +14,7 @@ from symchain.readers.options import flags
 from symchain.readers.recognition.follow_up import entered_column, follow_up_layout, is_recurrent
 from symchain.readers.recognition.square import listed_ends, square_layout
 from symchain.readers.recognition.strings import joined_column
+from symchain.tables.columns import column
 from symchain.tables.dates import MONTH_NAME
 from symchain.tables.storage import plain_name
 
@@ -117,10 +118,12 @@ def layout_of(sheet: DataSheet, square: str | None = None, follow_up: bool = Fal
         )
     if person is not None and repeats and not families:
         return "long"
-    if reading.columns or families or person is not None or not sheet.header[0] or not reading.header:
+    has_words = all(column(sheet, i).values is None or column(sheet, i).levels for i in sheet.others([person]))
+    if reading.columns or families or not reading.header or person is not None or (has_words and not sheet.header[0]):
         return "wide"
-    raise sheet.error(
-        f"the columns {listing(sheet.header)} are not recognised. For one row a visit, name the columns with "
+    raise sheet.unclear(
+        f"the columns {listing(filter(None, sheet.header))} are not recognised as follow-up. For one row a visit, "
+        "name the columns with "
         f"{flags('id', 'time', 'state')}; for a time and a status, with {flags('time', 'status')}; for one row a "
         f"person give {flag('layout', 'wide')}; if the first row is data, add {flag('header', False)}."
     )
@@ -131,7 +134,7 @@ def wrong_layout(sheet: DataSheet, layout: str, wanted: str) -> SymchainError:
     readers |= dict.fromkeys(("status", "recurrent", "changes", "spells"), "histories")
     reader = f"read_{readers.get(layout, layout)}" + (" or read_visits" if layout == "long" else "")
     remedy = worded(python=f"Use {reader}, or say", command="Say")
-    return sheet.error(
+    return sheet.unclear(
         f"this looks like a table of the kind {layout!r}, not {wanted}. {remedy} what it is with "
         f"{flag('layout', 'KIND')}."
     )

@@ -21,6 +21,7 @@ from symchain.readers.data_sheet import DataSheet, data_pieces
 from symchain.readers.options import Case, Duplicates, Labels, Layout, OtherOptions, Reading, as_layout, reader
 from symchain.readers.paths.reading import sheet_paths
 from symchain.readers.paths.streaming import stream_counts
+from symchain.readers.recognition.guesses import with_guesses
 from symchain.readers.recognition.layouts import layout_of, wrong_layout
 from symchain.readers.square.cells import transition_cells
 from symchain.samples.counts import Counts
@@ -49,7 +50,7 @@ def _source_counts(source: TableSource, reading: Reading) -> Counts:
     first, second = next(pieces), next(pieces, None)
     if second is not None and layout_of(first) == "long":
         return stream_counts(itertools.chain([first, second], pieces))
-    sheet = first.joined(itertools.chain([] if second is None else [second], pieces)).trimmed()
+    sheet = with_guesses(first.joined(itertools.chain([] if second is None else [second], pieces)).trimmed())
     layout = layout_of(sheet, square="counts")
     if layout == "counts":
         return sheet_counts(sheet)
