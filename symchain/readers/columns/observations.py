@@ -120,7 +120,7 @@ def _check_censoring(sheet: DataSheet, who: int | None, time: int | None, state:
     if sheet.reading.state or sheet.reading.layout or who is None or time is None or state not in status_columns(sheet):
         return
     shape = status_rows(sheet, who, time, state)
-    if shape is not None and shape.censored_only_last and not shape.scheduled:
+    if shape is not None and not shape.scheduled:
         name = sheet.header[state]
         raise sheet.unclear(
             f"in {name!r} the code for censoring only ever comes last, so these are hardly visits. If they are, give "

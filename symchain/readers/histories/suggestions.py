@@ -107,7 +107,7 @@ def _time_and_status(sheet: DataSheet, time: int, status: int) -> Iterator[tuple
         spans = f"each row runs from {start!r} to {ends!r}, and {marks!r} says how it ends"
         yield 0, Offer(spans, {"start": start, **options})
     shape = status_rows(sheet, person, time, status)
-    if shape is not None and shape.censored_only_last:
+    if shape is not None:
         recurs = f"{marks!r} marks events that recur, at the times in {ends!r}"
         yield -0.5 if shape.rising and shape.closed >= 0.5 else -1.5, Offer(recurs, {"layout": "recurrent", **options})
     yield -1, Offer(f"each row runs from time 0, as for two eyes, to {ends!r} and {marks!r}", {"id": "row", **options})

@@ -76,7 +76,7 @@ def is_recurrent(sheet: DataSheet) -> bool:
     shape = status_rows(sheet, person, time, marks[0]) if sheet[person].n_unique() < len(sheet.lines) else None
     if shape is None or shape.equally_many or (shape.scheduled and not sheet.reading.status):
         return False
-    return shape.censored_only_last and shape.closed == 1
+    return shape.closed == 1
 
 
 def _changes_within(sheet: DataSheet, person: int, index: int) -> bool:
