@@ -28,6 +28,7 @@ _EXPORTS = {
     "errors": ["LimitError", "NoValueError", "SymchainError", "SymchainWarning"],
     "histories.aalen_johansen": ["aalen_johansen"],
     "histories.comparison": ["intensity_test"],
+    "histories.incidence": ["incidence_test"],
     "histories.intensities": ["constant_intensity", "fit_generator", "nelson_aalen"],
     "histories.interaction": ["interaction"],
     "inference.estimate": ["Estimate", "difference"],
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from symchain.histories.aalen_johansen import aalen_johansen
     from symchain.histories.comparison import intensity_test
     from symchain.histories.cox import cox
+    from symchain.histories.incidence import incidence_test
     from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
     from symchain.histories.interaction import interaction
     from symchain.histories.markov import markov_test

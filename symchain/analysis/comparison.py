@@ -12,6 +12,7 @@ from symchain.analysis.chain_checks import Resampling
 from symchain.analysis.choice import analysis_of
 from symchain.analysis.counts import CountAnalysis
 from symchain.analysis.given_models import GeneratorAnalysis
+from symchain.analysis.histories import compare_histories
 from symchain.analysis.likelihood import LikelihoodAnalysis, compare_fits
 from symchain.analysis.paths import PathAnalysis, by_life_table
 from symchain.analysis.request import Request
@@ -26,6 +27,7 @@ from symchain.likelihood.segments import Data
 from symchain.readers.anything import Contents
 from symchain.readers.square.counts import require_one_step
 from symchain.samples.cohort import People
+from symchain.samples.histories import Histories
 from symchain.samples.visits import Visits
 
 
@@ -41,6 +43,8 @@ def compare(groups: ByLabel[Contents], specification: Specification, request: Re
         if len(fits) < len(groups):
             raise SymchainError("A fit to uneven visits is compared with data, and not with a model. Take each alone.")
         return compare_fits(fits, request)
+    if len(histories := {str(name): x for name, x in groups.items() if isinstance(x, Histories)}) == len(groups):
+        return compare_histories(histories, request)
     cohorts = {name: _in_steps(group, request) for name, group in groups.items()}
     data = {name: one.data for name, one in cohorts.items() if isinstance(one, CountAnalysis)}
     require_one_step(data.values())
@@ -61,7 +65,7 @@ def _in_steps(data: Contents, request: Request) -> StepAnalysis:
     if isinstance(analysis, GeneratorAnalysis):
         return analysis.in_steps(request)
     if not isinstance(analysis, StepAnalysis):
-        raise SymchainError(f"Cohorts of {analysis.subject} are compared on the report's page, with {flag('by')}.")
+        raise SymchainError(f"{analysis.subject.capitalize()} are compared only with their like. Give {flag('step')}.")
     return analysis
 
 

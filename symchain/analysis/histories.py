@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from symchain.analysis.request import Request, Times, labels
 from symchain.analysis.result import Curves, Result, Shares
 from symchain.analysis.wording import ALPHA, interval_text, median_text, p_text
 from symchain.display.table import Table
+from symchain.errors import SymchainError
+from symchain.findings import flag
 from symchain.histories.aalen_johansen import Occupation, aalen_johansen
 from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
 from symchain.histories.interaction import interaction
@@ -117,6 +119,28 @@ class HistoryAnalysis(Analysis):
         return result
 
 
+def compare_histories(cohorts: Mapping[str, Histories], request: Request) -> Result:
+    """The cohorts' shares who have reached a target, and a test that they are alike."""
+    request.refuse(["method", "replicates"], "does not apply to event histories")
+    if not request.target:
+        raise SymchainError(f"Event histories are compared by the share who reach a state. Give {flag('target')}.")
+    result, curves = Result(), {}
+    for name, histories in cohorts.items():
+        own, states = request.about(histories.inner.states), histories.inner.states
+        target = [state for one in own.target for state in histories.inner.after_event.get(str(one), [one])]
+        cut = histories.inner.until_reached(states.target(target), states.taboo(own.taboo))
+        curves[name] = aalen_johansen(around(Histories, cut), own.start)[cut.states.labels[-1]]
+    horizon = request.horizon or min(float(curve.points.max()) for curve in curves.values())
+    times, title = sections.milestones(horizon, False, request.horizon is not None), wording.share_reached(request)
+    (first, base), *others = curves.items()
+    tables = {name: difference(curve, base).table(at=times) for name, curve in others}
+    result.table(sections.differences(tables, first, f"{title}: differences, with 95% limits"))
+    result.figure(Curves(curves, title, times[-1]))
+    if request.start is None and not request.taboo:
+        history_checks.compare_incidence(result, list(cohorts.values()), own.target, "Between the cohorts", always=True)
+    return result
+
+
 def event_interaction(data: EventTimes | Histories, alpha: float) -> Result:
     """Does one event change the intensity of another, and the reverse?"""
     found, result = interaction(data, alpha), Result()
@@ -202,6 +226,8 @@ def _cohorts(
         result.outcome(f"By {request.by}: the cohorts differ in {', '.join(differing)}.")
     else:
         result.outcome(f"By {request.by}: no intensity clearly differs.")
+    for state in dict.fromkeys([*shown, *(() if request.target else histories.inner.after_event)]):
+        history_checks.compare_incidence(result, list(groups.values()), [state], f"By {request.by}")
     occupations = {label: aalen_johansen(group, request.start) for label, group in groups.items()}
     for state in shown:
         curves = {label: occupation[state] for label, occupation in occupations.items()}

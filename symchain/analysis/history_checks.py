@@ -6,13 +6,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from symchain.aliases import Transition
+from symchain.aliases import State, Transition
 from symchain.analysis.result import Result
-from symchain.analysis.wording import ALPHA, no_finding, p_text
+from symchain.analysis.wording import ALPHA, no_finding, p_text, quoted
 from symchain.display.table import Cell, Table
 from symchain.errors import NoValueError
 from symchain.findings import Remedy, worded
 from symchain.histories.comparison import compared_intensities, constancy_test
+from symchain.histories.incidence import COMPETING, first_events, gray_test
 from symchain.histories.markov import markov_test
 from symchain.inference.significance import TestResult, holm
 from symchain.samples.histories import Histories
@@ -92,6 +93,26 @@ def compare_intensities(
         for x in tests
     ]
     result.table(Table("Are the intensities equal?", ["test", "scale", "statistic", "df", "p_value"], rows))
+
+
+def compare_incidence(
+    result: Result, cohorts: Sequence[Histories], target: Sequence[State], subject: str, always: bool = False
+) -> None:
+    """Where events compete, cohorts with one intensity may still differ in how many get there."""
+    try:
+        firsts = [first_events(cohort, list(target)) for cohort in cohorts]
+        if len({cohort.inner.stays.start.min() for cohort in cohorts}) > 1:
+            raise NoValueError("Gray's test needs the cohorts to be followed from one time on.")
+        if not always and not any((kinds == COMPETING).any() for _, kinds in firsts):
+            return
+        test = gray_test(firsts, f"Gray's test of the incidence of {quoted(target)}")
+    except NoValueError as error:
+        if always or len(cohorts[0].states) > 2:
+            result.note(str(error))
+        return
+    verdict = "differs" if test.p_value < ALPHA else "does not clearly differ"
+    result.outcome(f"{subject}: the incidence of {quoted(target)} {verdict} (Gray's test, {p_text(test.p_value)}).")
+    result.table(test.table())
 
 
 def rank_table(

@@ -142,6 +142,7 @@ def compare(
     from symchain.analysis import comparison
     from symchain.analysis.choice import STEPPED, kinds_for
     from symchain.analysis.request import Request
+    from symchain.samples.histories import Histories
     from symchain.samples.paths import Paths
 
     if len(set(files)) < len(files) or (len(files) == 1) != (by is not None):
@@ -149,7 +150,7 @@ def compare(
     if not target and (plot or start or taboo):
         raise SymchainError("--plot, --start and --taboo concern the cohorts' curves. Give a --target too.")
     kinds = kinds_for(inputs.specification, (Paths,) if by else STEPPED)
-    groups = {file: inputs.load(file, kinds, last=file == files[-1]) for file in files}
+    groups = {file: inputs.load(file, (*kinds, Histories), last=file == files[-1], preferred=kinds) for file in files}
     request = Request(
         target=target or (),
         start=start,

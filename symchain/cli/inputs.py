@@ -16,6 +16,7 @@ from symchain.errors import SymchainError
 if TYPE_CHECKING:  # the commands' help imports this module, and must stay quick
     from symchain.analysis.choice import Kind
     from symchain.analysis.specification import Specification
+    from symchain.readers.anything import Kinds
     from symchain.readers.options import Options
 
 
@@ -103,16 +104,18 @@ class Inputs:
         last: bool = True,
         named: Sequence[object] = (),
         options: Options | None = None,
+        preferred: Kinds = (),
     ) -> Kind:
         """What the file holds, as one of the `wanted` kinds. With `streamed`, a large file's counts suffice.
 
-        `named` are the states that the command asks about, and `options` replace its reading options.
+        `named` are the states that the command asks about, and `options` replace its reading options. A table that
+        can be read in several ways becomes a `preferred` kind.
         """
         from symchain.analysis.choice import converted, in_words
         from symchain.models.generator import AnyModel
         from symchain.readers.anything import read_anything
 
-        data, notes = read_anything(file, options or self.options, self.normalize, streamed, wanted)
+        data, notes = read_anything(file, options or self.options, self.normalize, streamed, preferred or wanted)
         note(*notes)
         if isinstance(data, AnyModel):
             self._takes_values = True
