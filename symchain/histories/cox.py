@@ -1,89 +1,24 @@
-"""Cox's regression for one transition, and the state probabilities that it gives for a profile."""
+"""Cox's regression for one transition, or for several that share their coefficients."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import Literal, cast
 
 import numpy as np
 
-from symchain import budget
-from symchain.aliases import Label, Start, State, Transition
-from symchain.arithmetic.floating import FLOAT
-from symchain.errors import NoValueError, SymchainError, listing, warn
-from symchain.findings import caution
-from symchain.histories.partial_likelihood import PartialLikelihood
-from symchain.histories.risk_sets import Exposure, WeightedRisk, require_histories, window
+from symchain.aliases import Label, Start, TableSource, Transition
+from symchain.errors import NoValueError, SymchainError, listing, one_of
+from symchain.histories.cox_data import TRANSITION, CoxData, CoxOptions, cox_data
+from symchain.histories.cox_profiles import state_probabilities
+from symchain.histories.risk_sets import require_histories
 from symchain.inference.coefficients import Regression
-from symchain.inference.estimate import Estimate, Shared
-from symchain.inference.intervals import Spread
-from symchain.inference.jackknife import carry_back
-from symchain.inference.product_limit import product_limit
+from symchain.inference.estimate import Estimate
+from symchain.inference.newton import Maximum
 from symchain.inference.significance import Part, TestResult, chi_square_tail, holm
-from symchain.models.distribution import Distribution
-from symchain.samples.cohort import Roster
-from symchain.samples.design import Design
+from symchain.samples.design import profile_values
 from symchain.samples.histories import Histories
 from symchain.samples.states import States
-
-
-@dataclass(frozen=True, eq=False)
-class _Data(Shared):
-    """One transition's stays. Each tick has a time and a stratum."""
-
-    histories: Histories
-    design: Design
-    strata: str | None
-    likelihood: PartialLikelihood
-    times: np.ndarray
-    stratum: np.ndarray
-    notes: list[str]
-    name: str
-
-    @property
-    def roster(self) -> Roster:
-        return self.histories.inner.roster
-
-
-def _prepared(
-    histories: Histories, transition: Transition, covariates: Sequence[str], strata: str | None, robust: bool = False
-) -> _Data:
-    data, exposure = require_histories(histories).inner, Exposure(histories, transition, by_stop=True)
-    person = data.stays.person.take(exposure.rows)
-    design = Design.of(data.roster, covariates, person, exposure.start, {})
-    times, kept, notes = np.unique(exposure.event_times), design.complete, design.notes()
-    risk = exposure.on_ticks(times)
-    if not kept.all():
-        notes.append(caution(f"{(~kept).sum():,} of {len(kept):,} rows lack a covariate, and are left out."))
-        warn(notes[-1])
-    if not (risk.moved & kept).any():
-        raise NoValueError(f"{exposure.name} is never seen, so there is nothing to fit.")
-    ticks, x = np.arange(len(times)), design.values
-    if strata or not kept.all():
-        offset = data.roster.groups(strata)[0][person].astype(np.int64) * len(times) if strata else 0
-        rows = np.flatnonzero(kept)
-        rows = rows[np.argsort((offset + risk.beyond)[rows], kind="stable")]
-        first, beyond, moved = (offset + risk.first)[rows], (offset + risk.beyond)[rows], risk.moved[rows]
-        ticks, x, person = np.unique(beyond[moved] - 1), x.take(rows, 1), person[rows]
-        risk = WeightedRisk(
-            ticks.searchsorted(first), ticks.searchsorted(beyond), moved, risk.weights[rows], len(ticks)
-        )
-    likelihood = PartialLikelihood(design.columns, x, risk, person if robust or exposure.weights is not None else None)
-    if likelihood.weighted:
-        notes.append("Errors are the jackknife's, by person.")
-    elif len(data.stays.person) > len(data.roster.ids) and np.bincount(person.take(likelihood.events)).max() > 1:
-        notes.append(
-            "Some people have this event more than once, and their stays count as independent. For errors by person, "
-            "give robust=True."
-        )
-    design = dataclasses.replace(design, values=x[:, :0].copy())
-    notes.append(
-        f"{len(likelihood.events):,} events in {len(person):,} rows" + f", within {strata}" * bool(strata) + "."
-    )
-    return _Data(
-        histories, design, strata, likelihood, times[ticks % len(times)], ticks // len(times), notes, exposure.name
-    )
 
 
 class CoxModel(Regression):
@@ -98,9 +33,11 @@ class CoxModel(Regression):
 
     _kind = "hazard"
 
-    def __init__(self, data: _Data) -> None:
+    def __init__(self, data: CoxData) -> None:
         super().__init__(data.likelihood, data.notes)
-        self._data, self._title, self._terms = data, f"Cox regression of {data.name}", data.design.terms()
+        self._data, self._title = data, f"Cox regression of {data.name}"
+        written = [term.written for term in data.terms if term.written not in self.coefficients]
+        self._terms = {name: [term.name for term in data.terms if term.written == name] for name in written}
 
     def hazard_ratio(self, name: str) -> Estimate:
         """The exponential of one coefficient.
@@ -140,11 +77,11 @@ class CoxModel(Regression):
         total = float(score @ np.linalg.lstsq(variance, score, rcond=None)[0])
         return TestResult("Test of proportional hazards", total, size, chi_square_tail(total, size), parts)
 
-    def given(self, covariates: Mapping[str, object], start: Start) -> dict[Label, Estimate]:
+    def given(self, covariates: Mapping[str, object] | TableSource, start: Start) -> dict[Label, Estimate]:
         """Each state's probability over time, for one profile. Every other transition gets a model with the same terms.
 
         Args:
-            covariates: A value for each covariate, and for the strata.
+            covariates: A value for each covariate and stratum, as a mapping or a row of a data frame.
             start: A state, or a mapping from state to probability.
 
         Returns:
@@ -155,127 +92,44 @@ class CoxModel(Regression):
             "The error of a profile's probabilities", "Use aalen_johansen on a cohort."
         )
         if data.likelihood.weighted:
-            raise SymchainError("A profile's probabilities have no errors by person. Fit again without robust.")
-        if set(covariates) != (needed := {*data.design.levels, *filter(None, [data.strata])}):
+            raise SymchainError(
+                "A profile's probabilities have no errors by person. Fit again without robust or cluster."
+            )
+        needed = {*data.design.levels, *data.levels} - ({TRANSITION} if data.by_transition else set())
+        if (values := profile_values(covariates, needed, data.roster)).keys() != needed:
             raise SymchainError(f"Give one value for each of {listing(sorted(needed))}.")
-        hazards = {
-            (a, b): _hazard(_prepared(data.histories, (a, b), list(data.design.levels), data.strata), covariates)
-            for a, b in data.histories.transitions
-            if a != b
-        }
-        notes = []
-        for name, x, centre in zip(self.coefficients, data.likelihood.x, data.likelihood.centre):
-            if name in covariates:
-                values = data.design.profile(name, covariates[name])[name]
-                notes += data.design.beyond(name, values, x.min() + centre, x.max() + centre)
-        return _probabilities(data, hazards, start, notes)
+        maximum = Maximum(np.array(list(self.coefficients.values())), self.covariance, self.log_likelihood)
+        return state_probabilities(data, maximum, values, start)
 
 
-@dataclass(frozen=True)
-class _Hazard:
-    """At each time: the increment, its variance given the coefficients, and its standardised slopes in them.
-
-    `kept` marks these times among those of all strata.
-    """
-
-    kept: np.ndarray
-    times: np.ndarray
-    increments: np.ndarray
-    variances: np.ndarray
-    slopes: np.ndarray
-
-
-def _hazard(data: _Data, covariates: Mapping[str, object]) -> _Hazard:
-    likelihood = data.likelihood
-    columns: dict[str, np.ndarray] = {}
-    for name in data.design.levels:
-        columns |= data.design.profile(name, covariates[name])
-    if any(len(values) > 1 for values in columns.values()):
-        raise SymchainError("A profile has one value for each covariate.")
-    try:
-        maximum = likelihood.maximize()
-    except NoValueError as error:
-        raise NoValueError(f"For {data.name}: {error}") from None
-    x = np.array([columns[name][0] for name in likelihood.names]) - likelihood.centre
-    sums, kept = likelihood.sums(maximum.beta), np.ones(len(data.times), dtype=bool)
-    if data.strata:
-        levels = States(map(str, data.histories.inner.roster.groups(data.strata)[1]))
-        kept = data.stratum == levels.position(str(covariates[data.strata]), f"level of {data.strata}")
-    own = sums.hazard * np.exp(maximum.beta @ x)
-    slopes = np.linalg.cholesky(maximum.covariance).T @ ((x[:, None] - sums.means) * own)
-    totals = np.array([np.bincount(likelihood.tick, part, len(kept))[kept] for part in (own, own**2, *slopes)])
-    return _Hazard(kept, data.times[kept], totals[0], totals[1], totals[2:])
-
-
-def _probabilities(
-    data: _Data, hazards: dict[tuple[State, State], _Hazard], start: Start, notes: list[str]
-) -> dict[Label, Estimate]:
-    histories = data.histories
-    states, (first, last, checked) = histories.inner.states, window(histories.inner, None)
-    times, size = np.unique(np.concatenate([one.times for one in hazards.values()])), len(states)
-    tick = np.concatenate([np.searchsorted(times, one.times) for one in hazards.values()])
-    origin, end = np.repeat(
-        [states.pair(pair) for pair in hazards], [len(one.times) for one in hazards.values()], axis=0
-    ).T
-    order = np.lexsort((end, origin, tick))
-    tick, origin, end = tick[order], origin[order], end[order]
-    increments, variances = (
-        np.concatenate([getattr(one, part) for one in hazards.values()])[order] for part in ("increments", "variances")
-    )
-    row = np.unique(tick * size + origin, return_inverse=True)[1]
-    leaving = np.bincount(row, increments)[row]
-    shares = increments * -np.expm1(-leaving) / leaving  # so that with two states the result is exp(-Λ)
-    initial = Distribution.read(states, start).inner.entries.to(FLOAT).data
-    found = product_limit(initial, np.zeros(len(times)), tick, origin, end, shares, np.ones(len(shares))).value
-    bounds, scale = np.searchsorted(tick, np.arange(len(times) + 1)), found[tick, origin] * np.exp(-leaving)
-    edges = np.cumsum([len(one.times) for one in hazards.values()])[:-1]
-
-    kept = np.concatenate([one.kept for one in hazards.values()])
-
-    def influence(column: int, passed: int) -> np.ndarray:
-        """The part of each increment, and then of each coefficient. Another profile has the same ones."""
-        b, jumps = 1.0 * (np.arange(size) == column), np.zeros(len(shares))
-        carry = carry_back.for_work(passed * size)
-        carry(bounds, origin, end, shares, scale, np.zeros(passed), column, b, jumps, np.zeros((len(times) + 1, size)))
-        own = np.split(jumps[np.argsort(order)], edges)
-        noise = np.zeros(len(kept))
-        noise[kept] = (jumps * np.sqrt(variances))[np.argsort(order)]
-        return np.concatenate([noise, *(one.slopes @ x for one, x in zip(hazards.values(), own))])
-
-    def estimate(column: int) -> Estimate:
-        def compute(points: np.ndarray) -> Spread:
-            passed = np.searchsorted(times, checked(points), side="right").tolist()
-
-            def influences() -> np.ndarray:
-                budget.require("cells", len(kept) * len(passed), "A table of {} influences", "Ask for fewer times")
-                return np.array([influence(column, count) for count in passed]).T
-
-            errors = np.array([np.linalg.norm(influence(column, count)) for count in passed])
-            return Spread(found[passed, column], errors, influences)
-
-        details = {"clock": histories.inner.clock.name, "initial": initial[column]}
-        name = f"Probability of {states.labels[column]}, by Cox's model"
-        return Estimate(name, compute, "probability", "time", np.union1d(times, [first, last]), notes, details, data)
-
-    return {label: estimate(i) for i, label in enumerate(states.labels)}
+def _transitions(states: States, given: Transition | Sequence[Transition]) -> list[Transition]:
+    """A pair's first item is a state; that of a list of pairs is not."""
+    if isinstance(given, list | tuple) and given and given[0] not in states and isinstance(given[0], list | tuple):
+        return list(cast(Sequence[Transition], given))
+    return [cast(Transition, given)]
 
 
 def cox(
     histories: Histories,
-    transition: Transition,
+    transition: Transition | Sequence[Transition],
     covariates: Sequence[str],
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
     *,
     robust: bool = False,
+    ties: Literal["efron", "breslow"] = "efron",
+    cluster: str | None = None,
 ) -> CoxModel:
-    """Cox's proportional hazards regression for one transition, with late entry and Efron's rule for ties.
+    """Cox's proportional hazards regression, with late entry.
 
     Args:
         histories: The event histories.
-        transition: A pair of states: from, to.
-        covariates: Their names. They may change from row to row; categories are compared with their first level.
-        strata: A covariate whose levels each have a baseline of their own.
+        transition: A pair of states: from, to. Or a list of pairs, which share the coefficients and the baseline.
+        covariates: Columns, or formulas of them such as "age^2" and "sex*age". They may change from row to row;
+            categories are compared with their first level.
+        strata: Covariates whose levels each have a baseline of their own; "transition" gives one to each transition.
         robust: Whether errors are to be the jackknife's by person, as suits an event that recurs.
+        ties: The rule for events that share a time.
+        cluster: A covariate, such as the family, whose groups the jackknife leaves out in place of people.
 
     Returns:
         The fitted coefficients, with errors and tests.
@@ -289,4 +143,7 @@ def cox(
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     if not names:
         raise SymchainError("Name at least one covariate. For none, use nelson_aalen.")
-    return CoxModel(_prepared(histories, transition, names, strata, robust))
+    one_of("rule for ties", ties, ("efron", "breslow"))
+    layers = [strata] if isinstance(strata, str) else list(dict.fromkeys(strata or ()))
+    options = CoxOptions(names, list(filter(None, layers)), efron=ties == "efron", robust=robust, cluster=cluster)
+    return CoxModel(cox_data(histories, _transitions(require_histories(histories).inner.states, transition), options))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +22,37 @@ def _number(value: object) -> float | None:
         return float(value) if np.isfinite(float(value)) else None
     found = covariate_of("", [value]).numbers if isinstance(value, str | Decimal | np.bool_) else None
     return None if found is None else float(found[0])
+
+
+def level_place(name: str, value: object, levels: Sequence[Label]) -> int:
+    """A file's level "1" is also 1.0 or True, as a frame's row has it."""
+    texts = list(map(str, levels))
+    if str(value) in texts:
+        return texts.index(str(value))
+    number = _number(value)
+    same = [i for i, level in enumerate(levels) if number is not None and _number(level) == number]
+    if len(same) != 1:
+        raise unknown(f"level of {name}", value, texts)
+    return same[0]
+
+
+def profile_values(given: object, needed: Collection[str], roster: Roster | None) -> dict[str, object]:
+    """From a mapping, or from a row of a data frame, whose other columns are passed over."""
+    if not isinstance(given, Mapping) and hasattr(given, "columns"):
+        import narwhals
+
+        rows = narwhals.from_native(cast(Any, given), eager_only=True).rows(named=True)
+        if len(rows) != 1:
+            raise SymchainError(f"A profile is one row of a data frame; got {len(rows):,}.")
+        return {name: value for name, value in rows[0].items() if name in needed}
+    if not isinstance(given, Mapping) and hasattr(given, "to_dict"):
+        return {name: value for name, value in given.to_dict().items() if name in needed}
+    if not isinstance(given, Mapping):
+        raise SymchainError('Give the covariates as a mapping, such as {"age": 50}, or as a row of a data frame.')
+    is_whole_row = (
+        roster is not None and len(given.keys() - roster.covariates) > 1 and given.keys() >= {*roster.covariates}
+    )
+    return {name: value for name, value in given.items() if name in needed or not is_whole_row}
 
 
 def _indicators(
@@ -104,7 +136,5 @@ class Design:
             if not given or None in (amounts := list(map(_number, given))):
                 raise SymchainError(f"{name} needs a number, or a list of numbers; got {value!r}.")
             return {name: np.array(amounts)}
-        given = [str(x) if str(x) in levels else str(x).removesuffix(".0") for x in given]
-        if strays := [x for x in given if x not in levels]:
-            raise unknown(f"level of {name}", strays[0], levels)
-        return {f"{name}_{level}": np.array([float(x == level) for x in given]) for level in levels[1:]}
+        places = np.array([level_place(name, x, levels) for x in given])
+        return {f"{name}_{level}": 1.0 * (places == i) for i, level in enumerate(levels) if i}
