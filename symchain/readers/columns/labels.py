@@ -70,7 +70,8 @@ def renamed(sheet: DataSheet, labels: Sequence[str], stored: Stored) -> list[str
     """With the labels that the user declared, for codes or for the file's own labels."""
     names = {}
     for code, name in sheet.reading.labels.items():
-        for spelling in {canonical(code), canonical(stored.labels.get(code, code))}.intersection(labels):
+        spellings = {canonical(code), canonical(stored.labels.get(code, code))}
+        for spelling in spellings.intersection(labels) or [x for x in labels if x.casefold() == code.casefold()]:
             names[spelling] = name
             sheet.heeded.add(f"label {code}")
     return [names.get(label, label) for label in labels]
