@@ -16,7 +16,7 @@ from symchain.aliases import FileSource, State
 from symchain.arithmetic.entries import read
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
-from symchain.arithmetic.parsing import FUNCTIONS, rebuild
+from symchain.arithmetic.parsing import FUNCTIONS, parse, rebuild
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError, one_of, unknown, whole_number
 from symchain.inner import around
@@ -105,6 +105,15 @@ def _body(inner: Transitions) -> list[str]:
     return lines
 
 
+def _is_faithful(loaded: Transitions, saved: Transitions) -> bool:
+    """exp(a x) exp(b x) is written exp((a + b) x), which loads as a new function. So the texts count too."""
+    if model_around(loaded) == model_around(saved):
+        return True
+    text = _entry_text(field := saved.entries.arithmetic)
+    same_symbols = loaded.entries.arithmetic.parameters == field.parameters
+    return same_symbols and all(parse(json.loads(text(x))) == x.expression() for x in saved.entries.data)
+
+
 def model_text(model: Process) -> str:
     if not isinstance(model, Process):
         raise SymchainError(
@@ -131,9 +140,7 @@ def model_text(model: Process) -> str:
             lines.append(f"assumptions.{_key(name)} = {{ {', '.join(facts)} }}")
     content = "\n".join(lines + body) + "\n"
     try:
-        faithful = field.name != "symbolic" or model_around(parse_model(content, "the model").inner) == model_around(
-            model.inner
-        )
+        faithful = field.name != "symbolic" or _is_faithful(parse_model(content, "the model").inner, model.inner)
     except SymchainError:
         faithful = False
     if not faithful:
