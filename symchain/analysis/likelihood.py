@@ -70,7 +70,7 @@ class LikelihoodAnalysis(Analysis):
             return []
         found = []
         has_time = "time" in self.specification.covariates or self.fitted.inner.segments.clock_columns()
-        if self.specification.model is None and not has_time:
+        if self.specification.model is None and not has_time and not self.specification.periods:
             try:
                 test = self.specification.trend_test(self.data, self.fitted)
             except SymchainError:
@@ -142,7 +142,7 @@ class LikelihoodAnalysis(Analysis):
         result.notes(caution(note.found, *note.remedies) for note in self._inexact())
         result.heading("Time to the event")
         segments = fitted.inner.segments
-        start = sections.common_start(segments.states, segments.rows.origin[fitted.inner.firsts])
+        start = sections.common_start(segments.states, segments.rows.origin[segments.firsts])
         requests = sections.for_each_target(result, fitted.model, request, None if segments.roster is None else start)
         for one in requests:
             curve, name = self.reached(one), wording.route(one)

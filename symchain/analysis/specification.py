@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from symchain.aliases import State, Time, Transition
 from symchain.analysis.request import labels
+from symchain.arithmetic.parsing import FUNCTIONS
 from symchain.errors import SymchainError
 from symchain.findings import Remedy, as_finding, caution, flag, is_mended_by
 from symchain.inference.significance import TestResult
-from symchain.likelihood.fitting import fitted_model
+from symchain.likelihood.fitting import FitOptions, fitted_model
 from symchain.likelihood.profiles import Profile
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.segments import Data
 from symchain.models.chain import Chain
 from symchain.models.generator import Generator
+from symchain.samples.cohort import symbol_name
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
 from symchain.samples.states import States
@@ -37,6 +40,8 @@ class Specification:
     exact: Sequence[State] = ()
     given: Mapping[str, object] = field(default_factory=dict)
     width: Time | None = None
+    moving: Mapping[str, Time] | None = None
+    periods: Sequence[Time] = ()
 
     def __post_init__(self) -> None:
         if self.allowed and self.model is not None:
@@ -44,7 +49,8 @@ class Specification:
 
     def __bool__(self) -> bool:
         """Whether anything was specified."""
-        return self.model is not None or any([self.exact, self.allowed, self.covariates, self.given, self.width])
+        said = [self.exact, self.allowed, self.covariates, self.given, self.width, self.moving, self.periods]
+        return self.model is not None or any(said)
 
     def states(self, data: Data) -> States:
         return (data if self.model is None else self.model).inner.states
@@ -56,12 +62,18 @@ class Specification:
             raise SymchainError(f"Cannot allow {strays[0]}. Write FROM:TO with two different states of {listed}.")
         return [known[x] if isinstance(x, str) else tuple(labels(states, list(x))) for x in self.allowed] or None
 
-    def _fitted(self, data: Data, covariates: Sequence[str], cut: bool = False, with_limits: bool = True) -> ModelFit:
+    def _fitted(self, data: Data, covariates: Sequence[str], cut: bool = False) -> ModelFit:
         """With `cut`, covariates move within intervals: after each width, or else as is usual."""
         states = self.states(data)
         model = self._transitions(states) if self.model is None else self.model
-        exact, width = labels(states, self.exact), self.width if cut else None
-        return fitted_model(model, data, covariates, exact, width=width, moving=cut, with_limits=with_limits)
+        options = FitOptions(
+            labels(states, self.exact),
+            moving=self.moving,
+            periods=self.periods,
+            width=self.width if cut else None,
+            cuts_as_usual=cut,
+        )
+        return fitted_model(model, data, covariates, options)
 
     def fit(self, data: Data) -> ModelFit:
         """Covariates that keep pace with the clock move within intervals, where that matters."""
@@ -81,15 +93,17 @@ class Specification:
 
     def trend_test(self, data: Paths | Visits | Histories, fitted: ModelFit) -> TestResult:
         weighted, cut = data.inner.roster.weights is not None, fitted.inner.segments.cuts is not None
-        # The limits on a boundary take most of a fit's time, and only Wald's test needs to know of them.
-        larger = self._fitted(data, [*self.covariates, "time"], cut=cut, with_limits=weighted)
+        larger = self._fitted(data, [*self.covariates, "time"], cut=cut)
         trends = [name for name in larger.coefficients if name not in fitted.coefficients]
         if weighted:
             return larger.wald_test(trends)
         return larger.likelihood_ratio_test(fitted if larger.inner.segments.cuts is None else trends)
 
     def open_covariates(self) -> list[str]:
-        return [name for name in self.covariates if name not in self.given and name != "time"]
+        """Those that are given no value. A formula is open if it names a column that is none of the others."""
+        closed = {*self.given, "time", *FUNCTIONS}
+        closed |= set(map(symbol_name, closed))
+        return [name for name in self.covariates if name not in closed and {*re.findall(r"[^\W\d]\w*", name)} - closed]
 
     def profile(self, fitted: ModelFit) -> Profile:
         ask = fitted.average if self.open_covariates() else fitted.given

@@ -1,5 +1,6 @@
 """Commands for paths, counts and chains."""
 
+import dataclasses
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -84,16 +85,18 @@ def fit(
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the fitted chain as a model file.")] = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
-    periods: Annotated[int | None, Option(metavar="N", help="Fit a chain for each of N periods of steps.")] = None,
 ) -> None:
     """Fit a chain, or intensities for uneven visits. The counts of several files are added."""
     from symchain.analysis.choice import COUNTED, analysis_of, joined, kinds_for
     from symchain.analysis.request import Request
 
     groups = {name: members.split(",") for name, members in pairs(merge, "--merge sick=mild,severe").items()}
-    request = Request(absorbing=absorbing or (), order=order, merge=groups, periods=periods)
-    wanted = inputs.specification
+    periods, wanted = inputs.take_period_count(), inputs.specification
     parts = [inputs.load(file, kinds_for(wanted, COUNTED), streamed=not wanted) for file in files]
+    if periods is not None and not isinstance(parts[0], COUNTED):
+        wanted = dataclasses.replace(wanted, periods=[periods])
+        periods = None
+    request = Request(absorbing=absorbing or (), order=order, merge=groups, periods=periods)
     emit(form, analysis_of(joined(parts, wanted, inputs.options.get("case")), wanted).fit(request), plot, save)
 
 

@@ -77,6 +77,12 @@ class Inputs:
     def step(self) -> str:
         return str(self.options.get("step", 1))
 
+    def take_period_count(self) -> int | None:
+        """Alone, one whole number asks for that many periods of a counted chain."""
+        if list(self._fitting) == ["periods"] and self._fitting["periods"].lstrip("-").isdecimal():
+            return int(self._fitting.pop("periods"))
+        return None
+
     @cached_property
     def specification(self) -> Specification:
         """Cached, as the model may come through a pipe."""
@@ -84,7 +90,7 @@ class Inputs:
         from symchain.models.chain import Chain
         from symchain.models.generator import Generator
 
-        options = self._fitting
+        options, moving = self._fitting, self._fitting.get("moving")
         constant: tuple[type[Chain | Generator], ...] = (Chain, Generator)
         return Specification(
             model=self.load(options["model"], constant) if "model" in options else None,
@@ -93,6 +99,8 @@ class Inputs:
             exact=options.get("exact", ()),
             given={name: _values(text) for name, text in pairs(options.get("given"), "--given age=50").items()},
             width=options.get("width"),
+            moving=None if moving is None else pairs([] if moving == ["none"] else moving, "--moving age=1"),
+            periods=options["periods"].split(",") if "periods" in options else (),
         )
 
     def load(

@@ -29,7 +29,10 @@ KINDS = {
     ),
     "sequences": ("Reading repeated outcomes", "id order age outcome weight frequency"),
     "matched": ("Reading matched sets", "outcome weight frequency categories"),
-    "fitted": ("Fitting uneven visits, covariates or your own model", "model covariate allow exact given width"),
+    "fitted": (
+        "Fitting uneven visits, covariates or your own model",
+        "model covariate allow exact given moving periods width",
+    ),
     "dated": ("Reading any table", "layout dates"),
     "table": ("Reading any table", "case missing decimal delimiter encoding sheet no_header"),
 }
@@ -48,6 +51,14 @@ FITTING = {
     "covariate": ("COLUMN", "A covariate; time is the clock. Repeatable."),
     "allow": ("FROM:TO", "A possible transition; by default, all that are seen. Repeatable."),
     "exact": ("STATE", "A state whose time of entry is exact, such as death. Repeatable."),
+    "moving": (
+        "NAME=RISE",
+        "A covariate that moves with the clock, and its rise in a unit of time; or 'none'. Repeatable.",
+    ),
+    "periods": (
+        "A,B",
+        "The times at which each rate takes a new value. For a counted chain in fit, a number of periods.",
+    ),
     "width": ("LENGTH", "How often a covariate that keeps pace with the clock moves on; by default, as is needed."),
     "given": (
         "NAME=VALUE",
@@ -55,6 +66,7 @@ FITTING = {
     ),
 }
 _REPEATABLE = (
+    "moving",
     "events",
     "final",
     "labels",

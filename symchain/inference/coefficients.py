@@ -15,6 +15,7 @@ from symchain.display.lines import axes, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, unknown
 from symchain.inference.estimate import Estimate, single
+from symchain.inference.intervals import IntervalEnds
 from symchain.inference.newton import Concave
 from symchain.inference.significance import TestResult, chi_square_tail
 
@@ -57,6 +58,10 @@ class Coefficients(Printable):
         """Whether 0 means that a covariate has no effect, which makes it worth a p-value."""
         return True
 
+    def _one_sided(self, name: str) -> IntervalEnds | None:
+        """The limits of a coefficient that sits on a boundary."""
+        return None
+
     def _estimate(self, name: str) -> Estimate:
         return single(name, self.coefficients[name], self.se[name], "linear", data=self)
 
@@ -85,7 +90,11 @@ class Coefficients(Printable):
             raise SymchainError(f"As the model is written, exp({name}) is no {kind} ratio. Use {remedy}.")
         with np.errstate(over="ignore"):
             ratio = float(np.exp(self.coefficients[name]))
-        return single(f"{kind.capitalize()} ratio of {name}", ratio, ratio * self.se[name], "positive", data=self)
+        ends = self._one_sided(name)
+        limits = None if ends is None else lambda level: np.exp(ends(level))
+        return single(
+            f"{kind.capitalize()} ratio of {name}", ratio, ratio * self.se[name], "positive", limits, data=self
+        )
 
     def _likelihood_ratio(self, smaller: Callable[[], tuple[float, int]]) -> TestResult:
         """`smaller` fits the special case, and gives its log-likelihood and how many parameters it has fewer."""

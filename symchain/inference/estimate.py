@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import functools
 import math
 import numbers
@@ -19,7 +20,7 @@ from symchain.display.lines import axes, draw_at_risk, draw_line, finish
 from symchain.display.table import Printable, Table
 from symchain.errors import NoValueError, SymchainError, open_fraction
 from symchain.inference.crossing import crossing
-from symchain.inference.intervals import IntervalEnds, Spread, interval, normal_quantile, simultaneous_quantile
+from symchain.inference.intervals import IntervalEnds, Spread, interval, normal_quantile, simultaneous_quantile, widened
 from symchain.portable import Portable
 
 _COLUMNS = ("value", "se", "lower", "upper")
@@ -78,6 +79,8 @@ class Estimator:
         if spread.unseen is not None and (flat := spread.flat).any():
             wider = spread.unseen(level if band is None else math.erf(band / math.sqrt(2)))
             limits = [np.where(flat, *pair) for pair in zip(wider, limits)]
+        if spread.moved is not None:
+            limits = widened(spread.value, limits, spread.moved(level), self.scale)
         return [spread.value, spread.se, *limits]
 
     def shares_people(self, other: Estimator) -> bool:
@@ -388,7 +391,9 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
         se = np.hypot(a.se.astype(float), b.se.astype(float))
         one, other, value = a.influence, b.influence, a.value - b.value
         if paired and one and other:
-            return Spread.from_influence(value, one() - other())
+            first_moved, second_moved = a.moved, b.moved
+            moved = (lambda level: first_moved(level) - second_moved(level)) if first_moved and second_moved else None
+            return dataclasses.replace(Spread.from_influence(value, one() - other()), moved=moved)
 
         def limits(level: float) -> tuple[np.ndarray, np.ndarray]:
             """Limits that are not normal ones are combined side by side, after Newcombe."""
@@ -397,8 +402,9 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
             return x - y - np.hypot(x - low, most - y), x - y + np.hypot(high - x, y - least)
 
         influence = (lambda: np.vstack([one(), -other()])) if one and other else None
-        if a.limits or b.limits or not (flat := a.flat | b.flat).any():
-            return Spread(value, se, influence, limits if a.limits or b.limits else None)
+        has_own_limits = bool(a.limits or b.limits or a.moved or b.moved)
+        if has_own_limits or not (flat := a.flat | b.flat).any():
+            return Spread(value, se, influence, limits if has_own_limits else None)
 
         def mixed(level: float) -> list[np.ndarray]:
             normal = interval(value, se, normal_quantile(level), scale)

@@ -25,7 +25,8 @@ class Spread:
 
     `influence` gives a matrix L with covariance LᵀL across the points; `limits` gives ends for a level, where
     they are not to come from the normal approximation. `unseen` gives them where nobody, or everybody, had the event,
-    so that the error is zero.
+    so that the error is zero. `moved` gives, for a level, the values with each parameter that sits on a boundary at
+    its one-sided limit, as an array (parameter, point).
     """
 
     value: np.ndarray
@@ -33,6 +34,7 @@ class Spread:
     influence: Callable[[], np.ndarray] | None = None
     limits: IntervalEnds | None = None
     unseen: IntervalEnds | None = None
+    moved: Callable[[float], np.ndarray] | None = None
 
     @property
     def flat(self) -> np.ndarray:
@@ -82,6 +84,18 @@ def with_room(spread: Spread, room: Callable[[float], np.ndarray], most: np.ndar
         return np.maximum(value - margin, 0), np.minimum(value + margin, np.maximum(most, value))
 
     return dataclasses.replace(spread, unseen=unseen)
+
+
+def widened(value: np.ndarray, limits: Sequence[np.ndarray], moved: np.ndarray, scale: str) -> list[np.ndarray]:
+    """The limits with the shift that each boundary allows, added in squares on its own side (Newcombe, 1998)."""
+    with np.errstate(invalid="ignore"):
+        shifts = np.nan_to_num(moved - value, nan=0, posinf=np.inf, neginf=-np.inf)
+        down, up = (
+            np.sqrt((x - value) ** 2 + ((sign * shifts).clip(0) ** 2).sum(axis=0)) for x, sign in zip(limits, (-1, 1))
+        )
+    least, most = {"probability": (0, 1), "difference": (-1, 1), "positive": (0, np.inf)}.get(scale, (-np.inf, np.inf))
+    lower = np.where(np.isinf(value), np.minimum(value, moved.min(axis=0)), value - down)
+    return [np.clip(lower, least, most), np.clip(np.where(np.isinf(value), value, value + up), least, most)]
 
 
 def interval(value: np.ndarray, se: np.ndarray, width: float, scale: str) -> tuple[np.ndarray, np.ndarray]:

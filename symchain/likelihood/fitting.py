@@ -3,61 +3,85 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import itertools
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from symchain.aliases import ByLabel, Share, StateSet, Time, Transition
-from symchain.arithmetic.substitution import Substitution
+from symchain import budget
+from symchain.aliases import ByLabel, Entry, Share, State, StateSet, Time, Transition
 from symchain.errors import NoValueError, SymchainError, listing, unknown, warn
 from symchain.findings import Finding, Remedy, caution, is_caution, worded
 from symchain.likelihood import ageing
+from symchain.likelihood.complete import complete_maximum, is_complete
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.guide import Guide
 from symchain.likelihood.maximum import maximum
+from symchain.likelihood.naming import column_symbols
 from symchain.likelihood.objective import Objective
-from symchain.likelihood.regressions import regression
+from symchain.likelihood.regressions import parameter_names, regression
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.search import Search
-from symchain.likelihood.segments import FREELY, STAYING, STEP, Data, Segments, segments_of
+from symchain.likelihood.segments import FREELY, STAYING, STEP, Data, Observing, Segments, segments_of
 from symchain.models.chain import Chain
+from symchain.models.distribution import Distribution
 from symchain.models.generator import Generator
 from symchain.models.transitions import Transitions
-from symchain.portable import Portable
 from symchain.samples.cohort import symbol_name
 from symchain.samples.states import States
+from symchain.samples.terms import require_values
 from symchain.samples.times import exact_time
 
-_LONG = 50_000  # rows
+_PATIENCE = 2  # seconds, after which progress is shown
 
 
 @contextlib.contextmanager
-def _progress(wanted: bool) -> Iterator[Callable[[float], object]]:
-    if not wanted:
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+def _progress(wanted: bool | None) -> Iterator[Callable[[float], object]]:
+    """If it is not said whether it is wanted, it appears on a terminal or in a notebook once the fit is slow."""
+    if wanted is None and not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        wanted = False
+    due, passes = time.monotonic() + (0 if wanted else _PATIENCE), itertools.count(1)
+    with contextlib.ExitStack() as stack:
 
-    words = TextColumn("Fitting: pass {task.completed:.0f}, log-likelihood {task.description}")
-    with Progress(SpinnerColumn(), words, TimeElapsedColumn(), console=Console(stderr=True)) as shown:
-        task = shown.add_task("", total=None)
-        yield lambda value: shown.update(task, advance=1, description=f"{value:.3f}")
+        @functools.cache
+        def display() -> Callable[..., None]:
+            from rich.console import Console
+            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+            words = TextColumn("Fitting: pass {task.completed:.0f}, log-likelihood {task.description}")
+            shown = stack.enter_context(
+                Progress(SpinnerColumn(), words, TimeElapsedColumn(), console=Console(stderr=True))
+            )
+            return functools.partial(shown.update, shown.add_task("", total=None))
+
+        def report(value: float) -> None:
+            count = next(passes)
+            if wanted is not False and time.monotonic() >= due:
+                display()(completed=count, description=f"{value:.3f}")
+
+        yield report
 
 
-def _covariate_rows(segments: Segments, symbols: set[str]) -> tuple[dict[str, int], list[str]]:
-    """Each covariate's symbol, with its row in the design; and notes."""
+def _covariate_rows(segments: Segments, symbols: set[str], used: Collection[int]) -> tuple[dict[str, int], list[str]]:
+    """Each covariate's symbol, with its row in the design; and notes. A regression has `used` some rows already."""
     design = segments.design
     notes: list[str] = []
-    rows = {symbol_name(column): i for i, column in enumerate(design.columns)}
+    spelt = dict(zip(design.columns, column_symbols(design.columns)))
+    rows = {spelt[column]: i for i, column in enumerate(design.columns)}
+    symbols = symbols | {spelt[design.columns[row]] for row in used}
     for name, levels in design.levels.items():
-        own = [symbol_name(f"{name}_{level}") for level in levels[1:]] or [symbol_name(name)]
-        if len(levels) == 2 and symbol_name(name) in symbols:
+        columns = design.terms().get(name, [name])
+        own, plain = [spelt[column] for column in columns], {*map(symbol_name, columns)}
+        reference = {symbol_name(name), symbol_name(f"{name}_{levels[0]}")} if levels else set()
+        if len(levels) == 2 and symbol_name(name) in symbols - set(rows):
             rows[symbol_name(name)] = rows[own[0]]
             notes.append(f"{name} is 1 for {levels[1]!r}, and 0 for {levels[0]!r}.")
-        elif not symbols & set(own) or (levels and {symbol_name(name), symbol_name(f"{name}_{levels[0]}")} & symbols):
+        elif not symbols & set(own) or (reference | plain) & (symbols - set(rows)):
             raise SymchainError(
                 f"The covariate {name!r} enters a model as {listing(own)}, which its entries do not use as such. Use "
                 "it, or leave it out."
@@ -71,6 +95,79 @@ def _covariate_rows(segments: Segments, symbols: set[str]) -> tuple[dict[str, in
             )
         )
     return {symbol: row for symbol, row in rows.items() if symbol in symbols}, notes
+
+
+def _initial(states: States, initial: ByLabel[Share] | State | None) -> Transitions | None:
+    """As the moves from one more state."""
+    if initial is None:
+        return None
+    given = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
+    by_text = {str(label): label for label in states.labels}
+    shares = {label if label in states else by_text.get(str(label), label): share for label, share in given.items()}
+    Distribution.read(states, shares, "initial")
+    before = ("before the first record",)
+    return Chain({**{state: {state: 1} for state in states.labels}, before: shares}, [*states.labels, before]).inner
+
+
+def _periods(periods: Sequence[Time] | Time) -> tuple[float, ...]:
+    times = [
+        exact_time(x)
+        for x in (periods if isinstance(periods, Iterable) and not isinstance(periods, str) else [periods])
+    ]
+    known = [float(x) for x in times if x is not None]
+    if len(set(known)) < len(times):
+        raise SymchainError(f"Give the times at which periods begin, each once, as in [5, 10]; got {periods!r}.")
+    return tuple(sorted(known))
+
+
+def _paces(moving: Mapping[str, Time] | None) -> dict[str, float] | None:
+    if moving is None:
+        return None
+    paces = {name: exact_time(pace) for name, pace in moving.items()} if isinstance(moving, Mapping) else {"": None}
+    if None in paces.values():
+        example = worded(python='moving={"age": 1}', command="--moving age=1")
+        raise SymchainError(f"Give the rise of each moving covariate in a unit of time, as in {example}.")
+    return {name: float(pace or 0) for name, pace in paces.items()}
+
+
+def _by_period(model: Chain | Generator, segments: Segments) -> Generator:
+    """Each rate of a model of the user's gets a ratio for each period but the first."""
+    import sympy
+
+    if not isinstance(model, Generator):
+        raise SymchainError("A chain of your own has no rates to give each period. List the moves, or use time.")
+    columns = [segments.design.columns[row] for row in segments.period_columns()]
+    entries, states = model.inner.entries, model.inner.states
+    names = parameter_names(states, np.column_stack([entries.rows, entries.cols]), columns, model.parameters)
+    rows: dict[State, dict[State, Entry]] = {label: {} for label in states.labels}
+    for (i, j, entry), own in zip(entries.entries(), names.tolist()):
+        exponent = sympy.Add(*(sympy.Symbol(name) * sympy.Symbol(column) for name, column in zip(own, columns)))
+        rate = entries.arithmetic.public(entry)
+        rows[states.labels[i]][states.labels[j]] = (
+            rate * sympy.exp(exponent) if entries.arithmetic.parameters and rate.free_symbols else rate
+        )
+    return Generator(rows, states.labels)
+
+
+def _cut(segments: Segments, width: Time | None, moves: bool) -> Segments:
+    if width is not None:
+        return ageing.cut(segments, ageing.even_cuts(segments.rows, _positive(width)))
+    if segments.kind == STEP:
+        return segments
+    if (segments.kind == STAYING and segments.clock_columns()) or (moves and not segments.declared):
+        return ageing.cut(segments, ageing.usual_cuts(segments))
+    return ageing.subdivide(segments) if segments.declared else ageing.cut_at_periods(segments)
+
+
+def _require_size(formulas: Formulas, segments: Segments) -> None:
+    """A curvature takes a pass for each parameter. Between visits a pass takes a series of about as many terms as
+    there are states."""
+    size, count = len(segments.states), len(formulas.names)
+    budget.require("parameters", count, "A fit of {} parameters", "Allow fewer transitions, or take fewer covariates")
+    terms = size + 10 if segments.kind == FREELY else 1
+    work = len(segments.pieces) * (len(formulas.rows) * (1 + size / 8) * terms + count) * (2 * count + 30)
+    remedy = "Allow fewer transitions, share parameters, or take a sample of the people"
+    budget.require("operations", work / 2_000, "A fit whose operations, counted in thousands, are about {},", remedy)
 
 
 def _records(states: States, recorded_as: ByLabel[ByLabel[Share]] | None) -> Transitions | None:
@@ -99,6 +196,23 @@ def _positive(width: Time) -> float:
     return float(length)
 
 
+@dataclass(frozen=True)
+class FitOptions:
+    """The keywords of `fit_model`. With `cuts_as_usual`, covariates that seem to move do so with no width given."""
+
+    exact: StateSet = ()
+    one_of: ByLabel[StateSet] = field(default_factory=dict)
+    recorded_as: ByLabel[ByLabel[Share]] | None = None
+    initial: ByLabel[Share] | State | None = None
+    moving: Mapping[str, Time] | None = None
+    periods: Sequence[Time] = ()
+    width: Time | None = None
+    robust: bool = False
+    executor: Executor | None = None
+    progress: bool | None = None
+    cuts_as_usual: bool = False
+
+
 def fit_model(
     model: Chain | Generator | Sequence[Transition] | None,
     data: Data,
@@ -107,6 +221,9 @@ def fit_model(
     exact: StateSet = (),
     one_of: ByLabel[StateSet] | None = None,
     recorded_as: ByLabel[ByLabel[Share]] | None = None,
+    initial: ByLabel[Share] | State | None = None,
+    moving: Mapping[str, Time] | None = None,
+    periods: Sequence[Time] = (),
     width: Time | None = None,
     robust: bool = False,
     executor: Executor | None = None,
@@ -119,16 +236,21 @@ def fit_model(
             is a covariate. Or else the allowed transitions, or None for all that are seen: each then gets a log-linear
             intensity, or a multinomial logit, in all the covariates.
         data: Paths, counts, visits or histories.
-        covariates: Their names; "time" is the data's clock. Each holds over an interval at its value at the start. A
-            category x enters as x_level, for each level but the first.
+        covariates: Columns, or for a regression formulas of them such as "age^2"; "time" is the data's clock. Each
+            holds over an interval at its value at the start, unless it moves. A category x enters as x_level, for each
+            level but the first.
         exact: States whose time of entry is recorded exactly, as a death's is.
         one_of: For each label that stands for several states, those states.
         recorded_as: For each true state that may be recorded wrongly, the chance of each record, as in a chain's rows.
+        initial: The chance of each true state at the first record. Without it, that record is taken as true.
+        moving: For each covariate that moves with the clock, its rise in a unit of time, as in `{"age": 1}`; or `{}`
+            for none. It then moves within intervals, in `given` and in `average`, and so do its formulas.
+        periods: The times at which each rate takes a new value.
         width: In continuous time, lets the clock, and covariates that keep pace with it as age does, move on within
             an interval after each such time. For the clock in histories, cuts are chosen by default.
         robust: Whether errors are to be the jackknife's by person, as they are with sampling weights.
         executor: A `concurrent.futures` executor to spread the people over.
-        progress: Whether to show progress; by default, for large data on a terminal or in a notebook.
+        progress: Whether to show progress; by default after two seconds, on a terminal or in a notebook.
 
     Returns:
         The fit. One that has not converged is an error, which says why.
@@ -139,48 +261,27 @@ def fit_model(
         >>> round(sc.fit_model(sc.Generator({"a": {"b": "rate"}}), visits).coefficients["rate"], 6)
         0.693147
     """
-    result = fitted_model(model, data, covariates, exact, one_of, recorded_as, width, robust, executor, progress)
+    options = FitOptions(exact, one_of or {}, recorded_as, initial, moving, periods, width, robust, executor, progress)
+    result = fitted_model(model, data, covariates, options)
     for note in result.notes:
         if is_caution(note):
             warn(note)
     return result
 
 
-def fitted_model(
-    model: Chain | Generator | Sequence[Transition] | None,
-    data: Data,
-    covariates: Sequence[str],
-    exact: StateSet,
-    one_of: ByLabel[StateSet] | None = None,
-    recorded_as: ByLabel[ByLabel[Share]] | None = None,
-    width: Time | None = None,
-    robust: bool = False,
-    executor: Executor | None = None,
-    progress: bool | None = None,
-    with_limits: bool = True,
-    moving: bool = False,
-) -> ModelFit:
-    """As `fit_model`, with its warnings in the notes alone. `moving` chooses the cuts in place of a width."""
-    if not isinstance(data, Data):
-        raise SymchainError(
-            f"fit_model takes a model and then Paths, Counts, Visits or Histories, not {type(data).__name__}."
-        )
-    names, sets = [covariates] if isinstance(covariates, str) else list(covariates), one_of or {}
-    notes: list[str] = []
-    states = model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, sets)
-    records = _records(states, recorded_as)
-    segments = segments_of(data, states, names, exact, sets, records is not None)
-    if width is not None:
-        segments = ageing.cut(segments, ageing.even_cuts(segments.rows, _positive(width)))
-    elif moving or (segments.kind == STAYING and segments.clock_columns()):
-        segments = ageing.cut(segments, ageing.usual_cuts(segments))
-    if model is None:
-        model = [(states.labels[i], states.labels[j]) for i, j in np.argwhere(segments.pairs()[0]) if i != j]
-        shown = ", ".join(f"{a} → {b}" for a, b in model)
-        remedy = Remedy("To choose, list them with {}.", "allow", "FROM:TO", python="model=[(FROM, TO), ...]")
-        notes.append(Finding(f"Every move between consecutive observations is allowed: {shown}.", remedy))
+def _formulas(
+    model: Chain | Generator | Sequence[Transition],
+    segments: Segments,
+    records: Transitions | None,
+    initial: Transitions | None,
+) -> tuple[Formulas, list[str]]:
+    symbols = {name for x in (records, initial) if x is not None for name in x.entries.arithmetic.parameters}
     if not isinstance(model, Chain | Generator):
-        model = regression(states, model, segments.design.columns, segments.kind != STEP)
+        require_values(segments.terms, segments.design, segments.pieces.x)
+        columns, continuous = segments.design.columns, segments.kind != STEP
+        own = regression(segments.states, model, segments.terms, columns, segments.pieces.x, continuous, symbols)
+        rows, notes = _covariate_rows(segments, symbols, range(len(columns)))
+        return Formulas(own, records, rows, initial), notes
     if model.inner.continuous == (segments.kind == STEP):
         raise SymchainError(
             "A Generator is fitted to visits or histories, and a Chain to paths or counts. Read the data with "
@@ -190,40 +291,81 @@ def fitted_model(
                 else worded(python="read_paths.", command="--step LENGTH.")
             )
         )
-    if segments.kind == FREELY:
-        entered, jumped = set(segments.rows.seen.tolist()), set(segments.rows.seen[segments.rows.jump].tolist())
-        notes += [
-            Finding(
-                f"Entry to {state!r} is taken to lie between two visits.",
-                Remedy("If its time is exact, as a death's is, give {}.", "exact", state),
-            )
-            for state in model.absorbing_states()
-            if states.position(state) in entered - jumped
-        ]
-    symbols = {*model.parameters, *(records.entries.arithmetic.parameters if records else ())}
-    (rows, remarks), inner = _covariate_rows(segments, symbols), model.inner
-    if not (formulas := Formulas(inner, records, rows)).names:
-        raise SymchainError(
-            "The model has no parameter to estimate. Write an entry as a symbol, or allow a transition."
+    if formulas := [term.written for term in segments.terms if term.formula is not None or len(term.factors) > 1]:
+        raise SymchainError(f"In a model of your own, write {formulas[0]} in its entries, and name only its columns.")
+    model = _by_period(model, segments) if segments.periods else model
+    rows, notes = _covariate_rows(segments, symbols | set(model.parameters), ())
+    return Formulas(model.inner, records, rows, initial), notes
+
+
+def _assumptions(formulas: Formulas, segments: Segments) -> list[str]:
+    notes: list[str] = []
+    if formulas.records is not None and formulas.initial is None:
+        remedy = Remedy(
+            "If it may be wrong too, give {}.", "initial", python="initial=, the true first state's chances"
         )
-    if robust and (segments.roster is None or len(np.unique(segments.rows.person)) <= len(formulas.names)):
+        notes.append(caution("Each person's first record is taken as true, though later ones may be wrong.", remedy))
+    rows, moves = segments.rows, slice(formulas.moves)
+    left = set(formulas.rows[moves][formulas.rows[moves] != formulas.cols[moves]].tolist())
+    for state in (
+        sorted(set(rows.seen.tolist()) - set(rows.seen[rows.jump].tolist()) - left) if segments.kind == FREELY else ()
+    ):
+        if state < len(segments.states):
+            label = segments.states.labels[state]
+            remedy = Remedy("If its time is exact, as a death's is, give {}.", "exact", label)
+            notes.append(Finding(f"Entry to {label!r} is taken to lie between two visits.", remedy))
+    return notes
+
+
+def fitted_model(
+    model: Chain | Generator | Sequence[Transition] | None, data: Data, covariates: Sequence[str], options: FitOptions
+) -> ModelFit:
+    """As `fit_model`, with its warnings in the notes alone."""
+    if not isinstance(data, Data):
+        raise SymchainError(
+            f"fit_model takes a model and then Paths, Counts, Visits or Histories, not {type(data).__name__}."
+        )
+    names = [covariates] if isinstance(covariates, str) else list(covariates)
+    notes: list[str] = []
+    states = (
+        model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, options.one_of)
+    )
+    records, initial = _records(states, options.recorded_as), _initial(states, options.initial)
+    observing = Observing(
+        options.exact,
+        options.one_of,
+        hidden=records is not None,
+        initial=initial is not None,
+        moving=_paces(options.moving),
+        periods=_periods(options.periods),
+    )
+    segments = _cut(segments_of(data, states, names, observing), options.width, options.cuts_as_usual)
+    if model is None:
+        model = [(states.labels[i], states.labels[j]) for i, j in np.argwhere(segments.pairs()[0]) if i != j]
+        shown = ", ".join(f"{a} → {b}" for a, b in model[:40]) + ", ..." * (len(model) > 40)
+        remedy = Remedy("To choose, list them with {}.", "allow", "FROM:TO", python="model=[(FROM, TO), ...]")
+        notes.append(Finding(f"Every move between consecutive observations is allowed: {shown}.", remedy))
+    nothing = SymchainError(
+        "The model has no parameter to estimate. Write an entry as a symbol, or allow a transition."
+    )
+    if isinstance(model, list) and not model:
+        raise nothing
+    formulas, remarks = _formulas(model, segments, records, initial)
+    if not formulas.names:
+        raise nothing
+    if options.robust and (segments.roster is None or len(segments.firsts) <= len(formulas.names)):
         raise SymchainError("Errors by person need more people than parameters. Leave out robust.")
-
-    def refit(values: Mapping[str, float]) -> float:
-        change = Substitution(values, formulas.names)
-        smaller = Formulas(inner.substituted(change), records and records.substituted(change), rows)
-        objective = Objective(smaller, segments)
-        if not smaller.names:
-            return objective(np.empty(0)).value
-        return maximum(Search(objective, Guide(smaller, segments), lambda _: None), with_limits=False).place.value
-
-    shown_by_default = len(segments.pieces) > _LONG and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    with _progress(shown_by_default if progress is None else progress) as report, np.errstate(all="ignore"):
-        search = Search(Objective(formulas, segments, executor), Guide(formulas, segments), report)
-        weighted = segments.roster is not None and segments.roster.weights is not None
+    if not (complete := is_complete(formulas, segments)):
+        _require_size(formulas, segments)
+    with _progress(options.progress) as report, np.errstate(all="ignore"):
+        objective, guide = Objective(formulas, segments, options.executor), Guide(formulas, segments)
         try:
-            optimum = maximum(search, with_limits)
+            optimum = (
+                complete_maximum(formulas, segments, report) if complete else maximum(Search(objective, guide, report))
+            )
         except NoValueError as error:  # a forgotten covariate is the likelier cause
             raise NoValueError(" ".join([*(x for x in remarks if is_caution(x)), str(error)])) from None
-        remarks += ageing.cautions(formulas, search.guide.theta(optimum.place.z), segments)
-        return ModelFit(search, optimum, robust or weighted, Portable(refit), [*notes, *remarks])
+        remarks += ageing.cautions(formulas, guide.theta(optimum.z), segments)
+        weighted = segments.roster is not None and segments.roster.weights is not None
+        notes += [*_assumptions(formulas, segments), *remarks]
+        return ModelFit(guide, segments, optimum, options.robust or weighted, notes)

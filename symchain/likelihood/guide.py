@@ -13,37 +13,41 @@ from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.segments import Segments
 
 _MOST_PATTERNS = 1_000
+_FEW_PATTERNS = 200  # a regression is valid at any covariates, so these need only show its scales
 _TRIES = 3_000
 
 
-def _patterns(x: np.ndarray) -> np.ndarray:
+def _patterns(x: np.ndarray, most: int) -> np.ndarray:
     """Covariates as they occur, with each one's extremes."""
     if not len(x):
         return x[:, :1]
-    some = np.linspace(0, x.shape[1] - 1, min(x.shape[1], 20 * _MOST_PATTERNS)).astype(int)
+    some = np.linspace(0, x.shape[1] - 1, min(x.shape[1], 20 * most)).astype(int)
     distinct = some[np.unique(np.random.default_rng(0).normal(size=len(x)) @ x[:, some], return_index=True)[1]]
-    chosen = distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_PATTERNS)).astype(int)]
+    chosen = distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), most)).astype(int)]
     return x[:, np.unique(np.concatenate([chosen, x.argmin(axis=1), x.argmax(axis=1)]))]
 
 
 def _crude(formulas: Formulas, segments: Segments) -> np.ndarray:
-    (counts, times), rows, cols, size = segments.pairs(), formulas.rows, formulas.cols, len(segments.states)
+    (counts, times), size = segments.pairs(), len(segments.states)
+    rows, cols = formulas.rows[: formulas.moves], formulas.cols[: formulas.moves]
     if formulas.model.continuous:
         typical = (counts.sum() - counts.trace() + 1) / ((segments.rows.weight @ segments.rows.length) or 1)
-        crude = (counts[rows, cols] + 0.5) / (times[rows] + 0.5 * size / typical)
+        moves = (counts[rows, cols] + 0.5) / (times[rows] + 0.5 * size / typical)
     else:
-        crude = (counts[rows, cols] + 0.5) / (
-            counts.sum(axis=1)[rows] + 0.5 * np.bincount(rows[: formulas.moves], minlength=size)[rows]
-        )
-    crude[formulas.moves :] = np.where(rows == cols, 0.9, 0.05)[formulas.moves :]
-    return crude
+        moves = (counts[rows, cols] + 0.5) / (counts.sum(axis=1)[rows] + 0.5 * np.bincount(rows, minlength=size)[rows])
+    records = np.where(formulas.rows == formulas.cols, 0.9, 0.05)[formulas.moves : formulas.first_initial]
+    firsts = (
+        np.bincount(segments.rows.origin[segments.firsts], minlength=size)[formulas.cols[formulas.first_initial :]] + 1
+    )
+    return np.concatenate([moves, records, firsts / firsts.sum().clip(1)])
 
 
 class Guide:
     """The search works in z, which is the logarithm of a parameter that must be `positive`, and else the parameter."""
 
     def __init__(self, formulas: Formulas, segments: Segments) -> None:
-        self.formulas, self.patterns, self.crude = formulas, _patterns(segments.pieces.x), _crude(formulas, segments)
+        self.formulas, self.crude = formulas, _crude(formulas, segments)
+        self.patterns = _patterns(segments.pieces.x, _MOST_PATTERNS if formulas.regression is None else _FEW_PATTERNS)
         count, random = len(formulas.names), np.random.default_rng(0)
         self._generic = random.uniform(0.3, 0.6, (len(self.patterns), 1))
         base = random.uniform(0.5, 1, count) * 0.1 / max(count, 1)
@@ -52,8 +56,12 @@ class Guide:
         def changed(i: int, factor: float) -> np.ndarray:
             return formulas(base * np.where(np.arange(count) == i, factor, 1), self._generic)[0][before > 0]
 
+        def is_positive(i: int) -> bool:
+            return not (changed(i, 0) > 0).all() and not (changed(i, -1e-3) >= 0).all()
+
+        known = {} if formulas.regression is None else formulas.regression.positive()
         self.positive = np.array(
-            [not (changed(i, 0) > 0).all() and not (changed(i, -1e-3) >= 0).all() for i in range(count)], dtype=bool
+            [known[name] if name in known else is_positive(i) for i, name in enumerate(formulas.names)], dtype=bool
         )
 
     def theta(self, z: np.ndarray) -> np.ndarray:
@@ -62,21 +70,18 @@ class Guide:
     def stretch(self, z: np.ndarray) -> np.ndarray:
         return np.where(self.positive, self.theta(z), 1)
 
-    def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The entries (pattern, entry), and the derivatives (pair, pattern) of their logarithms in z."""
-        values, derivatives = self.formulas(self.theta(z), self.patterns)
-        slopes, stretch = np.empty((len(derivatives), len(values))), self.stretch(z)
-        with np.errstate(all="ignore"):
-            for k, ((e, p), derivative) in enumerate(zip(self.formulas.pairs, derivatives)):
-                slopes[k] = derivative * stretch[p] / values[:, e]
-        return values, np.nan_to_num(slopes, posinf=0, neginf=0)
+    def at(self, z: np.ndarray) -> np.ndarray:
+        """The entries (pattern, entry)."""
+        return self.formulas(self.theta(z), self.patterns)[0]
 
     def jacobian(self, z: np.ndarray) -> np.ndarray:
-        """An array (pattern and entry, parameter) of those derivatives."""
-        values, slopes = self.at(z)
-        full, (entries, parameters) = np.zeros((*values.shape, len(z))), np.array(self.formulas.pairs).T
-        full[:, entries, parameters] = slopes.T
-        return full.reshape(-1, len(z))
+        """An array (pattern and entry, parameter) of the derivatives of the entries' logarithms in z."""
+        values, slopes = self.formulas.jacobian(self.theta(z), self.patterns)
+        with np.errstate(all="ignore"):
+            slopes *= self.stretch(z)
+            slopes /= values[..., None]
+        slopes[~np.isfinite(slopes)] = 0
+        return slopes.reshape(-1, len(z))
 
     def metric(self, z: np.ndarray) -> np.ndarray:
         """A step's mean squared change in the logarithms of the entries."""
@@ -84,11 +89,12 @@ class Guide:
         return jacobian.T @ jacobian * len(self.crude) / len(jacobian)
 
     def pull(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        values, slopes = self.at(z)
+        values, pull_back = self.formulas(self.theta(z), self.patterns)
         if not (values >= 0).all() or not np.isfinite(values).all():
             return -np.inf, 0 * np.nan_to_num(z)
-        ratio, (entries, parameters) = np.where(values > 0, values / self.crude, 1), np.array(self.formulas.pairs).T
-        gradient = np.bincount(parameters, (slopes * (1 - ratio).T[entries]).mean(axis=1), len(z))
+        ratio = np.where(values > 0, values / self.crude, 1)
+        slopes = pull_back(np.where(values > 1e-300, (1 - ratio) / values.clip(1e-300), 0).T) * self.stretch(z)[:, None]
+        gradient = np.where(np.isfinite(slopes), slopes, 0).mean(axis=1)
         return float((np.log(ratio) - ratio).mean(axis=0).sum()), gradient
 
     def _is_inside(self, theta: np.ndarray, x: np.ndarray) -> bool:

@@ -11,9 +11,8 @@ import numpy as np
 from symchain import budget
 from symchain.errors import SymchainError
 from symchain.likelihood.formulas import Formulas
-from symchain.likelihood.recursion import Recursion
+from symchain.likelihood.recursion import Recursion, recursion_of
 from symchain.likelihood.segments import Rows, Segments
-from symchain.likelihood.uniformization import Moves
 
 # The most segments in a part, and the most entries of their matrices.
 _PART, _CELLS = 20_000, 5_000_000
@@ -35,16 +34,13 @@ class Pass:
 
 
 def _part(formulas: Formulas, recursion: Recursion, theta: np.ndarray, units: np.ndarray | None, rows: Rows) -> Pass:
-    values, derivatives = formulas(theta, rows.x)
+    values, pull_back = formulas(theta, rows.x)
     if not (values.min() >= -_SPECK * (not formulas.model.continuous) and values.max() < 1e200):
         return Pass(-np.inf, 0 * theta)
     factors, slopes = recursion(rows, values.T)
     if not np.isfinite(value := float(factors @ rows.weight)):
         return Pass(-np.inf, 0 * theta, impossible=int(np.isfinite(factors).argmin()))
-    scores = np.zeros((len(theta), len(rows)))
-    with np.errstate(all="ignore"):
-        for (e, p), derivative in zip(formulas.pairs, derivatives):
-            scores[p] += slopes[e] * derivative
+    scores = pull_back(slopes)
     if not np.isfinite(gradient := scores @ rows.weight).all():  # 0 × log 0, as in a power of time at time 0
         gradient = (scores := np.nan_to_num(scores, posinf=0, neginf=0)) @ rows.weight
     if units is None:
@@ -64,10 +60,10 @@ class Objective:
         )
         # Until it has freed one large block, glibc returns each pass's arrays to the system, which doubles the time.
         np.empty(_LARGE_BLOCK, np.uint8)
-        size, places = len(segments.states), np.array([formulas.rows, formulas.cols])
-        moves, records = (Moves(size, *part) for part in np.split(places, [formulas.moves], axis=1))
-        self._recursion = Recursion(segments.kind, moves, records, segments.masks)
-        self._firsts = np.unique(np.searchsorted(rows.person, rows.person[:: min(_PART, _CELLS // size**2 + 1)]))
+        size, self._recursion = len(segments.states), recursion_of(formulas, segments)
+        self._firsts = np.unique(
+            np.searchsorted(rows.person, rows.person[:: min(_PART, _CELLS // max(size**2, len(formulas.names)) + 1)])
+        )
         self._parts = [rows.take(slice(a, b)) for a, b in zip(self._firsts, [*self._firsts[1:], len(rows)])]
 
     def __call__(self, theta: np.ndarray, units: np.ndarray | None = None) -> Pass:

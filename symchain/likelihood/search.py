@@ -118,11 +118,21 @@ class Search:
                 break
         return place, axes
 
-    def converge(self, place: Place, weight: float, free: np.ndarray, tolerance: float) -> tuple[Place, bool]:
-        """To where a Newton step with the exact curvature gains less than the tolerance."""
+    def converge(
+        self, place: Place, weight: float, free: np.ndarray, tolerance: float, axes: np.ndarray | None = None
+    ) -> tuple[Place, bool, np.ndarray]:
+        """To where a Newton step with the exact curvature gains less than the tolerance; and the axes there.
+
+        The `axes` of a neighbouring maximum save most of the curvatures, each of which costs a pass for each parameter.
+        """
+        if axes is not None:
+            place, axes, taken = self.climb(place, weight, axes, tolerance / 10)
+            if taken < _ITERATIONS:
+                return place, True, axes
         for _ in range(_ROUNDS):
             axes = self.exact_axes(place, weight, self.rough_axes(place, max(weight, 1e-8), free))
-            place, _, taken = self.climb(place, weight, axes, tolerance)
+            place, axes, taken = self.climb(place, weight, axes, tolerance)
             if taken <= 2:
-                return place, True
-        return place, False
+                return place, True, axes
+        assert axes is not None
+        return place, False, axes

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from symchain.aliases import ByLabel, StateSet
-from symchain.errors import SymchainError, unknown
-from symchain.findings import caution
+from symchain.errors import SymchainError, listing, unknown
+from symchain.findings import Remedy, caution
 from symchain.likelihood.paces import pace_of
 from symchain.samples.cohort import Roster
 from symchain.samples.counts import Counts
@@ -19,6 +21,7 @@ from symchain.samples.design import Design
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths
 from symchain.samples.states import States, plain_label
+from symchain.samples.terms import Term, columns_used, terms_of
 from symchain.samples.visits import Visits
 
 Data = Paths | Counts | Visits | Histories
@@ -58,41 +61,83 @@ def _clock_columns(design: Design, roster: Roster | None, clock: str | None) -> 
 
 
 @dataclass(frozen=True)
+class Observing:
+    """What the user has said of the observations, and of the clock."""
+
+    exact: StateSet = ()
+    one_of: ByLabel[StateSet] = dataclasses.field(default_factory=dict)
+    hidden: bool = False  # whether records may be wrong
+    initial: bool = False  # whether the first record is a factor too
+    moving: Mapping[str, float] | None = None
+    periods: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
 class Segments:
     """`masks[seen]` marks the states that an observation allows: first each state itself, then sets, and last all.
 
-    The likelihood is taken over `pieces`. They are the `rows`, unless those have `cuts`; `source` then has each
-    piece's row. `paces` says how fast each column of the design moves with the clock.
+    The `rows` take each person's first record as true, which is how the data are described. The `scored` rows are the
+    same, unless that record is a factor too. The likelihood is taken over `pieces`, which are those or parts of them;
+    `source` then has each piece's row. `paces` says how fast each column of the design moves with the clock, and
+    `declared` for which the user said so. The design's last columns mark the periods but the first.
     """
 
     rows: Rows
+    scored: Rows
     pieces: Rows
     kind: int
     states: States
     masks: np.ndarray
+    exact: np.ndarray
     names: list[str]
     design: Design
+    terms: list[Term]
     roster: Roster | None
     clock: str | None
     notes: list[str]
     paces: np.ndarray
+    declared: list[int] | None = None
+    periods: Sequence[float] = ()
     source: np.ndarray | None = None
     cuts: np.ndarray | None = None
+
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        """Each person's first row."""
+        return np.flatnonzero(np.diff(self.rows.person, prepend=-1))
 
     def clock_columns(self) -> list[int]:
         return _clock_columns(self.design, self.roster, self.clock)
 
+    def period_columns(self) -> list[int]:
+        return list(range(len(self.design.columns) - len(self.periods), len(self.design.columns)))
+
+    def guessed(self) -> list[int]:
+        """The columns that are taken to move, though nobody said so and they are not the clock."""
+        known = {*(self.declared or ()), *self.clock_columns()}
+        return [row for row in np.flatnonzero(self.paces).tolist() if row not in known]
+
     def moving(self) -> str:
         return " and ".join(np.array(self.design.columns)[self.paces != 0])
 
+    def declaration(self, sentence: str, rows: Sequence[int]) -> Remedy:
+        """The advice to declare that these columns move, at their paces in the data or else at 1."""
+        paces = {self.design.columns[row]: float(f"{self.paces[row] or 1:.3g}") for row in rows}
+        python = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: {pace:g}" for name, pace in paces.items())
+        flags = [f"{name}={pace:g}" for name, pace in paces.items()]
+        return Remedy(sentence, "moving", flags or "none", python=f"moving={{{python}}}")
+
     def place(self, piece: int) -> str:
-        rows, row = self.rows, piece if self.source is None else self.source[piece]
+        rows, row = self.scored, piece if self.source is None else self.source[piece]
         who = "" if self.roster is None else f"Person {plain_label(self.roster.ids[rows.person[row]])!r} "
-        before = self.names[rows.origin[row] if rows.origin[row] >= 0 else rows.seen[row - 1]]
+        names = [*map(repr, self.names[:-1]), self.names[-1]]
+        if rows.origin[row] == len(self.states):
+            return f"{who}is first recorded as {names[rows.seen[row]]}"
+        before = names[rows.origin[row] if rows.origin[row] >= 0 else rows.seen[row - 1]]
         times = f" at {rows.time[row]:g}", f" at {rows.time[row] + rows.length[row]:g}"
         return (
             f"{who or 'Someone '}is {before}{times[0] * bool(who)}, and then "
-            f"{self.names[rows.seen[row]]}{times[1] * bool(who)}"
+            f"{names[rows.seen[row]]}{times[1] * bool(who)}"
         )
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -117,30 +162,25 @@ def _observations(data: States, states: States, one_of: ByLabel[StateSet]) -> tu
             )
     masks = np.array([*np.eye(len(states), dtype=bool), *sets.values(), np.ones(len(states), dtype=bool)])
     numbers = np.array([*(known[str(label)] for label in data.labels), len(masks) - 1])
-    return numbers, masks, [*map(repr, [*by_text.labels, *sets]), "not seen"]
+    return numbers, masks, [*by_text.labels, *sets, "not seen"]
 
 
-def _between_visits(
-    person: np.ndarray, time: np.ndarray, seen: np.ndarray, size: int, hidden: bool
-) -> tuple[Rows, np.ndarray]:
-    """The segments, and the row at which each starts. A person's first known state is taken as true."""
-    known = seen < size
-    before: np.ndarray = np.cumsum(known) - known
-    heads = np.diff(person, prepend=-1) != 0
-    first = known & (before == np.maximum.accumulate(before * heads))
+def _between_visits(person: np.ndarray, time: np.ndarray, seen: np.ndarray, size: int, observing: Observing) -> Rows:
+    """A person's first known state is taken as true; or else a row of no length leads to it, from the state `size`."""
+    known, heads = seen < size, np.diff(person, prepend=-1) != 0
+    sure = known & (not observing.hidden)
+    if observing.initial:
+        before = np.arange(len(person)) - ~heads
+        origin, nothing = np.where(heads, size, np.where(sure, seen, -1)[before]), np.zeros(len(person))
+        return Rows(
+            person, time[before], time - time[before], origin, seen, nothing > 0, nothing + 1, nothing[None][:0]
+        )
+    earlier: np.ndarray = np.cumsum(known) - known
+    first = known & (earlier == np.maximum.accumulate(earlier * heads))
     rows = np.flatnonzero(~heads[1:])
-    origin = np.where(first | (known & (not hidden)), seen, -1)[rows]
-    nothing = np.zeros(len(rows))
-    return Rows(
-        person[rows],
-        time[rows],
-        np.diff(time)[rows],
-        origin,
-        seen[rows + 1],
-        nothing > 0,
-        nothing + 1,
-        nothing[None][:0],
-    ), rows
+    origin, nothing = np.where(first | sure, seen, -1)[rows], np.zeros(len(rows))
+    length = np.diff(time)[rows]
+    return Rows(person[rows], time[rows], length, origin, seen[rows + 1], nothing > 0, nothing + 1, nothing[None][:0])
 
 
 def _anchored(rows: Rows, usable: np.ndarray) -> np.ndarray:
@@ -153,8 +193,9 @@ def _anchored(rows: Rows, usable: np.ndarray) -> np.ndarray:
     return anchor > broken
 
 
-def _raw(data: Data, numbers: np.ndarray, size: int, hidden: bool) -> tuple[Rows, int, np.ndarray, str | None]:
+def _raw(data: Data, numbers: np.ndarray, size: int, observing: Observing) -> tuple[Rows, int, np.ndarray, str | None]:
     """The segments, their kind, the times by which their covariates are found, and the clock's name."""
+    hidden = observing.hidden or observing.initial
     if isinstance(data, Counts):
         a, b = np.nonzero(table := data.inner.table)
         if data.inner.weighted or hidden or (numbers[a] >= size).any():
@@ -188,11 +229,11 @@ def _raw(data: Data, numbers: np.ndarray, size: int, hidden: bool) -> tuple[Rows
         )
         return rows, STAYING, start, data.inner.clock.column or data.inner.clock.unit
     if isinstance(data, Visits):
-        rows = _between_visits(data.inner.person, data.inner.time, numbers[data.inner.codes], size, hidden)[0]
+        rows = _between_visits(data.inner.person, data.inner.time, numbers[data.inner.codes], size, observing)
         return rows, FREELY, rows.time, data.inner.clock.column or data.inner.clock.unit
     paths = data.inner
     steps, person = ranges(paths.origins, paths.lengths), np.repeat(np.arange(len(paths)), paths.lengths)
-    rows = _between_visits(person, 1.0 * steps, numbers[paths.codes], size, hidden)[0]
+    rows = _between_visits(person, 1.0 * steps, numbers[paths.codes], size, observing)
     return (
         dataclasses.replace(
             rows, time=paths.clock.zero + rows.time * paths.clock.width, length=rows.length * paths.clock.width
@@ -217,43 +258,117 @@ def _paces(data: Data, rows: Rows, design: Design, clocks: list[int]) -> np.ndar
     return found
 
 
-def segments_of(
-    data: Data, states: States, covariates: Sequence[str], exact: StateSet, one_of: ByLabel[StateSet], hidden: bool
-) -> Segments:
-    if not isinstance(one_of, Mapping):
+def period_marks(periods: Sequence[float], times: np.ndarray) -> np.ndarray:
+    """For each period but the first, whether the times lie in it."""
+    numbers = np.searchsorted(np.array(periods) - 1e-12 * np.abs(periods), times, side="right")
+    return np.array([numbers == k + 1 for k in range(len(periods))], dtype=float).reshape(-1, *times.shape)
+
+
+def _with_periods(design: Design, terms: list[Term], periods: Sequence[float], rows: Rows) -> tuple[Design, list[Term]]:
+    first, last = rows.time.min(), (rows.time + rows.length).max()
+    if outside := [time for time in periods if not first < time < last]:
+        raise SymchainError(f"No period can begin at {outside[0]:g}, as the data run from {first:g} to {last:g}.")
+    name = next(name for name in ("period", "period_of_clock") if name not in design.levels)
+    columns = [f"{name}_{k + 2}" for k in range(len(periods))]
+    added = [Term(column, name, (len(design.columns) + k,)) for k, column in enumerate(columns)]
+    spans = ", ".join(f"{column} from {time:g}" for column, time in zip(columns, periods))
+    values = np.vstack([design.values, period_marks(periods, rows.time)])
+    remarks = (*design.remarks, f"The first period's rates are multiplied by the ratios of {spans}.")
+    return Design([*design.columns, *columns], values, design.levels, remarks), [*terms, *added]
+
+
+def _declared(design: Design, moving: Mapping[str, float]) -> dict[int, float]:
+    numbers = [name for name, levels in design.levels.items() if not levels]
+    for name in moving:
+        if name not in numbers:
+            raise SymchainError(
+                f"Only a covariate that is a number can move, and {name!r} is none of {listing(numbers)}."
+            )
+    return {design.columns.index(name): pace for name, pace in moving.items()}
+
+
+def _moved_on(design: Design, rows: Rows, paces: Mapping[int, float], roster: Roster, clocks: list[int]) -> None:
+    """A covariate that moves but is given once, as age at entry is, counts from the person's first time."""
+    heads = np.diff(rows.person, prepend=-1) != 0
+    first = np.flatnonzero(heads)[np.cumsum(heads) - 1]
+    for row, pace in paces.items():
+        if row not in clocks and roster.covariate(design.columns[row]).person is None:
+            design.values[row] += pace * (rows.time - rows.time[first])
+
+
+def _contradictions(design: Design, declared: Mapping[int, float], seen: np.ndarray) -> list[str]:
+    return [
+        caution(f"{design.columns[row]} is declared to move by {pace:g}, but moves by {seen[row]:.3g} in the data.")
+        for row, pace in declared.items()
+        if pace and seen[row] and not 0.8 < seen[row] / pace < 1.25
+    ]
+
+
+def _jumps(rows: Rows, exact: np.ndarray) -> np.ndarray:
+    """The records of an exact state that differ from the last known one; and each first record that is a factor."""
+    size, heads = len(exact), np.diff(rows.person, prepend=-1) != 0
+    before = np.where(heads | (rows.origin >= 0), rows.origin, np.roll(rows.seen, 1))
+    before = before[np.maximum.accumulate(np.arange(len(rows)) * (heads | (before < size)))]
+    return (np.append(exact, False)[np.minimum(rows.seen, size)] & (rows.seen != before)) | (rows.origin == size)
+
+
+def segments_of(data: Data, states: States, covariates: Sequence[str], observing: Observing) -> Segments:
+    if not isinstance(observing.one_of, Mapping):
         raise SymchainError('Give one_of as a mapping from a label to its states, such as {"99": ["1", "2"]}.')
-    numbers, masks, names = _observations(data.inner.states, states, one_of)
-    rows, kind, times, clock = _raw(data, numbers, len(states), hidden)
+    numbers, masks, names = _observations(data.inner.states, states, observing.one_of)
+    rows, kind, times, clock = _raw(data, numbers, len(states), observing)
     roster = None if isinstance(data, Counts) else data.inner.roster
-    if roster is None and covariates:
-        raise SymchainError("Counts have no covariates. Fit the paths.")
-    design = Design.of(
-        roster or Roster([]), covariates, rows.person, times, dict.fromkeys(filter(None, ["time", clock]), rows.time)
-    )
-    entered = States(map(str, states.labels)).mask([str(state) for state in states.members(exact)], "exact state")
-    if entered.any() and kind == STEP:
+    if roster is None and (covariates or observing.periods):
+        raise SymchainError("Counts have no covariates, and no times. Fit the paths.")
+    people, clocks = roster or Roster([]), dict.fromkeys(filter(None, ["time", clock]), rows.time)
+    design = Design.of(people, columns_used(covariates, people, clocks), rows.person, times, clocks)
+    terms, clock_rows = terms_of(covariates, design, people, clocks), _clock_columns(design, roster, clock)
+    members = [str(state) for state in states.members(observing.exact)]
+    if (exact := States(map(str, states.labels)).mask(members, "exact state")).any() and kind == STEP:
         raise SymchainError("exact is for visits in continuous time. Leave it out for a chain.")
     if kind == FREELY:
-        before = np.where(np.diff(rows.person, prepend=-1) != 0, rows.origin, np.roll(rows.seen, 1))
-        rows = dataclasses.replace(
-            rows, jump=np.pad(entered, (0, len(masks) - len(entered)))[rows.seen] & (rows.seen != before)
-        )
-    weight = (
-        rows.weight
-        if roster is None or roster.weights is None
-        else (roster.weights / roster.weights.mean())[rows.person]
-    )
-    kept, notes = _anchored(rows, design.complete), design.notes()
+        rows = dataclasses.replace(rows, jump=_jumps(rows, exact))
+    if people.weights is not None:
+        rows = dataclasses.replace(rows, weight=(people.weights / people.weights.mean())[rows.person])
+    kept = _anchored(rows, design.complete)
+    if not kept.any():
+        raise SymchainError("The data hold no interval from a known state to a later observation.")
+    some = np.flatnonzero(kept & (rows.origin < len(states)))[:_SOME]
+    ordinary = dataclasses.replace(rows, x=design.values).take(some)
+    paces, notes = _paces(data, ordinary, design, clock_rows), []
+    declared = None if observing.moving is None else _declared(design, observing.moving)
+    if declared is not None:
+        notes += _contradictions(design, declared, paces)
+        paces = np.array([declared.get(row, float(row in clock_rows)) for row in range(len(paces))])
+        _moved_on(design, rows, declared, people, clock_rows)
+    if observing.periods:
+        design, terms = _with_periods(design, terms, observing.periods, rows)
     if lacking := int((~design.complete).sum()):
         notes.append(
             caution(f"{lacking:,} of {len(rows):,} intervals lack a covariate at their start, and are left out.")
         )
     if adrift := int((~kept & design.complete).sum()):
         notes.append(caution(f"{adrift:,} intervals follow no known state, and are left out."))
-    if not kept.any():
-        raise SymchainError("The data hold no interval from a known state to a later observation.")
-    rows = dataclasses.replace(rows, weight=weight, x=design.values)
-    design = dataclasses.replace(design, values=design.values[:, :0])
-    rows = rows if kept.all() else rows.take(kept)
-    paces = _paces(data, rows, design, _clock_columns(design, roster, clock))
-    return Segments(rows, rows, kind, states, masks, names, design, roster, clock, notes, paces)
+    rows = dataclasses.replace(rows, x=design.values)
+    rows = described = rows if kept.all() else rows.take(kept)
+    if observing.initial:
+        plain = dataclasses.replace(observing, initial=False)
+        described = segments_of(data, states, covariates, plain).rows
+    return Segments(
+        described,
+        scored=rows,
+        pieces=rows,
+        kind=kind,
+        states=states,
+        masks=masks,
+        exact=exact,
+        names=names,
+        design=dataclasses.replace(design, values=design.values[:, :0]),
+        terms=terms,
+        roster=roster,
+        clock=clock,
+        notes=[*design.notes(), *notes],
+        paces=np.pad(paces, (0, len(observing.periods))),
+        declared=None if declared is None else [row for row, pace in declared.items() if pace],
+        periods=observing.periods,
+    )

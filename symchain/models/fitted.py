@@ -6,7 +6,7 @@ import functools
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event, relabelled
 from symchain.models.generator import AnyModel, Generator
 from symchain.samples.states import States
+
+Moment = TypeVar("Moment")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Question:
     passage: Literal["probability", "mean", "variance"] | None = None  # what is asked of the time to the target
     is_conditional: bool = False
     in_the_matrix: bool = True  # whether a curve follows a chain's own matrix, step by step
+    # What is asked, where that is plain enough to be found for many models at once.
+    plain: Literal["in", "reached", "not reached", "time in", "total time in", "time until"] | None = None
 
     def name(self, states: States, start: str) -> str:
         if self.route is None:
@@ -141,6 +145,10 @@ class FittedQuestions(Printable):
         """Likewise for rewards."""
         return rewards
 
+    def _elapsed(self, time: Moment) -> Moment:
+        """A step or time of the user's, as the model counts it."""
+        return time
+
     def _route(
         self, target: StateSet, start: Start | None, taboo: StateSet, arrival: bool = False, until: Time = 0
     ) -> Route:
@@ -171,6 +179,7 @@ class FittedQuestions(Printable):
                 "probability",
                 route,
                 is_conditional=conditioning == "pre",
+                plain="in" if conditioning == "post" else None,
             )
         )
 
@@ -211,7 +220,12 @@ class FittedQuestions(Printable):
         """
         route = self._route(target, start, taboo, arrival=True)
         return self._estimate(
-            Question(lambda model, j: model.time_to_absorption(j, route.target, route.taboo), "probability", route)
+            Question(
+                lambda model, j: model.time_to_absorption(j, route.target, route.taboo),
+                "probability",
+                route,
+                plain="reached",
+            )
         )
 
     def survival(self, states: StateSet, start: Start | None = None) -> Estimate:
@@ -225,7 +239,9 @@ class FittedQuestions(Printable):
             An estimate over steps or time.
         """
         route = self._route(states, start, (), arrival=True)
-        return self._estimate(Question(lambda model, j: model.survival(j, route.target), "probability", route))
+        return self._estimate(
+            Question(lambda model, j: model.survival(j, route.target), "probability", route, plain="not reached")
+        )
 
     def restricted_mean(self, target: StateSet, start: Start | None = None, taboo: StateSet = ()) -> Estimate:
         """The expected time in the target so far; for a chain, the steps 0 to n - 1 that are spent there.
@@ -240,7 +256,9 @@ class FittedQuestions(Printable):
         """
         route = self._route(target, start, taboo)
         return self._estimate(
-            Question(lambda model, j: model.restricted_mean(j, route.target, route.taboo), "positive", route)
+            Question(
+                lambda model, j: model.restricted_mean(j, route.target, route.taboo), "positive", route, plain="time in"
+            )
         )
 
     def dual_first_passage(
@@ -258,7 +276,7 @@ class FittedQuestions(Printable):
         Returns:
             An estimate over steps or time.
         """
-        route = self._route(target, start, taboo, arrival=True, until=until)
+        route = self._route(target, start, taboo, arrival=True, until=(until := self._elapsed(until)))
         return self._estimate(
             Question(
                 lambda model, j: model.dual_first_passage(j, route.target, route.taboo, until, lifted),
@@ -283,7 +301,7 @@ class FittedQuestions(Printable):
         Returns:
             An estimate over steps or time.
         """
-        route = self._route(target, start, taboo, arrival=True, until=until)
+        route = self._route(target, start, taboo, arrival=True, until=(until := self._elapsed(until)))
         return self._estimate(
             Question(
                 lambda model, j: model.dual_variant(j, route.target, route.taboo, until, variant),
@@ -308,7 +326,7 @@ class FittedQuestions(Printable):
         Returns:
             An estimate over steps or time.
         """
-        route = self._route(target, start, taboo, arrival=True, until=until)
+        route = self._route(target, start, taboo, arrival=True, until=(until := self._elapsed(until)))
         return self._estimate(
             Question(
                 lambda model, j: model.dual_time_to_absorption(j, route.target, route.taboo, until, lifted),
@@ -333,7 +351,7 @@ class FittedQuestions(Printable):
         Returns:
             An estimate over steps or time.
         """
-        route = self._route(target, start, taboo, arrival=True, until=until)
+        route = self._route(target, start, taboo, arrival=True, until=(until := self._elapsed(until)))
         return self._estimate(
             Question(
                 lambda model, j: model.averaged_dual_time_to_absorption(j, route.target, route.taboo, until, lifted),
@@ -386,6 +404,7 @@ class FittedQuestions(Printable):
                 route,
                 title="Mean time",
                 passage="mean",
+                plain=None if given_arrival or route.taboo else "time until",
                 is_conditional=given_arrival,
             )
         )
@@ -455,6 +474,7 @@ class FittedQuestions(Printable):
                 "positive",
                 route,
                 title="Length of stay",
+                plain="total time in",
             )
         )
 
@@ -558,6 +578,7 @@ class FittedQuestions(Printable):
         if np.ndim(horizon):  # type: ignore[arg-type]
             raise SymchainError("A fit's expected reward has one horizon. Ask for each in turn.")
         route, amounts = self._route((), start, taboo), self._rewards(rewards)
+        horizon = None if horizon is None else self._elapsed(horizon)
 
         def ask(model: AnyModel, j: Start) -> Value:
             return model.expected_reward(

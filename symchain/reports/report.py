@@ -20,7 +20,20 @@ from symchain.readers.anything import Contents, Kinds, read_anything
 from symchain.readers.options import HELP, Options, ReportOptions, option_name
 from symchain.reports.page import Page
 
-_OWN = ("target", "start", "taboo", "by", "horizon", "covariates", "exact", "given", "width", "states")
+_OWN = (
+    "target",
+    "start",
+    "taboo",
+    "by",
+    "horizon",
+    "covariates",
+    "exact",
+    "given",
+    "moving",
+    "periods",
+    "width",
+    "states",
+)
 _AUDIENCE = Audience(flags=frozenset(map(flag_name, [*_OWN, *(option_name(name) for name in HELP if name != "start")])))
 
 
@@ -43,6 +56,8 @@ def report(
     model: Chain | Generator | Sequence[Transition] | None = None,
     exact: StateSet = (),
     given: Mapping[str, object] | None = None,
+    moving: Mapping[str, Time] | None = None,
+    periods: Sequence[Time] = (),
     width: Time | None = None,
     states: Sequence[State] = (),
     **reading: Unpack[ReportOptions],
@@ -56,10 +71,12 @@ def report(
         taboo: States to avoid.
         by: The covariate that defines cohorts to compare.
         horizon: How far the curves go.
-        covariates: Those to fit. With these or any of the next four, the fit is by maximum likelihood.
+        covariates: Those to fit. With these or any of the next six, the fit is by maximum likelihood.
         model: A symbolic model, or the allowed transitions, as for `fit_model`.
         exact: States whose time of entry is recorded exactly, as a death's is.
         given: Covariates' values for the results; by default, each person's own.
+        moving: The covariates that move with the clock, as for `fit_model`.
+        periods: The times at which each rate takes a new value.
         width: How often a covariate that keeps pace with the clock moves on.
         states: The order in which to show the states.
         **reading: For a file or a data frame, the readers' options, such as `censored`.
@@ -85,6 +102,8 @@ def report(
         exact=_as_list(exact),
         given=given or {},
         width=width,
+        moving=moving,
+        periods=periods,
     )
     if isinstance(horizon, numbers.Real):
         horizon = int(horizon) if isinstance(horizon, numbers.Integral) else float(horizon)

@@ -10,7 +10,7 @@ import sympy
 import symchain as sc
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.objective import Objective
-from symchain.likelihood.segments import segments_of
+from symchain.likelihood.segments import Observing, segments_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
 ILLNESS = sc.Generator({"w": {"i": "a", "d": "b"}, "i": {"d": "c"}})
@@ -51,7 +51,7 @@ def test_gradients_are_the_symbolic_ones(rates, exact):
     point = {x: sympy.Rational(value) + sympy.Rational(k, 10**40) for k, x, value in zip((1, 2, 7), symbols, rates)}
     visits = pairs(("w", "w", 1), ("w", "i", 1), ("w", "d", 1), ("i", "i", 1), ("i", "d", 1))
     found = Objective(
-        Formulas(ILLNESS.inner, None, {}), segments_of(visits, ILLNESS.inner.states, [], exact, {}, False)
+        Formulas(ILLNESS.inner, None, {}), segments_of(visits, ILLNESS.inner.states, [], Observing(exact))
     )(np.array(rates, dtype=float))
     expected = [float(x.subs(point).evalf(30, maxn=400)) for x in (total, *map(total.diff, symbols))]
     assert [found.value, *found.gradient] == pytest.approx(expected, rel=1e-8)
