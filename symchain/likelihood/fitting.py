@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
-import itertools
-import sys
-import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -15,56 +10,33 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import ByLabel, Entry, Share, State, StateSet, Time, Transition
-from symchain.errors import NoValueError, SymchainError, listing, unknown, warn
+from symchain.errors import NoValueError, SymchainError, listing, warn
 from symchain.findings import Finding, Remedy, caution, is_caution, worded
 from symchain.likelihood import ageing
 from symchain.likelihood.complete import complete_maximum, is_complete
+from symchain.likelihood.declarations import (
+    allowed_states,
+    declared_paces,
+    initial_moves,
+    period_starts,
+    positive_width,
+    record_chances,
+)
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.guide import Guide
 from symchain.likelihood.maximum import maximum
 from symchain.likelihood.naming import column_symbols
 from symchain.likelihood.objective import Objective
+from symchain.likelihood.progress import progress_of_fit
 from symchain.likelihood.regressions import parameter_names, regression
 from symchain.likelihood.result import ModelFit
 from symchain.likelihood.search import Search
 from symchain.likelihood.segments import FREELY, STAYING, STEP, Data, Observing, Segments, segments_of
 from symchain.models.chain import Chain
-from symchain.models.distribution import Distribution
 from symchain.models.generator import Generator
 from symchain.models.transitions import Transitions
 from symchain.samples.cohort import symbol_name
-from symchain.samples.states import States
 from symchain.samples.terms import require_values
-from symchain.samples.times import exact_time
-
-_PATIENCE = 2  # seconds, after which progress is shown
-
-
-@contextlib.contextmanager
-def _progress(wanted: bool | None) -> Iterator[Callable[[float], object]]:
-    """If it is not said whether it is wanted, it appears on a terminal or in a notebook once the fit is slow."""
-    if wanted is None and not (sys.stderr.isatty() or "ipykernel" in sys.modules):
-        wanted = False
-    due, passes = time.monotonic() + (0 if wanted else _PATIENCE), itertools.count(1)
-    with contextlib.ExitStack() as stack:
-
-        @functools.cache
-        def display() -> Callable[..., None]:
-            from rich.console import Console
-            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-            words = TextColumn("Fitting: pass {task.completed:.0f}, log-likelihood {task.description}")
-            shown = stack.enter_context(
-                Progress(SpinnerColumn(), words, TimeElapsedColumn(), console=Console(stderr=True))
-            )
-            return functools.partial(shown.update, shown.add_task("", total=None))
-
-        def report(value: float) -> None:
-            count = next(passes)
-            if wanted is not False and time.monotonic() >= due:
-                display()(completed=count, description=f"{value:.3f}")
-
-        yield report
 
 
 def _covariate_rows(segments: Segments, symbols: set[str], used: Collection[int]) -> tuple[dict[str, int], list[str]]:
@@ -97,39 +69,6 @@ def _covariate_rows(segments: Segments, symbols: set[str], used: Collection[int]
     return {symbol: row for symbol, row in rows.items() if symbol in symbols}, notes
 
 
-def _initial(states: States, initial: ByLabel[Share] | State | None) -> Transitions | None:
-    """As the moves from one more state."""
-    if initial is None:
-        return None
-    given = dict(initial) if isinstance(initial, Mapping) else {initial: 1}
-    by_text = {str(label): label for label in states.labels}
-    shares = {label if label in states else by_text.get(str(label), label): share for label, share in given.items()}
-    Distribution.read(states, shares, "initial")
-    before = ("before the first record",)
-    return Chain({**{state: {state: 1} for state in states.labels}, before: shares}, [*states.labels, before]).inner
-
-
-def _periods(periods: Sequence[Time] | Time) -> tuple[float, ...]:
-    times = [
-        exact_time(x)
-        for x in (periods if isinstance(periods, Iterable) and not isinstance(periods, str) else [periods])
-    ]
-    known = [float(x) for x in times if x is not None]
-    if len(set(known)) < len(times):
-        raise SymchainError(f"Give the times at which periods begin, each once, as in [5, 10]; got {periods!r}.")
-    return tuple(sorted(known))
-
-
-def _paces(moving: Mapping[str, Time] | None) -> dict[str, float] | None:
-    if moving is None:
-        return None
-    paces = {name: exact_time(pace) for name, pace in moving.items()} if isinstance(moving, Mapping) else {"": None}
-    if None in paces.values():
-        example = worded(python='moving={"age": 1}', command="--moving age=1")
-        raise SymchainError(f"Give the rise of each moving covariate in a unit of time, as in {example}.")
-    return {name: float(pace or 0) for name, pace in paces.items()}
-
-
 def _by_period(model: Chain | Generator, segments: Segments) -> Generator:
     """Each rate of a model of the user's gets a ratio for each period but the first."""
     import sympy
@@ -151,7 +90,7 @@ def _by_period(model: Chain | Generator, segments: Segments) -> Generator:
 
 def _cut(segments: Segments, width: Time | None, moves: bool) -> Segments:
     if width is not None:
-        return ageing.cut(segments, ageing.even_cuts(segments.rows, _positive(width)))
+        return ageing.cut(segments, ageing.even_cuts(segments.rows, positive_width(width)))
     if segments.kind == STEP:
         return segments
     if (segments.kind == STAYING and segments.clock_columns()) or (moves and not segments.declared):
@@ -168,32 +107,6 @@ def _require_size(formulas: Formulas, segments: Segments) -> None:
     work = len(segments.pieces) * (len(formulas.rows) * (1 + size / 8) * terms + count) * (2 * count + 30)
     remedy = "Allow fewer transitions, share parameters, or take a sample of the people"
     budget.require("operations", work / 2_000, "A fit whose operations, counted in thousands, are about {},", remedy)
-
-
-def _records(states: States, recorded_as: ByLabel[ByLabel[Share]] | None) -> Transitions | None:
-    if recorded_as is None:
-        return None
-    if not isinstance(recorded_as, Mapping):
-        raise SymchainError('Give recorded_as like {"mild": {"mild": ..., "severe": "e"}}.')
-    return Chain({state: {state: 1} for state in states.labels} | dict(recorded_as), states.labels).inner
-
-
-def _allowed_states(data: Data, allowed: Sequence[Transition] | None, one_of: ByLabel[StateSet]) -> States:
-    if allowed is not None and (isinstance(allowed, str | Mapping) or not isinstance(allowed, Sequence) or not allowed):
-        raise SymchainError(
-            f"The model is a Chain, a Generator, or a list of allowed transitions; got {type(allowed).__name__}. For "
-            "change with time, use a covariate."
-        )
-    states = States([label for label in data.inner.states.labels if str(label) not in set(map(str, one_of))])
-    if strays := [state for pair in allowed or () for state in pair if state not in states]:
-        raise unknown("state", strays[0], states.labels)
-    return states
-
-
-def _positive(width: Time) -> float:
-    if (length := exact_time(width)) is None or length <= 0:
-        raise SymchainError(f"The width is a positive time; got {width!r}.")
-    return float(length)
 
 
 @dataclass(frozen=True)
@@ -327,17 +240,15 @@ def fitted_model(
         )
     names = [covariates] if isinstance(covariates, str) else list(covariates)
     notes: list[str] = []
-    states = (
-        model.inner.states if isinstance(model, Chain | Generator) else _allowed_states(data, model, options.one_of)
-    )
-    records, initial = _records(states, options.recorded_as), _initial(states, options.initial)
+    states = model.inner.states if isinstance(model, Chain | Generator) else allowed_states(data, model, options.one_of)
+    records, initial = record_chances(states, options.recorded_as), initial_moves(states, options.initial)
     observing = Observing(
         options.exact,
         options.one_of,
         hidden=records is not None,
         initial=initial is not None,
-        moving=_paces(options.moving),
-        periods=_periods(options.periods),
+        moving=declared_paces(options.moving),
+        periods=period_starts(options.periods),
     )
     segments = _cut(segments_of(data, states, names, observing), options.width, options.cuts_as_usual)
     if model is None:
@@ -357,7 +268,7 @@ def fitted_model(
         raise SymchainError("Errors by person need more people than parameters. Leave out robust.")
     if not (complete := is_complete(formulas, segments)):
         _require_size(formulas, segments)
-    with _progress(options.progress) as report, np.errstate(all="ignore"):
+    with progress_of_fit(options.progress) as report, np.errstate(all="ignore"):
         objective, guide = Objective(formulas, segments, options.executor), Guide(formulas, segments)
         try:
             optimum = (

@@ -6,7 +6,6 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -17,15 +16,12 @@ from symchain.arithmetic.matrix import Vector
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
-from symchain.findings import Remedy, caution
-from symchain.inference.estimate import Estimate, Shared
+from symchain.findings import caution
+from symchain.inference.estimate import Estimate
 from symchain.inference.intervals import Spread
-from symchain.likelihood import ageing
-from symchain.likelihood.boundaries import Boundary
 from symchain.likelihood.courses import Courses
 from symchain.likelihood.crowd import Crowd, NotCertain, Reading
-from symchain.likelihood.formulas import Formulas
-from symchain.likelihood.segments import Segments
+from symchain.likelihood.fitted import USUAL_STEPS, Fitted
 from symchain.likelihood.uniformization import Moves
 from symchain.models.distribution import Distribution
 from symchain.models.fitted import (
@@ -42,59 +38,12 @@ from symchain.models.generator import AnyModel, model_around
 from symchain.samples.times import exact_time
 
 DIFFERENCE_STEP = 1e-4  # in standard errors
-_USUAL_STEPS = 60
 _BATCH = 4_000_000  # entries that are held at once
 _FEW_PIECES = 8  # with no more, one model at a time is as quick
 # For a question that is put to each model in turn: the people who give its errors, and its value.
 _FOR_ERRORS, _FOR_VALUES = 50, 2_000
 # An array (member, parameter vector, point), from members, parameter vectors and points.
 Answering = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted(Shared):
-    """What all the profiles of one fit share. `thetas` holds the estimate, then it shifted each way along each axis."""
-
-    formulas: Formulas
-    segments: Segments
-    thetas: np.ndarray
-    notes: tuple[str, ...]
-    positive: np.ndarray  # the parameters whose z is their logarithm
-    boundaries: Sequence[Boundary] = ()
-
-    @property
-    def roster(self) -> object:
-        return self.segments.roster
-
-    @cached_property
-    def points(self) -> np.ndarray:
-        rows, firsts = self.segments.rows, self.segments.firsts
-        if self.formulas.model.continuous:
-            return np.linspace(0, np.add.reduceat(rows.length, firsts).max(), 41)
-        return np.arange(
-            _USUAL_STEPS + 1 if self.segments.roster is None else np.diff(firsts, append=len(rows)).max() + 1
-        )
-
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        return ageing.span(self.segments.rows)
-
-    @property
-    def starts_late(self) -> bool:
-        """Whether the data's clock is far from starting at 0, as ages and calendar years are."""
-        return self.span[0] > (self.span[1] - self.span[0]) / 5
-
-    def late_start(self) -> tuple[str, Remedy]:
-        first = self.span[0]
-        found = (
-            f"The data's clock starts at {first:g}, but a curve's time 0 is its own start, so 10 means {first + 10:g}."
-        )
-        return found, Remedy("For times on the data's clock, give {}.", "since", first, f"given(..., since={first:g})")
-
-    def at_limits(self, level: float) -> np.ndarray:
-        """The parameters with each that sits on a boundary at its limit."""
-        z = np.array([boundary.limit(level)[0] for boundary in self.boundaries])
-        return np.where(self.positive, np.exp(np.minimum(z, 700)), z)
 
 
 @dataclass(frozen=True)
@@ -370,7 +319,7 @@ class Profile(FittedQuestions):
             compute,
             question.scale,
             axis="time" if in_time else "step",
-            points=fitted.points + since if on_clock else np.arange(_USUAL_STEPS + 1),
+            points=fitted.points + since if on_clock else np.arange(USUAL_STEPS + 1),
             notes=notes,
             details={"continuous": in_time, "clock": fitted.segments.clock if in_time else None},
             data=fitted,

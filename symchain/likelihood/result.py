@@ -16,12 +16,13 @@ from symchain.inference.coefficients import Coefficients
 from symchain.inference.estimate import Estimate, single
 from symchain.inference.intervals import IntervalEnds
 from symchain.inference.significance import TestResult
+from symchain.likelihood.fitted import Fitted
 from symchain.likelihood.guide import Guide
 from symchain.likelihood.hidden import hidden_states
 from symchain.likelihood.maximum import Optimum, bounded_root, maximum
 from symchain.likelihood.objective import Objective
 from symchain.likelihood.prevalence import observed_shares
-from symchain.likelihood.profiles import DIFFERENCE_STEP, Fitted, Profile
+from symchain.likelihood.profiles import DIFFERENCE_STEP, Profile
 from symchain.likelihood.reference import shown_parameters
 from symchain.likelihood.regressions import LogLinear
 from symchain.likelihood.search import Search

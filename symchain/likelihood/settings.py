@@ -10,7 +10,8 @@ from symchain.errors import SymchainError, listing, warn
 from symchain.findings import Remedy, caution, worded
 from symchain.likelihood import ageing
 from symchain.likelihood.courses import Courses, Run
-from symchain.likelihood.profiles import Fitted, Members, Profile
+from symchain.likelihood.fitted import Fitted
+from symchain.likelihood.profiles import Members, Profile
 from symchain.samples.design import profile_values
 from symchain.samples.terms import require_values
 from symchain.samples.times import exact_time

@@ -11,7 +11,7 @@ import pytest
 from scipy.integrate import quad
 
 import symchain as sc
-from symchain.likelihood import fitting
+from symchain.likelihood import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::symchain.SymchainWarning")
 
@@ -296,7 +296,7 @@ def test_a_slow_fit_shows_progress_on_a_terminal(ageing, monkeypatch):
     def shown(patience):
         terminal = type("Terminal", (io.StringIO,), {"isatty": lambda _: True})()
         monkeypatch.setattr("sys.stderr", terminal)
-        monkeypatch.setattr(fitting, "_PATIENCE", patience)
+        monkeypatch.setattr(progress, "_PATIENCE", patience)
         sc.fit_model(DYING, sc.Histories(ageing))
         return terminal.getvalue()
 
