@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import answers
+import corrections
 import pytest
 import surface
 
@@ -63,7 +64,7 @@ def test_no_released_name_argument_member_or_flag_is_gone(release):
 
 @pytest.mark.parametrize(("line", "then"), PRINTED, ids=[line[:60] for line, _ in PRINTED])
 def test_commands_print_the_numbers_that_they_were_released_with(line, then):
-    for old, new in zip(then, answers.rows(line), strict=True):
+    for old, new in zip(corrections.corrected(line, then), answers.rows(line), strict=True):
         for column, cell in old.items():
             assert new[column] == (pytest.approx(cell, rel=1e-6, abs=0) if isinstance(cell, float) else cell)
 
