@@ -11,7 +11,7 @@ from functools import partial
 from multiprocessing import get_context
 
 sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
-from calibration import fits, hard_cases, studies
+from calibration import declared, fits, hard_cases, studies
 
 BOUNDS = {"covers": (0.93, 0.97), "rejects": (0.035, 0.065), "small": (0.9, 1), "must": (1, 1)}
 TRIALS = {
@@ -23,6 +23,7 @@ TRIALS = {
     "ties": (hard_cases.ties_trial, 2000),
     "spacing": (hard_cases.spacing_trial, 200),
     "fits": (fits.fit_trial, 500),
+    "declared": (declared.declared_trial, 1000),
     "surveys": (studies.survey_trial, 600),
 }
 
