@@ -70,9 +70,31 @@ def ageing(work):
     return total.lambdify([f"{x}{i}" for x in "ph" for i in range(9)] + ["u", "v"], 100)(*draws)[:, -1]
 
 
-def cav(columns):
+def _cav(columns, covariates):
     allowed = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
-    return sc.fit_model(allowed, sc.Visits(columns), ["dage"], exact=4).log_likelihood
+    used = {name: columns[name] for name in ("id", "time", "state", *covariates)}
+    return sc.fit_model(allowed, sc.Visits(used), covariates, exact=4)
+
+
+def cav(columns, covariates=("dage",)):
+    return _cav(columns, covariates).log_likelihood
+
+
+def cav_average(columns):
+    return _cav(columns, ["sex", "age", "dage"]).average().time_to_absorption(4).at(10).upper
+
+
+def ten_plain_fits(columns):
+    """And the fit that the average needs, so that the two differ only in what is compared."""
+    for covariates in [[]] * 10 + [["sex", "age", "dage"]]:
+        _cav(columns, covariates)
+    return 0.0
+
+
+def free_logit(columns):
+    covariates = {name: x[::21] for name, x in columns.items() if name.startswith("x")}
+    paths = sc.Paths(columns["state"].reshape(-1, 21), covariates=covariates)
+    return sc.fit_model(None, paths, list(covariates)).log_likelihood
 
 
 def panel(columns):

@@ -1,8 +1,15 @@
 # R's side of the benchmarks. Arguments: the job and a CSV file. Reading the file is not timed.
 arguments <- commandArgs(trailingOnly = TRUE)
-needs <- if (arguments[1] %in% c("etm", "msm")) arguments[1] else "survival"
+needs <- switch(arguments[1], etm = "etm", msm = , msm3 = "msm", nnet = "nnet", "survival")
 if (!suppressMessages(require(needs, character.only = TRUE, quietly = TRUE))) quit(status = 3)
 rows <- read.csv(arguments[2])
+
+cav <- function(covariates) {
+  start <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)
+  fit <- msm(state ~ time, id, data = rows, qmatrix = start, deathexact = 4, covariates = covariates,
+             control = list(fnscale = 4000, maxit = 10000))
+  -fit$minus2loglik / 2
+}
 
 jobs <- list(
   etm = function() {
@@ -21,11 +28,16 @@ jobs <- list(
     fit <- coxph(Surv(stop, to == 1) ~ x0 + x1 + x2 + x3 + x4, rows, timefix = FALSE)
     c(coef(fit), sqrt(diag(vcov(fit))))
   },
-  msm = function() {
-    start <- rbind(c(0, 0.25, 0, 0.25), c(0.166, 0, 0.166, 0.166), c(0, 0.25, 0, 0.25), 0)
-    fit <- msm(state ~ time, id, data = rows, qmatrix = start, deathexact = 4, covariates = ~dage,
-               control = list(fnscale = 4000, maxit = 10000))
-    -fit$minus2loglik / 2
+  msm = function() cav(~dage),
+  msm3 = function() cav(~ sex + age + dage),
+  nnet = function() {
+    on <- which(diff(rows$id) == 0)
+    moves <- data.frame(to = factor(rows$state[on + 1]), rows[on, grep("^x", names(rows)), drop = FALSE])
+    fits <- lapply(split(moves, rows$state[on]), function(own) {
+      if (ncol(own) > 1) multinom(to ~ ., own, trace = FALSE, Hess = TRUE)
+      else multinom(to ~ 1, as.data.frame(table(own)), weights = Freq, trace = FALSE, Hess = TRUE)
+    })
+    -sum(sapply(fits, deviance)) / 2
   },
   survdiff = function() survdiff(Surv(stop, to == 2) ~ from, rows)$chisq,
   clogit = function() {

@@ -328,6 +328,45 @@ BENCHMARKS = [
         100,
         grows=False,
     ),
+    Benchmark(
+        "cav with sex, age and donor age, on a boundary",
+        workloads.cav,
+        1,
+        floats,
+        1e-4,
+        partial(ours.cav, covariates=["sex", "age", "dage"]),
+        {"R msm": "msm3"},
+        30,
+        100,
+        grows=False,
+    ),
+    Benchmark(
+        "that fit and its average with limits",
+        workloads.cav,
+        1,
+        np.isfinite,
+        0,
+        ours.cav_average,
+        {"that fit and ten plain ones": ours.ten_plain_fits},
+        1,
+        1,
+        grows=False,
+    ),
+    *(
+        Benchmark(
+            f"free logit, {states} states, {covariates} covariates, {size:,} steps",
+            partial(workloads.steps, states=states, covariates=covariates),
+            size,
+            floats,
+            1e-6,
+            ours.free_logit,
+            {"R nnet": "nnet"},
+            1,
+            1,
+            grows=False,
+        )
+        for states, covariates, size in ((25, 0, 100_000), (3, 3, 1_000_000))
+    ),
     Benchmark("100,000 visits, three covariates", workloads.panel, 100_000, floats, 0, ours.panel, {}, 0, 0),
 ]
 

@@ -83,8 +83,15 @@ def cav(_):
 
     if not (file := Path(__file__).parents[3] / "shared" / "data" / "cav.csv").exists():
         return None
-    rows = polars.read_csv(file, null_values="NA").select("state", "dage", id="PTNUM", time="years")
+    rows = polars.read_csv(file, null_values="NA").select("state", "sex", "age", "dage", id="PTNUM", time="years")
     return {name: rows[name].to_numpy() for name in rows.columns}
+
+
+def steps(count, states, covariates):
+    """People of twenty steps each, as a long table. Every move is seen."""
+    random, people = np.random.default_rng(9), count // 20
+    rows = {"id": np.repeat(np.arange(people), 21), "state": random.integers(states, size=21 * people)}
+    return rows | {f"x{k}": np.repeat(random.normal(size=people), 21) for k in range(covariates)}
 
 
 def panel(visits):
