@@ -2,49 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from symchain.aliases import ByLabel, Share, State, StateSet, Time, Transition
-from symchain.errors import SymchainError, listing, unknown
-from symchain.findings import Remedy, caution, worded
-from symchain.likelihood.naming import column_symbols
-from symchain.likelihood.segments import Data, Segments
+from symchain.errors import SymchainError, unknown
+from symchain.findings import worded
+from symchain.likelihood.segments import Data
 from symchain.models.chain import Chain
 from symchain.models.distribution import Distribution
 from symchain.models.transitions import Transitions
-from symchain.samples.cohort import symbol_name
 from symchain.samples.states import States
 from symchain.samples.times import exact_time
-
-
-def _covariate_rows(segments: Segments, symbols: set[str], used: Collection[int]) -> tuple[dict[str, int], list[str]]:
-    """Each covariate's symbol, with its row in the design; and notes. A regression has `used` some rows already."""
-    design = segments.design
-    notes: list[str] = []
-    spelt = dict(zip(design.columns, column_symbols(design.columns)))
-    rows = {spelt[column]: i for i, column in enumerate(design.columns)}
-    symbols = symbols | {spelt[design.columns[row]] for row in used}
-    for name, levels in design.levels.items():
-        columns = design.terms().get(name, [name])
-        own, plain = [spelt[column] for column in columns], {*map(symbol_name, columns)}
-        reference = {symbol_name(name), symbol_name(f"{name}_{levels[0]}")} if levels else set()
-        if len(levels) == 2 and symbol_name(name) in symbols - set(rows):
-            rows[symbol_name(name)] = rows[own[0]]
-            notes.append(f"{name} is 1 for {levels[1]!r}, and 0 for {levels[0]!r}.")
-        elif not symbols & set(own) or (reference | plain) & (symbols - set(rows)):
-            raise SymchainError(
-                f"The covariate {name!r} enters a model as {listing(own)}, which its entries do not use as such. Use "
-                "it, or leave it out."
-            )
-    known = {"time", segments.clock, *map(symbol_name, segments.roster.covariates if segments.roster else ())}
-    if strays := sorted(symbols & known - set(rows)):
-        notes.append(
-            caution(
-                f"{listing(strays)} is estimated as a parameter, though the data have it.",
-                Remedy("To read it from them, give {}.", "covariates", strays),
-            )
-        )
-    return {symbol: row for symbol, row in rows.items() if symbol in symbols}, notes
 
 
 def initial_moves(states: States, initial: ByLabel[Share] | State | None) -> Transitions | None:
