@@ -287,6 +287,8 @@ class Profile(FittedQuestions):
             values = np.zeros((len(weights), len(points)))
             values[for_value > 0] = answering(np.flatnonzero(for_value), fitted.thetas[:1], points)[:, 0]
             value = for_value[for_value > 0] @ values[for_value > 0]
+            if question.plain in ("time until", "total time in") and np.isfinite(value).all():
+                self._check_reach(float(value.max()))  # a mean time reaches at least as far as itself
             shifted = mean(for_errors, fitted.thetas[1:], points) if len(fitted.thetas) > 1 else values[:0]
             people = self._from_people(question, values, for_value, points)
             if is_sample:  # the people's part is then that of those taken, and that of the whole sample besides

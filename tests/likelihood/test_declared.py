@@ -90,6 +90,12 @@ def test_a_guess_warns_wherever_it_matters_and_names_the_declaration(ageing):
     assert "declared to move by 12" in warned(lambda: sc.fit_model(DYING, visits, ["age"], moving={"age": 12}))
 
 
+def test_a_mean_time_far_beyond_the_follow_up_is_warned_of(ageing):
+    fitted = sc.fit_model(DYING, sc.Histories(ageing), ["age"])  # one row each, so nothing shows that age moves
+    assert "rest on the model alone" in warned(lambda: fitted.given({"age": 60}).mean_passage_time("dead"))
+    assert warned(lambda: fitted.given({"age": 78}).mean_passage_time("dead")) == ""
+
+
 def test_an_age_whose_pace_cannot_be_guessed_is_warned_of_and_can_be_declared(ageing):
     standardised = yearly(ageing, lambda x: (math.floor(x) - 65) / 9.7)
     assert "moving=" in warned(sc.fit_model(DYING, standardised, ["age"]).average)
