@@ -13,7 +13,8 @@ from symchain.findings import flag
 from symchain.models.process import Process
 
 _PRISM_WORDS = frozenset(
-    """A bool C ceil clock const ctmc ctmdp deadlock double dtmc E endinit endinvariant endmodule endobservables
+    """atLeastOneOf atMostOneOf exactlyOneOf
+    A bool C ceil clock const ctmc ctmdp deadlock double dtmc E endinit endinvariant endmodule endobservables
     endplayer endrewards endsystem F false filter floor formula func G global I init int invariant label log ma max mdp
     min mod module nondeterministic observable observables of P player Pmax Pmin pomdp popta pow prob probabilistic pta
     R rate rewards Rmax Rmin round S smg state step stochastic system true U W X model""".split()  # noqa: SIM905

@@ -27,6 +27,12 @@ def test_storm_loads_the_prism_export_and_agrees(exposure, tmp_path):
     assert storm_result(sc.to_prism(rates, "init"), 'P=? [F "b"]', tmp_path) == Fraction(3, 10**30 + 3)
 
 
+@pytest.mark.parametrize("word", ["atLeastOneOf", "atMostOneOf", "exactlyOneOf"])
+def test_a_parameter_may_have_the_name_of_one_of_storms_functions(word, tmp_path):
+    text = sc.to_prism(sc.Chain({"a": {"b": word, "c": ...}, "b": {"b": 1}, "c": {"c": 1}}), "a")
+    assert storm_result(text, 'P=? [F "b"]', tmp_path) == sympy.Symbol(word + "_")
+
+
 def test_labels_stay_text_in_graphviz():
     if shutil.which("dot") is None:
         pytest.skip("Graphviz is not installed")
