@@ -8,6 +8,7 @@ import math
 import numbers
 import os
 import re
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -46,8 +47,23 @@ class Limits:
 
 @dataclasses.dataclass
 class _Request:
-    deadline: float
+    """Its time is the processor time of its own thread, so other work on the machine does not use it up."""
+
+    seconds: float
     operations: int = 0
+
+    def __post_init__(self) -> None:
+        self.thread = threading.get_ident()
+        self._began = time.thread_time()
+        self._next_look = time.monotonic() + self.seconds
+
+    def is_overdue(self) -> bool:
+        # The wall clock is far cheaper to read, and never runs slower than the thread's.
+        if (now := time.monotonic()) < self._next_look:
+            return False
+        left = self.seconds - (time.thread_time() - self._began)
+        self._next_look = now + left
+        return left <= 0
 
 
 _limits: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B039 (frozen, so safe to share)
@@ -113,7 +129,9 @@ def step_number(value: object, name: str = "The horizon") -> int:
 @contextmanager
 def timed() -> Iterator[None]:
     """Start the clock for one symbolic or exact request. Nested requests share the outer one's."""
-    token = _request.set(_request.get() or _Request(time.monotonic() + current().seconds))
+    outer = _request.get()
+    shared = outer is not None and outer.thread == threading.get_ident()
+    token = _request.set(outer if shared else _Request(current().seconds))
     try:
         yield
     finally:
@@ -121,7 +139,7 @@ def timed() -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    if (request := _request.get()) is not None and time.monotonic() > request.deadline:
+    if (request := _request.get()) is not None and request.is_overdue():
         raise refusal("seconds", "The running time of this request", USE_NUMBERS)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -19,13 +20,19 @@ class Kernel:
 
     def for_work(self, passes: int) -> Callable[..., Any]:
         self._work += passes
-        if self._work < _BREAK_EVEN:
-            return self.interpreted
-        if self._compiled is None:
-            import numba
+        return self.interpreted if self._work < _BREAK_EVEN else self._run_compiled
 
+    def _run_compiled(self, *arguments: object) -> Any:
+        import numba
+
+        if self._compiled is None:
             try:
                 self._compiled = numba.njit(cache=True, nogil=True)(self.interpreted)
-            except RuntimeError:  # no writable place for the compiled code
+            except (OSError, RuntimeError):  # no writable place for the compiled code
                 self._compiled = numba.njit(nogil=True)(self.interpreted)
-        return self._compiled
+        try:
+            return self._compiled(*arguments)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # The cache is full, locked or damaged. numba meets that before the loop runs, so nothing is half done.
+            self._compiled = numba.njit(nogil=True)(self.interpreted)
+            return self._compiled(*arguments)

@@ -5,6 +5,7 @@ import multiprocessing
 import pickle
 import subprocess
 import sys
+import time
 import zipfile
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
@@ -17,7 +18,9 @@ import xlsxwriter
 from made_up import leaving
 
 import symchain as sc
+from symchain import budget
 from symchain.arithmetic.systems import lifting, modular
+from symchain.compiling import Kernel
 
 DAYS = sc.example_file("icu-days.csv")
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices and fork")
@@ -110,6 +113,29 @@ def test_lifting_solves_what_flint_solves(largest, core, monkeypatch):
 def test_a_large_exact_system_reads_the_clock():
     with sc.limits(seconds=0.2), pytest.raises(sc.LimitError, match="seconds"):
         tangled(2400, 10**6).mean_passage_time(0, 2399)
+
+
+def test_waiting_does_not_count_as_work():
+    with sc.limits(seconds=0.2), budget.timed():
+        time.sleep(0.3)  # as when other work has the processor
+        assert leaving("1/4").mean_passage_time("a", "b") == 4
+
+
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), EOFError()])
+@pytest.mark.parametrize("when", ["save_overload", "load_overload"])
+def test_a_cache_that_fails_is_no_error(monkeypatch, fault, when):
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr("numba.core.caching.Cache.load_overload", lambda *_: None)
+    monkeypatch.setattr(f"numba.core.caching.Cache.{when}", fail)
+    counted = np.zeros(1)
+    Kernel(add_one).for_work(10**9)(counted)
+    assert counted[0] == 1
+
+
+def add_one(numbers):
+    numbers += 1
 
 
 def held():

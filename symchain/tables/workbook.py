@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import functools
 import io
+import math
 import posixpath
 import re
+import signal
 import subprocess
 import sys
 import zipfile
@@ -31,6 +33,8 @@ import sys
 try:
     import resource
     resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, resource.getrlimit(resource.RLIMIT_DATA)[1]))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_CPU, (int(sys.argv[1]), resource.getrlimit(resource.RLIMIT_CPU)[1]))
 except (ImportError, ValueError):
     pass
 import fastexcel
@@ -75,16 +79,20 @@ def _check_extent(xml: bytes, place: str) -> None:
 
 def _probe(content: bytes, name: str) -> None:
     """Other kinds of workbook are tried in a process of their own, which may abort in place of this one."""
+    seconds = math.ceil(min(budget.current().seconds, 100_000))
+    overdue = budget.refusal("seconds", f"Opening {name}", "Save it as xlsx or CSV")
     try:
         tried = subprocess.run(
-            [sys.executable, "-c", _PROBE],
+            [sys.executable, "-c", _PROBE, str(seconds)],
             input=content,
             capture_output=True,
-            timeout=budget.current().seconds,
+            timeout=10 * seconds,  # for systems that cannot limit processor time
             check=False,
         )
     except subprocess.TimeoutExpired:
-        raise budget.refusal("seconds", f"Opening {name}", "Save it as xlsx or CSV") from None
+        raise overdue from None
+    if -tried.returncode == getattr(signal, "SIGXCPU", None):
+        raise overdue
     if tried.returncode:
         raise LimitError(f"{name} is too large to open, perhaps for a stray cell far out. Save it as xlsx or CSV.")
 
