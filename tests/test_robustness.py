@@ -10,6 +10,7 @@ import zipfile
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 
+import flint
 import numpy as np
 import pytest
 import scipy.sparse
@@ -171,6 +172,25 @@ def test_one_fit_and_one_curve_serve_many_threads():
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(answer, range(40, 0, -1)))
     assert found == [(answer(step)[0], Fraction(2, 3) ** step) for step in range(40, 0, -1)]
+
+
+def test_proofs_on_threads_give_the_verdicts_of_one_and_leave_the_precision_alone():
+    def verdict(k):
+        slow, fast = (leaving(Fraction(n, 10**5 + k)).survival("a", "b") for n in (10, 11))
+        rates = sc.Generator({0: {1: k + 1}, 1: {0: 1, 2: 2}}).survival(0, 2)
+        proof = sc.prove_at_most(*[(slow / 2, fast), (fast * fast, slow * fast), (rates, "1/2")][k % 3])
+        return proof.status, str(proof.counterexample)
+
+    before, interval = flint.ctx.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(6) as pool:
+            found = list(pool.map(verdict, range(12)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert flint.ctx.prec == before
+    assert found == list(map(verdict, range(12)))
+    assert [status for status, _ in found] == ["refuted", "proved", "refuted"] * 4
 
 
 def estimated(_):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from symchain import budget
 from symchain.aliases import Entry, Expectation, Parameter, Ranges, Time
+from symchain.arithmetic.balls import precision
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import evaluation
@@ -22,7 +23,6 @@ from symchain.models.process import Process
 from symchain.proofs.domain import Domain
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
 from symchain.proofs.in_time.verdict import in_time
-from symchain.proofs.positivity.roots import precision
 from symchain.proofs.positivity.sequences import Positivity, evident, late_value
 from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.proof import Counterexample, Proof, recorded

@@ -138,9 +138,10 @@ class NormalForm:
         relations = list(self._relations(functions))
         free = [key for key, relation in zip(self.atoms, relations[1:]) if relation is None]
         keys = [*free, *self._oldest.items()]
-        self.field = symbolic([*self.series.field.generators, *map(_dummy, range(len(keys)))])
-        self.variables = {self.field.index(_dummy(i)): key for i, key in enumerate(keys)}
-        self._values = {key: self.field.convert(_dummy(i)) for i, key in enumerate(keys)}
+        symbols = [_dummy(i) for i in range(len(keys))]  # asked for once, as two threads may each make their own
+        self.field = symbolic([*self.series.field.generators, *symbols])
+        self.variables = {self.field.index(symbol): key for symbol, key in zip(symbols, keys)}
+        self._values = {key: self.field.convert(symbol) for symbol, key in zip(symbols, keys)}
         elements = [self.field.one]
         for key, relation in zip(self.atoms, relations[1:]):
             if relation is not None:

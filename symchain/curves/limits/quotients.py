@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import threading
 from dataclasses import dataclass
 
 from flint import acb, fmpz_poly
 
 from symchain.aliases import Expr
+from symchain.arithmetic.balls import precision
 from symchain.arithmetic.functions.zeros import constant_sign, provably_zero
 from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
@@ -17,8 +17,6 @@ from symchain.curves.limits.poles import OSCILLATES
 from symchain.curves.recurrences import ONE, ZERO, Lag, Node, Product, Quotient, Sum, Walk, Window, add, descendants
 from symchain.errors import NoValueError, SymchainError
 from symchain.long_run import structure
-
-_FLINT_PRECISION = threading.Lock()  # python-flint has one precision for the whole process
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +46,8 @@ def _poles(series: Series, top: RationalFunction, bottom: RationalFunction) -> l
 
 def _dominant(series: Series, top: RationalFunction, bottom: RationalFunction) -> _Pole:
     """The pole that is certainly nearer to zero than any other."""
-    import flint
-
     for bits in (128, 4096):
-        with _FLINT_PRECISION, flint.ctx.workprec(bits):
+        with precision(bits):
             poles = _poles(series, top, bottom)
             nearest = min(poles, key=lambda pole: abs(pole.ball).mid())
             if nearest.is_positive and all(abs(p.ball) > abs(nearest.ball) for p in poles if p is not nearest):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from flint import fmpq, fmpq_poly
 
 from symchain import budget
-from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.balls import binary_order, precision
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves import time_operations as operations
@@ -94,8 +94,9 @@ def _linear_sign(transforms: Transforms, node: TimeNode, signs: Signs) -> str | 
     if is_mixture(series, function, signs, True):
         return "is a sum of convolutions of exponentials, with no negative weight"
     if set(function.used()) <= {series.index}:
-        poles = fmpq_poly([c.rational() for c in series.split(function.denominator)]).complex_roots()
-        rate = RATIONAL.convert(float(f"{16 * max([float(abs(x)) for x, _ in poles]) or 1:.1g}"))
+        with precision(64):
+            poles = fmpq_poly([c.rational() for c in series.split(function.denominator)]).complex_roots()
+            rate = 16 * fmpq(2) ** max((binary_order(abs(x)) for x, _ in poles if not x.is_zero()), default=0)
         with contextlib.suppress(NotLinear):
             if Expansion(series, series.at(function, rate / series.z - rate) / series.z).first_negative(0)[0] is None:
                 return (

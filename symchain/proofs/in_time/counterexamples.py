@@ -13,6 +13,7 @@ import sympy
 from flint import arb, arb_mat, ctx, fmpq
 
 from symchain import budget
+from symchain.arithmetic.balls import precision
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.functions.enclosures import enclose
 from symchain.arithmetic.rational import RATIONAL
@@ -21,7 +22,6 @@ from symchain.curves import time_operations as operations
 from symchain.curves.indices import Index
 from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
 from symchain.proofs.in_time.stages import Leaf, Moment, Timeline
-from symchain.proofs.positivity.roots import precision
 from symchain.proofs.proof import Counterexample
 from symchain.proofs.sampling import Sampler
 

@@ -4,26 +4,16 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from symchain import budget
+from symchain.arithmetic.balls import precision
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves.formulas.series import NotLinear, Series
 from symchain.proofs.positivity.signs import Signs
 
 _EXACT_STEPS, _LATEST, _MOST_TRIES = 100, 2**80, 300
-
-
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    before, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = before
 
 
 def is_mixture(series: Series, transform: RationalFunction, signs: Signs, continuous: bool) -> bool:
