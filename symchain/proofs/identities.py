@@ -17,10 +17,10 @@ from symchain.display.escaping import latex_name
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
-from symchain.proofs.domain import Domain
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
+from symchain.proofs.scope import Domain
 from symchain.proofs.sides import sides_of
 from symchain.proofs.two_indices import at_index, for_later_indices
 from symchain.proofs.watching import decision_for

@@ -17,16 +17,16 @@ from symchain.curves.curve import Curve
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import indices_of
 from symchain.curves.recurrences import Constant, Node, Product, Quotient, Sum, add, arithmetic_of
+from symchain.curves.signs import Signs
 from symchain.curves.time_curve import TimeCurve
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
-from symchain.proofs.domain import Domain
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.positivity.sequences import Positivity, evident, late_value
-from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler
+from symchain.proofs.scope import Domain
 from symchain.proofs.sides import bounded_by, sides_of
 
 _LATEST_EXACT = 1_500

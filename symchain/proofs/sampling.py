@@ -27,8 +27,8 @@ from symchain.curves.tree import Tree
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
-from symchain.proofs.domain import Domain
 from symchain.proofs.proof import Counterexample
+from symchain.proofs.scope import Domain
 from symchain.proofs.unfolding import on_finite_chain, watched
 
 Fails = Callable[[int | None], bool]

@@ -15,13 +15,13 @@ from symchain.arithmetic.symbolic.rational_function import RationalFunction, fac
 from symchain.curves import time_operations as operations
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index
+from symchain.curves.signs import Signs
 from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
 from symchain.proofs.in_time.stages import Moment, Restart, Timeline, with_formulas, with_free_states
 from symchain.proofs.in_time.transforms import Form, Transforms
 from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
-from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.work import Work, equation, is_short
 

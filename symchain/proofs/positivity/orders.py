@@ -28,7 +28,7 @@ from symchain.curves.recurrences import (
     Walk,
     Window,
 )
-from symchain.proofs.positivity.signs import Signs
+from symchain.curves.signs import Signs
 
 Form = dict[int, Element]  # a linear form in the variables
 _MOST_VARIABLES, _MOST_DOUBTFUL = 130, 8

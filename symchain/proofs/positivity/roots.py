@@ -11,7 +11,7 @@ from symchain import budget
 from symchain.arithmetic.balls import precision
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves.formulas.series import NotLinear, Series
-from symchain.proofs.positivity.signs import Signs
+from symchain.curves.signs import Signs
 
 _EXACT_STEPS, _LATEST, _MOST_TRIES = 100, 2**80, 300
 

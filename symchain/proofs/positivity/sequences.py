@@ -21,11 +21,11 @@ from symchain.curves.recurrences import (
     arithmetic_of,
     descendants,
 )
+from symchain.curves.signs import Signs
 from symchain.proofs.normal_form import NormalForm
 from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
-from symchain.proofs.positivity.signs import Signs
 from symchain.proofs.unfolding import watched
 
 
