@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -72,7 +73,10 @@ def _layout(entries: Matrix | Vector, field: SymbolicArithmetic) -> _Layout:
     if (found := _layouts.get(entries)) is None:
         numbers = [element.rational() if element.is_rational() else None for element in entries.data]
         index = np.array([i for i, number in enumerate(numbers) if number is None], dtype=int)
-        plan = Monomials(field, entries.data[index].tolist()) if len(index) >= _MANY else None
+        plan = None
+        if len(index) >= _MANY:
+            with contextlib.suppress(OverflowError):  # a coefficient that no float holds
+                plan = Monomials(field, entries.data[index].tolist())
         found = _layouts[entries] = _Layout(FLOAT.array(0.0 if x is None else x for x in numbers), index, plan)
     return found
 
@@ -149,7 +153,10 @@ class Batch:
             points[i], doubts[i] = self._generator(generators[i])
             sizes[i] = abs(points[i])
         parts = element.numerator, element.denominator
-        top, bottom = (evaluate(part, points, zero) for part in parts)
+        try:
+            top, bottom = (evaluate(part, points, zero) for part in parts)
+        except OverflowError:  # a coefficient that no float holds
+            return np.array(self._exactly(element, np.arange(self.size)))
         top_size, bottom_size = (evaluate(part, sizes, zero, absolute=True) for part in parts)
         values = top / bottom
         cancelled = (abs(top) < self._CANCELLED * top_size) | (abs(bottom) < self._CANCELLED * bottom_size)
