@@ -37,7 +37,11 @@ def _finite(matrix: Matrix, labels: tuple[Label, ...], depth: int) -> Transition
             cells += [(m * size + a, b, x) for b, x in enumerate(row.values())]
             cells.append((m * size + a, min(m + 1, depth) * size + a, 1 - sum(row.values())))
     rows, cols, values = zip(*cells)
-    entries, states = vector_of(values), [*labels, *(f"{a}+{m}" for m in range(1, depth + 1) for a in labels)]
+    entries, states = vector_of(values), list(labels)
+    for name in (f"{a}+{m}" for m in range(1, depth + 1) for a in labels):
+        while name in states:
+            name += "'"
+        states.append(name)
     return Transitions(States(states), Matrix.of(entries.arithmetic, len(states), rows, cols, entries.data))
 
 
