@@ -116,6 +116,21 @@ def test_a_large_exact_system_reads_the_clock():
         tangled(2400, 10**6).mean_passage_time(0, 2399)
 
 
+def test_a_table_too_long_for_a_tunnel_is_refused_at_once():
+    tunnel = sc.Chain({**{i: {i + 1: ..., 5000: "q"} for i in range(4999)}, 4999: {5000: 1}, 5000: {5000: 1}})
+    with pytest.raises(sc.LimitError, match="Use fewer rows"):
+        tunnel.over_time({"q": np.linspace(0.01, 0.5, 5000)})
+
+
+def test_a_long_list_of_diagnoses_is_refused_without_a_fit(run, saved):
+    # Simulated, in the shape of survival's nafld3: dated diagnoses, some before entry, and no end of follow-up.
+    random, kinds = np.random.default_rng(0), ["afib", "angina", "diabetes", "htn", "MI", "nafld", "stroke"]
+    rows = (f"{i // 3},{random.integers(-9000, 7000)},{random.choice(kinds)}" for i in range(6000))
+    ended = run("report {}", saved("\n".join(["id,days,event", *rows])))
+    assert ended.status != 0
+    assert "--state" in ended.err
+
+
 def test_waiting_does_not_count_as_work():
     with sc.limits(seconds=0.2), budget.timed():
         time.sleep(0.3)  # as when other work has the processor

@@ -40,6 +40,8 @@ def read_timetable(values: Timetable, parameters: tuple[str, ...]) -> dict[str, 
 
 def _at_each(model: Transitions, clock: Mapping[str, tuple[Entry, ...]]) -> list[Transitions]:
     names = [name for name in clock if name in model.entries.arithmetic.parameters]
+    entries = len(model.entries.data) * len(clock[names[0]])
+    budget.require("states", entries, "A table of models with {} entries in all", "Use fewer rows or states")
     return [model.substituted(Substitution(dict(zip(names, row)), names)) for row in zip(*map(clock.get, names))]
 
 
