@@ -14,6 +14,7 @@ from flint import fmpq, fmpq_mat, fmpz_mpoly, fmpz_mpoly_ctx
 from symchain import budget
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common
+from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.substitution import Substitution
@@ -74,8 +75,8 @@ class Signs:
     @staticmethod
     def _at(generator: Element, point: Substitution) -> float:
         if generator.is_Symbol:
-            return float(point.values.get(generator.name, 0.5))
-        value = generator.xreplace({x: float(point.values.get(x.name, 0.5)) for x in generator.free_symbols})
+            return nearest_float(point.values.get(generator.name, 0.5))
+        value = generator.xreplace({x: nearest_float(point.values.get(x.name, 0.5)) for x in generator.free_symbols})
         return complex(value).real
 
     def sampled(self, element: Element) -> np.ndarray:
@@ -155,8 +156,8 @@ class Signs:
         if not used <= set(floors):
             return False
         orders = (
-            lambda x: (-len(used & set(x[1])), x[0] / -sum(x[1].values())),
-            lambda x: (len(x[1]), x[0] / -sum(x[1].values())),
+            lambda x: (-len(used & set(x[1])), fmpq(x[0], -sum(x[1].values()))),
+            lambda x: (len(x[1]), fmpq(x[0], -sum(x[1].values()))),
         )
         choices = []
         for order in orders:

@@ -18,6 +18,7 @@ from symchain.display.table import brief
 from symchain.errors import SymchainError
 
 Interval: TypeAlias = Any  # mpmath makes a class for each context
+Range: TypeAlias = tuple[fmpq | None, fmpq | None]  # None for no end
 _SYMPY_EVALUATES = threading.Lock()  # it does so by changing mpmath's global precision for a while
 
 
@@ -63,8 +64,8 @@ def _by_sympy(constant: Expr, iv: Interval) -> Interval:
     return iv.make_mpf((value._mpf_,) * 2) * (1 + iv.mpf([-1, 1]) / 2**iv.prec) if value else iv.mpf(0)
 
 
-def enclose(expression: Expr, bits: int, values: Mapping[str, fmpq] | None = None) -> Interval:
-    """An interval around the expression, with `values` for its symbols. Working in more `bits` narrows it."""
+def enclose(expression: Expr, bits: int, values: Mapping[str, fmpq | Range] | None = None) -> Interval:
+    """An interval around the expression, with values or ranges for its symbols. Working in more `bits` narrows it."""
     import sympy
 
     iv, given = _context(bits), values or {}
@@ -75,6 +76,9 @@ def enclose(expression: Expr, bits: int, values: Mapping[str, fmpq] | None = Non
     @cache
     def within(part: Expr) -> Interval:
         budget.checkpoint()
+        if part.is_Symbol and isinstance(ends := given[part.name], tuple):
+            low, high = ends
+            return iv.mpf(["-inf" if low is None else number(low).a, "inf" if high is None else number(high).b])
         if part.is_Symbol:
             return number(given[part.name])
         if part.is_Rational:
@@ -105,7 +109,10 @@ def enclose(expression: Expr, bits: int, values: Mapping[str, fmpq] | None = Non
                 return number(part.eval_rational(dx=width)) + iv.mpf([-1, 1]) * number(width)
         if not part.free_symbols:
             return _by_sympy(part, iv)
-        return within(rebuild(part, {name: sympy.Rational(int(x.p), int(x.q)) for name, x in given.items()}))
+        numbers = {name: sympy.Rational(int(x.p), int(x.q)) for name, x in given.items() if isinstance(x, fmpq)}
+        if any(symbol.name not in numbers for symbol in part.free_symbols):
+            return iv.mpf(["-inf", "inf"])
+        return within(rebuild(part, numbers))
 
     try:
         return within(expression)

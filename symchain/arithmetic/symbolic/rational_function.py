@@ -121,7 +121,8 @@ class RationalFunction:
         return other is not None and self.numerator == other.numerator and self.denominator == other.denominator
 
     def __hash__(self) -> int:
-        return hash((len(self.numerator), len(self.denominator), int(self.numerator.total_degree())))
+        top = self.numerator
+        return hash((len(top), len(self.denominator), top.leading_coefficient(), top.degrees()))
 
     def __neg__(self) -> RationalFunction:
         return RationalFunction(self.field, -self.numerator, self.denominator)
