@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from symchain import budget
 from symchain.aliases import Entry, Expectation, Parameter, Time
 from symchain.curves.curve import Curve
+from symchain.curves.domain import Domain
 from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, indices_of, step_or_index
+from symchain.curves.recurrences import descendants, last_irregular_step
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.escaping import latex_name
 from symchain.display.table import brief
@@ -20,7 +22,7 @@ from symchain.models.process import Process
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
-from symchain.proofs.scope import Domain
+from symchain.proofs.scope import conditions, scope
 from symchain.proofs.sides import sides_of
 from symchain.proofs.two_indices import at_index, for_later_indices
 from symchain.proofs.watching import decision_for
@@ -36,9 +38,7 @@ def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str
     """The claim with its scope and conditions, as yet undecided."""
     domain, statement = Domain((left - right).inner), f"{left.inner.terms} {relation} {right.inner.terms}"
     inner = Relation(left.inner.notation, relation, right.inner.notation)
-    return Proof(
-        "undecided", statement, name, expect, domain.scope(), first, conditions=domain.conditions(), inner=inner
-    )
+    return Proof("undecided", statement, name, expect, scope(domain), first, conditions=conditions(domain), inner=inner)
 
 
 def outside_method(
@@ -64,22 +64,20 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
         argument, reason = None, str(error)
     if argument is None:
         return dataclasses.replace(proof, argument=(reason,)), decision.horizon
-    conditions = proof.conditions
+    provided = proof.conditions
     with contextlib.suppress(LimitError, NotLinear), budget.timed():
         sides = sampler.sides[0].inner.node, sampler.sides[1].inner.node
         proof = dataclasses.replace(proof, work=shown(decision.outermost, root, sides) if decision.outermost else ())
     if sampler.valueless:
-        conditions += (f"the claim has a value, which at step {min(sampler.valueless)} it has not",)
-    return dataclasses.replace(
-        proof, status="proved", argument=tuple(argument), conditions=conditions
-    ), decision.horizon
+        provided += (f"the claim has a value, which at step {min(sampler.valueless)} it has not",)
+    return dataclasses.replace(proof, status="proved", argument=tuple(argument), conditions=provided), decision.horizon
 
 
 def _scalar(proof: Proof, sampler: Sampler) -> Proof:
     with budget.timed():
         gap = sampler.both.first(1)[0]
         if not sampler.both.arithmetic.vanishes(gap):
-            found = sampler.search_widely(0)
+            found = sampler.search_widely(0) or sampler.search_boundary(0)
             undecided = ("The sides differ in form, but no values were found to show it.",)
             return dataclasses.replace(proof, argument=undecided) if found is None else refuted(proof, found)
     argument = "The laws of powers, roots and other functions reduce the difference to zero."
@@ -100,13 +98,15 @@ def identity(left: Curve, right: Curve, first: int | None, name: str | None, exp
     if found is not None:
         return refuted(proof, found)
     if first is None:
-        return _scalar(proof, sampler)
+        return sampler.witnessed(_scalar(proof, sampler))
     proof, horizon = _decide(proof, sampler)
     if not proof or (sampler.valueless and not sampler.compared):
         with budget.timed():
             found = sampler.search(max(horizon, first) + LONG_LOOK, tries=2) or sampler.search_widely(
                 first + _FIRST_LOOK
             )
+        with budget.timed():
+            found = found or sampler.search_boundary(first + _FIRST_LOOK)
         found = found or sampler.on_larger_chains(first + _FIRST_LOOK)
     if found is not None:
         return refuted(proof, found)
@@ -114,9 +114,18 @@ def identity(left: Curve, right: Curve, first: int | None, name: str | None, exp
         reason = "A side has no value at any step tried: it divides by zero, so the claim says nothing."
         return dataclasses.replace(proof, status="undecided", argument=(reason,))
     if proof:
-        return proof
+        return sampler.witnessed(proof)
     gaps = (f"A side divides by zero at step {step}." for step in sorted(sampler.valueless)[:1])
     return dataclasses.replace(proof, argument=(*proof.argument, *gaps), checked_to=max(sampler.compared, default=None))
+
+
+def _late_indices(first_one: Curve, after: int) -> list[int]:
+    """Values of a second index worth a look: around each lag and window, past the longest path, and some others."""
+    parts = list(descendants(first_one.inner.node))
+    marks = {last_irregular_step(part) for part in parts}
+    longest = max(getattr(part, "size", 1) for part in parts)
+    found = {mark + shift for mark in marks for shift in (-1, 0, 1, 2, longest, longest + 1)} | {7, 12, 25, 60}
+    return sorted(t for t in found if t > after)
 
 
 def _with_second_index(left: Curve, right: Curve, first: int | Index, name: str | None, expect: Expectation) -> Proof:
@@ -148,12 +157,17 @@ def _with_second_index(left: Curve, right: Curve, first: int | Index, name: str 
         if not one and argument is not None:
             return dataclasses.replace(proof, argument=(f"For {index} = {t}:", *one.argument))
     if argument is None:
+        with contextlib.suppress(LimitError, NotLinear), budget.timed():
+            for late in budget.paced(_late_indices(at_index(left - right, 0), t)):
+                sampler = Sampler(at_index(left, late), at_index(right, late), offset + late * moving, bool)
+                if (found := sampler.search(max(sampler.first, late) + _FIRST_LOOK)) is not None:
+                    return refuted(proof, dataclasses.replace(found, values={index: late, **found.values}))
         return dataclasses.replace(proof, argument=(reason,))
     opening = (
         f"Each {index} up to {base} is proved by itself. Beyond, the values at {index} are taken as free "
         f"symbols, but for their proved linear relations."
     )
-    return dataclasses.replace(proof, status="proved", argument=(opening, *argument))
+    return dataclasses.replace(proof, status="proved", argument=(opening, *argument), witness=one.witness)
 
 
 def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None, expect: Expectation) -> Proof:

@@ -21,6 +21,11 @@ from symchain.models.generator import Generator
 _SIGNS = {"=": "=", "≤": r"\le"}
 
 
+def _rounded(value: Value, digits: int) -> str:
+    is_long = getattr(value, "is_Float", False) and value._prec > 3.33 * digits
+    return cell_text(value.evalf(digits) if is_long else value, digits)
+
+
 @dataclass(frozen=True)
 class Counterexample:
     """Where a claim fails.
@@ -42,7 +47,10 @@ class Counterexample:
     def __str__(self) -> str:
         where = "" if self.step is None else f"at step {self.step} "
         values = ", ".join(f"{name} = {value}" for name, value in self.values.items())
-        sides = f"the left side is {cell_text(self.lhs, 45)} and the right side is {cell_text(self.rhs, 45)}"
+        left, right = _rounded(self.lhs, 45), _rounded(self.rhs, 45)
+        if left == right:
+            left = f"{right} + ({_rounded(self.lhs - self.rhs, 10)})"
+        sides = f"the left side is {left} and the right side is {right}"
         return where + sides + (f", with {values}" if values else "")
 
 
@@ -82,6 +90,7 @@ class Proof(Printable):
         work: The generating functions, relations and invariants used, where they are short: pairs of words and a sympy
             formula.
         checked_to: How far exact evaluation found nothing against an undecided claim.
+        witness: Valid values of the parameters, which show that a proved claim is about something.
 
     Example:
         >>> import symchain as sc
@@ -102,6 +111,7 @@ class Proof(Printable):
     checked_to: int | None = None
     inner: Relation | None = dataclasses.field(default=None, compare=False)
     work: tuple[tuple[str, Expr], ...] = dataclasses.field(default=(), compare=False)
+    witness: Mapping[str, Value] | None = dataclasses.field(default=None, compare=False)
 
     def __bool__(self) -> bool:
         return self.status == "proved"

@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
+import functools
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
-from fractions import Fraction
 
 import numpy as np
+from flint import fmpq
 
 from symchain import budget
 from symchain.aliases import Value
 from symchain.arithmetic.batch import Batch
-from symchain.arithmetic.entries import common
+from symchain.arithmetic.entries import common, vector_of
+from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import support
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import evaluation
 from symchain.curves.box import Box
 from symchain.curves.curve import Curve
+from symchain.curves.domain import Domain, Point, require_real
 from symchain.curves.evaluation import NO_VALUE
-from symchain.curves.recurrences import descendants
-from symchain.curves.sources import with_parents
-from symchain.curves.tree import Tree
+from symchain.display.table import brief
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
-from symchain.proofs.proof import Counterexample
-from symchain.proofs.scope import Domain
+from symchain.proofs import faces, scope
+from symchain.proofs.proof import Counterexample, Proof
 from symchain.proofs.unfolding import on_finite_chain, watched
 
 Fails = Callable[[int | None], bool]
@@ -55,14 +57,33 @@ class Sampler:
         self.random = np.random.default_rng(0)
         self.compared: set[int] = set()
         self.valueless: set[int] = set()
-        self.ends = {name: pair for box in self.both.sources if isinstance(box, Box) for name, pair in box.ends.items()}
+        self._floats_fail = False  # whether the search in floats has been tried, and found nothing
+        self.witness: Point | None = None
+        with contextlib.suppress(LimitError), budget.timed():
+            self.witness = self._witness()
+        self.random = np.random.default_rng(0)
+
+    def _witness(self) -> Point | None:
+        """A valid point, which shows that the claim is about something. An empty domain is refused."""
+        if (found := self._first_valid(self._in_fractions(self._small(), 1000))) is not None:
+            return found
+        if (margin := self.domain.contradiction()) is not None:
+            raise SymchainError(
+                f"No values are valid{scope.region(self.domain)}: {margin.place}, "
+                f"{brief(margin.formula)}, is negative wherever the other conditions hold. The claim "
+                "would say nothing. Correct the ranges or the entries."
+            )
+        return self._first_valid(self._candidates(_UNLIKELY_COINCIDENCE))
+
+    def _first_valid(self, points: Iterable[Point]) -> Point | None:
+        found = (self._at(point, interior=False) for point in points)
+        return next((dict(substitution.values) for substitution in found if substitution is not None), None)
 
     def _boxed(self, point: np.ndarray) -> np.ndarray:
         """The point, with each parameter that has a range drawn from it, often near an end."""
-        for name, (low, high) in self.ends.items():
-            point[..., self.names.index(name)] = float(low) + float(high - low) * self.random.beta(
-                0.5, 0.5, point.shape[:-1]
-            )
+        for name, ends in self.domain.ranges.items():
+            low, high = (np.clip(nearest_float(end), -1e100, 1e100) for end in ends)
+            point[..., self.names.index(name)] = low + (high - low) * self.random.beta(0.5, 0.5, point.shape[:-1])
         return point
 
     def on_larger_chains(self, last: int) -> Counterexample | None:
@@ -78,29 +99,55 @@ class Sampler:
         if not self.names:
             yield Substitution({}, ())
             return
-        for points in (*(self._usual() for _ in range(count)), *([point] for point in self._unusual(count))):
-            tries = (
-                self._at(point, denominator) for point in points for denominator in (1000, _UNLIKELY_COINCIDENCE**2)
-            )
-            if (found := next(filter(None, tries), None)) is not None:
-                yield found[0]
+        for _ in range(count):
+            if (found := self._first_of(self._candidates(1000, _UNLIKELY_COINCIDENCE**2))) is not None:
+                yield found
+        for point in self._unusual(count):
+            if (found := self._first_of(self._in_fractions([point], 1000, _UNLIKELY_COINCIDENCE**2))) is not None:
+                yield found
+
+    def extreme_values(self) -> Iterator[Substitution]:
+        """Valid points on and near the faces and corners of the domain."""
+        inside = self._first_valid(self._candidates(10, 1000)) if self.names else None
+        for point in () if inside is None else faces.extremes(self.domain, inside, self.random):
+            if (found := self._at(point, self.interior)) is not None:
+                yield found
+
+    def witnessed(self, proof: Proof) -> Proof:
+        """A proof stands only with a valid point: from an empty domain anything follows."""
+        if not proof:
+            return proof
+        if self.witness is None:
+            reason = "No valid values were found, so the claim may say nothing. Check the ranges and the entries."
+            return dataclasses.replace(proof, status="undecided", argument=(reason,), work=())
+        return dataclasses.replace(proof, witness={name: RATIONAL.public(x) for name, x in self.witness.items()})
 
     def example(self, substitution: Substitution, step: int | None, lhs: Value, rhs: Value) -> Counterexample:
         models = (source.substituted(substitution) for source in self.both.sources if isinstance(source, Transitions))
         values = {name: RATIONAL.public(value) for name, value in substitution.values.items()}
         return Counterexample(next(map(model_around, models), None), values, step, lhs, rhs)
 
-    def _violation(self, points: np.ndarray) -> np.ndarray:
-        batch, total = Batch(self.names, list(points.T)), np.zeros(len(points))
-        for source in with_parents(self.both.sources):
-            total += np.nan_to_num(np.maximum(-batch(source.entries).values, 0), nan=1e6).sum(axis=1)
-        return total
+    @functools.cached_property
+    def _margins(self) -> Vector:
+        return vector_of([margin.value for margin in self.domain.necessary])
 
-    def _usual(self) -> Iterator[np.ndarray]:
-        """Small positive values suit most chains. For the rest, search toward the valid region in floats."""
-        size = len(self.names)
+    def _violation(self, points: np.ndarray) -> np.ndarray:
+        values = Batch(self.names, list(points.T))(self._margins).values
+        return np.nan_to_num(np.maximum(-values, 0), nan=1e6, posinf=1e300).sum(axis=1)
+
+    def _small(self) -> Iterator[np.ndarray]:
+        """Small positive values, which suit most chains."""
+        if not (size := len(self.names)):
+            yield np.empty(0)
+            return
         for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size)[bool(self.domain.unbounded) :]:
             yield self._boxed(self.random.uniform(0.1, 1, size) * scale)
+
+    def _usual(self) -> Iterator[np.ndarray]:
+        """Small values, and then a search toward the valid region in floats."""
+        yield from self._small()
+        if self._floats_fail or not (size := len(self.names)):
+            return
         best = self._boxed(np.full(size, 0.5))
         for _ in range(60):
             points = best + self.random.normal(size=(200, size)) * 10 ** self.random.uniform(-4, 3, (200, 1))
@@ -108,6 +155,19 @@ class Sampler:
             best = points[violation.argmin()]
             if not violation.min():
                 yield from (best, np.ceil(abs(best)), -abs(best), -np.ceil(abs(best)))
+        self._floats_fail = True
+
+    def _in_fractions(self, points: Iterable[np.ndarray], *denominators: int) -> Iterator[Point]:
+        for point in points:
+            for denominator in denominators if np.isfinite(point).all() else ():
+                yield {name: fmpq(round(x * denominator), denominator) for name, x in zip(self.names, point)}
+
+    def _candidates(self, *denominators: int) -> Iterator[Point]:
+        """Usual points; and for a domain too thin to hold them, points that are moved into it."""
+        yield from self._in_fractions(self._usual(), *denominators)
+        for point in self._in_fractions(self._small(), denominators[0]):
+            if (moved := faces.repaired(self.domain, point, self.random)) is not None:
+                yield moved
 
     def _unusual(self, count: int) -> np.ndarray:
         """Valid points with large or negative values, where hinges bend and signs turn."""
@@ -117,35 +177,33 @@ class Sampler:
         points = self._boxed(np.where(self.random.random(shape) < max(0.5 / len(self.names), 0.3), wide, usual))
         points = points[
             (self._violation(points) == 0)
-            & ((points < 0) | (points > 1 / len(self.names)) | bool(self.ends)).any(axis=1)
+            & ((points < 0) | (points > 1 / len(self.names)) | bool(self.domain.ranges)).any(axis=1)
         ]
         return points[:count]
 
-    def _at(self, point: np.ndarray, denominator: int) -> tuple[Substitution, Tree] | None:
-        """The point in fractions, and lhs - rhs there; None if it is outside the domain."""
+    def _at(self, point: Point, interior: bool) -> Substitution | None:
+        """None if the point is outside the domain."""
         import sympy
 
-        values = {name: Fraction(round(x * denominator), denominator) for name, x in zip(self.names, point)}
-        values |= {s.name: Fraction(math.ceil(values[s.name])) for s in self.domain.assumed if s.is_integer}
-        if not all(sympy.check_assumptions(sympy.Rational(values[s.name]), s) for s in self.domain.assumed):
+        values = point | {s.name: fmpq(point[s.name].ceil()) for s in self.domain.assumed if s.is_integer}
+        if not all(sympy.check_assumptions(RATIONAL.public(values[s.name]), s) for s in self.domain.assumed):
             return None
         try:
             substitution = Substitution(values, self.names)
             tree = self.both.substituted(substitution)
-            for part in (part for node in descendants(tree.node) for part in node.entries):
-                for element in part.data if part.arithmetic.name == "symbolic" else ():
-                    part.arithmetic.sign(element)  # refuses what is not real
+            require_real(tree)
         except SymchainError:
             return None
-        pairs = zip(self.both.sources, tree.sources)
+        pairs = (pair for pair in zip(self.both.sources, tree.sources) if not isinstance(pair[0], Box))
         inside = all(support(old.entries.data).sum() == support(new.entries.data).sum() for old, new in pairs)
-        return (substitution, tree) if inside or not self.interior else None
+        return substitution if inside or not interior else None
 
-    def _try(self, points: Iterable[np.ndarray], denominator: int, last: int) -> Counterexample | None:
-        """On the first of the points that is valid."""
-        if (found := next(filter(None, (self._at(point, denominator) for point in points)), None)) is None:
+    def _first_of(self, points: Iterable[Point]) -> Substitution | None:
+        return next(filter(None, (self._at(point, self.interior) for point in points)), None)
+
+    def _try(self, substitution: Substitution | None, last: int) -> Counterexample | None:
+        if substitution is None:
             return None
-        substitution = found[0]
         sides = [side.substituted(substitution) for side in (self.lhs, self.rhs)]
         arithmetic = common(side.arithmetic for side in sides)
         lefts, rights = (evaluation.values(side.node, arithmetic, last + 1) for side in sides)
@@ -164,8 +222,8 @@ class Sampler:
         with contextlib.suppress(LimitError):
             while True:
                 for _ in range(tries if self.names else 1):
-                    points = self._usual() if self.names else [np.empty(0)]
-                    if (found := self._try(points, _UNLIKELY_COINCIDENCE, horizon)) is not None:
+                    point = self._first_of(self._candidates(_UNLIKELY_COINCIDENCE))
+                    if (found := self._try(point, horizon)) is not None:
                         return self._readable(found)
                 if horizon >= last:
                     break
@@ -176,9 +234,19 @@ class Sampler:
     def search_widely(self, last: int, tries: int = 24) -> Counterexample | None:
         with contextlib.suppress(LimitError):
             for point in self._unusual(tries) if self.names else ():
-                if (found := self._try([point], _UNLIKELY_COINCIDENCE, last)) is not None:
+                valid = self._first_of(self._in_fractions([point], _UNLIKELY_COINCIDENCE))
+                if (found := self._try(valid, last)) is not None:
                     return self._readable(found)
         return None
+
+    def search_boundary(self, last: int) -> Counterexample | None:
+        valueless = set(self.valueless)  # a divisor that is zero on a face alone is among the conditions already
+        try:
+            with contextlib.suppress(LimitError):
+                return next(filter(None, (self._try(point, last) for point in self.extreme_values())), None)
+            return None
+        finally:
+            self.valueless = valueless
 
     def _readable(self, found: Counterexample) -> Counterexample:
         """The same failure with smaller numbers, if there is one."""
@@ -186,9 +254,8 @@ class Sampler:
         for denominator in _READABLE if self.names else ():
             nearby = [point] if denominator < 10 else itertools.chain([point], itertools.islice(self._usual(), 8))
             with contextlib.suppress(LimitError):
-                if (
-                    simpler := self._try(nearby, denominator, found.step or 0)
-                ) is not None and simpler.step == found.step:
+                simpler = self._try(self._first_of(self._in_fractions(nearby, denominator)), found.step or 0)
+                if simpler is not None and simpler.step == found.step:
                     rounded = [float(value) for value in simpler.values.values()]
                     if all(rounded) and (denominator > 1 or min(map(abs, rounded)) > 1):
                         return simpler

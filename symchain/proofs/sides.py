@@ -9,6 +9,7 @@ from symchain.aliases import Entry, Expr, Parameter, Ranges, Symbol
 from symchain.arithmetic.entries import parameter_name, read
 from symchain.curves.box import Box
 from symchain.curves.curve import Curve
+from symchain.curves.formulas.series import NotLinear
 from symchain.curves.notation import Notation
 from symchain.curves.recurrences import ZERO
 from symchain.curves.sources import Source
@@ -93,3 +94,13 @@ def sides_of(given: Sequence[Curve | Entry], chain: Process | None, step: Parame
     with budget.timed():
         first, *others = map(curve, given)
     return [_require_exact(side) for side in (_bounded_by(first, chain), *others)], bool(curves) or step is not None
+
+
+def hint_for(
+    gap: Curve | Entry, sides: Sequence[Curve | Entry], chain: Process | None, step: Parameter | None
+) -> Curve | None:
+    """The gap as a curve, read as the sides are; None if it is beyond the method."""
+    try:
+        return sides_of((*sides, gap), chain, step)[0][-1]
+    except NotLinear:
+        return None

@@ -31,7 +31,7 @@ def test_a_formula_from_a_chain_is_not_refuted_outside_it():
         assert "chain=" in alone.argument[0]
     assert sc.prove_at_most(F.at(1), 1, gap=S.at(1), chain=W)
     doubled = leaving("5*p")
-    assert not sc.prove_at_most(doubled["a", "b"], 1, gap=doubled["a", "a"]).counterexample
+    assert sc.prove_at_most(doubled["a", "b"], 1, gap=doubled["a", "a"], chain=doubled)
 
 
 def test_free_symbols_are_judged_everywhere_and_the_verdict_says_so():
@@ -50,7 +50,7 @@ def test_assumptions_are_stated_and_respected():
     d = sympy.Symbol("d", positive=True)
     entry = leaving(sympy.S.Half + d).transition("a", "b").held_at(1)
     assert "d > 0" in sc.prove_at_most("1/2", entry, gap=d).conditions
-    assert sc.prove_at_most("1/2", leaving("1/2 + d")["a", "b"], gap=d).conditions == ("d > 0",)
+    assert sc.prove_at_most("1/2", leaving("1/2 + d")["a", "b"], gap=d).status != "proved"
     k = sympy.Symbol("k", integer=True, positive=True)
     assert sc.prove(leaving(1 / (k + 1)).transition("a", "b"), 0).counterexample.values["k"].is_Integer
 
@@ -59,7 +59,8 @@ def test_every_divisor_and_domain_is_stated():
     chain = sc.Chain([[..., "p", "p*r"], [0, 1, 0], [0, 0, 1]])
     ratio = chain.transition(0, 0).held_at(0) * "r"
     proof = sc.prove_at_most(0, ratio, gap=sc.Curve.constant("p*r") / "p")
-    assert (proof.status, "p is not zero" in proof.conditions) == ("proved", True)
+    assert proof.counterexample.values["p"] == 0 > proof.counterexample.values["r"]
+    assert "p is not zero" in sc.prove(ratio, sc.Curve.constant("p*r") / "p").conditions
     assert "sqrt(p) is real" in sc.prove("(sqrt(p) + 1)^2", "p + 2*sqrt(p) + 1").conditions
     slope = (1 - LEFT / 2).running_product().derivative("p")
     assert any("each factor" in condition for condition in sc.prove(slope, slope).conditions)

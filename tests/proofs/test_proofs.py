@@ -159,7 +159,8 @@ def test_an_inequality_needs_a_gap_that_is_right_and_evidently_non_negative():
     chain = sc.Chain.generic(list("jhk"))
     f, total = chain.first_passage("j", "k"), chain.time_to_absorption("j", "k")
     assert sc.prove_at_most(f, total, total.lag(1))
-    assert sc.prove_at_most(f, total, total - f).status == sc.prove_at_most(f, total, total).status == "undecided"
+    for wrong in (total - f, total):
+        assert "The gap was not used" in sc.prove_at_most(f, total, wrong).argument[-1]
 
 
 def test_block_induction_checks_base_step_and_conclusion():
@@ -197,4 +198,4 @@ def test_inductions_that_divide_by_a_denominator_of_their_own_terms():
 def test_a_gap_without_a_value_proves_nothing():
     one = sc.Curve.constant(1)
     gap = sum(one.between(0, last) for last in range(30)) * one.between(0, 29) / one.between(0, 29)
-    assert sc.prove_at_most(sc.Curve.step(), 30, gap).status == "undecided"
+    assert sc.prove_at_most(sc.Curve.step(), 30, gap).counterexample.step == 31

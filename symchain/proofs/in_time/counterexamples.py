@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -13,8 +14,7 @@ import sympy
 from flint import arb, arb_mat, ctx, fmpq
 
 from symchain import budget
-from symchain.arithmetic.balls import precision
-from symchain.arithmetic.floating import nearest_float
+from symchain.arithmetic.balls import binary_order, precision
 from symchain.arithmetic.functions.enclosures import enclose
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
@@ -87,21 +87,28 @@ def counterexample(
     sides: list[TimeNode], sampler: Sampler, relation: str, name: str, first: Moment, tries: int
 ) -> Counterexample | None:
     """Ball arithmetic at times that double within each stage, from far below the model's scale to far above it."""
-    for point in sampler.valid_values(tries):
+    points = sampler.valid_values(tries)
+    if tries > 1:
+        points = itertools.chain(points, sampler.extreme_values())
+    for count, point in enumerate(points):
         nodes = [operations.map_entries(side, point) for side in sides]
         timeline = Timeline(Operation("-", *nodes), first)
-        rates = [abs(nearest_float(x)) for node in nodes for flow in operations.flows(node) for x in flow.rates.data]
-        fastest, slowest = max(rates, default=1), min(rates, default=1)
-        scale = fmpq(2) ** -math.ceil(math.log2(fastest))
-        for unit in (8, 9, 10, 11, 12, 13, 14, 15)[:: 1 if tries > 1 else 8]:
-            offsets = [scale * unit * fmpq(2) ** (k - 12) for k in range(24 + int(math.log2(fastest / slowest)))]
+        with precision(64):
+            rates = [x for node in nodes for flow in operations.flows(node) for x in flow.rates.data]
+            orders = [binary_order(_ball(rate)) for rate in rates] or [0]
+        scale, doublings = fmpq(2) ** -max(orders), 24 + max(orders) - min(orders)
+        is_thorough = tries > 1 and count < 2 * tries
+        for unit in range(8, 16) if is_thorough else (8,):
+            offsets = [scale * unit * fmpq(2) ** (k - 12) for k in range(doublings)]
             named = {x.name: scale * fmpq(2) ** (unit - 8) for x in timeline.moments if isinstance(x, Index)}
             begins = [named[x.name] if isinstance(x, Index) else _exact(x) for x in timeline.moments]
-            with precision(400 if tries == 1 else 3000):
+            with precision((3000 if is_thorough else 400) + 2 * doublings):
                 if not (failing := list(_failures(timeline, nodes, relation, begins, offsets))):
                     continue
-                time, lhs, rhs = min(failing, key=lambda x: abs(math.log(float(x[0]) * fastest)))
-                digits = 20 + int(float(((abs(lhs) + abs(rhs)) / abs(lhs - rhs)).log()) / 2.3)
+                time, lhs, rhs = min(
+                    failing, key=lambda x: abs(binary_order(arb(x[0] / scale)) - 1) if x[0] else math.inf
+                )
+                digits = 20 + (binary_order(abs(lhs) + abs(rhs)) - binary_order(lhs - rhs)) // 3
                 values = (sympy.Float(x.mid().str(digits, radius=False), digits) for x in (lhs, rhs))
                 found = sampler.example(point, None, *values)
             times = {key: RATIONAL.public(value) for key, value in ({name: time} | named).items()}

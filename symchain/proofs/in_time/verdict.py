@@ -29,6 +29,7 @@ from symchain.proofs.in_time.counterexamples import counterexample
 from symchain.proofs.in_time.sides import as_curve
 from symchain.proofs.proof import Proof, Relation
 from symchain.proofs.sampling import Sampler
+from symchain.proofs.scope import conditions, scope
 from symchain.proofs.sides import checked_side
 
 
@@ -90,8 +91,8 @@ def in_time(
         statement,
         name,
         expect,
-        sampler.domain.scope(),
-        conditions=sampler.domain.conditions(),
+        scope(sampler.domain),
+        conditions=conditions(sampler.domain),
         inner=inner,
     )
     reason = "Neither a proof nor a valid model on which the claim fails was found."
@@ -106,7 +107,8 @@ def in_time(
                 with budget.timed():
                     argument, work = argued(nodes, relation, first, sampler)
                 if argument is not None:
-                    return dataclasses.replace(proof, status="proved", argument=tuple(argument), work=work)
+                    proved = dataclasses.replace(proof, status="proved", argument=tuple(argument), work=work)
+                    return sampler.witnessed(proved)
             except (LimitError, NotLinear, NoValueError, ZeroDivisionError) as error:
                 reason = str(error) or "A side divides by zero at every time, so the claim says nothing."
     return dataclasses.replace(proof, argument=(reason,))
