@@ -14,6 +14,7 @@ from symchain.arithmetic.floating import FLOAT, OutOfRange, nearest_float
 from symchain.arithmetic.substitution import Substitution
 from symchain.curves import evaluation, recurrences
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.extent import Extent
 from symchain.curves.notation import Notation
 from symchain.curves.recurrences import Node, Sum
 from symchain.curves.sources import Source
@@ -31,6 +32,7 @@ class Tree:
     depth: int = 0
     terms: str = ""  # the curve's name without the parentheses that arithmetic put around it
     notation: Notation = Notation("name", detail="")  # noqa: RUF009 (frozen)
+    extent: Extent = Extent.ANY
 
     def __post_init__(self) -> None:
         self._known = np.empty(0)

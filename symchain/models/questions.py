@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from collections.abc import Sequence
 from typing import Generic, TypeVar, cast
 
 import numpy as np
@@ -63,6 +64,10 @@ class Questions(Process, Generic[AnyCurve]):
     def _accumulated(self, curve: AnyCurve) -> AnyCurve:
         """The running sum, or the integral."""
         raise NotImplementedError
+
+    def _arrived(self, passages: Sequence[AnyCurve]) -> AnyCurve:
+        """The chance so far of any of these first passages, which exclude each other."""
+        return self._accumulated(functools.reduce(operator.add, passages))
 
     def _time_spent(self, presence: AnyCurve) -> AnyCurve:
         """From the chance of being somewhere, the expected time there so far."""
@@ -226,7 +231,7 @@ class Questions(Process, Generic[AnyCurve]):
             for i in np.flatnonzero(initial.inner.entries.data.astype(bool))
         ]
         name = self.dual_time_to_absorption(initial, target, taboo, until, lifted).name
-        return self._accumulated(functools.reduce(operator.add, parts)).named("G" + name[1:])
+        return self._arrived(parts).named("G" + name[1:])
 
     def _settled(self, start: Start) -> tuple[Matrix, np.ndarray]:
         """The last piece, and the distribution with which it begins."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
+from symchain.curves.extent import Extent
 from symchain.curves.indices import Index, step_or_index
 from symchain.curves.recurrences import (
     Constant,
@@ -54,6 +56,11 @@ from symchain.samples.times import exact_time
 _TITLES = {"postab": "POSTAB", "pretab": "PRETAB", "fostab": "FOSTAB", "fretab": "FRETAB", "reached": "F"}
 
 
+def _known(curve: Curve, extent: Extent) -> Curve:
+    curve.inner.extent = extent
+    return curve
+
+
 class InSteps(Questions[Curve]):
     _until_label = "t ="
 
@@ -83,15 +90,15 @@ class InSteps(Questions[Curve]):
         node = getattr(Question(self.inner.entries, initial.inner.entries, self.inner.breaks), kind)(*masks, *details)
         name = f"{_TITLES.get(kind, kind)}({initial.inner.describe()} → {self.inner.states.route(*masks)}{note})"
         conditional = any(isinstance(part, Quotient) for part in descendants(node))
-        return Curve(
-            node, name, (self.inner, initial.inner), (f"the probability of the condition of {name}",) * conditional
-        )
+        divisors = (f"the probability of the condition of {name}",) if conditional else ()
+        extent = Extent.MASS if kind in ("fostab", "dual", "variant", "weighted_dual") else Extent.PROBABILITY
+        return _known(Curve(node, name, (self.inner, initial.inner), divisors), extent)
 
     def _survival(self, start: Start, states: StateSet) -> Curve:
         initial, mask = self.inner.start(start), self.inner.states.mask(states)
         name = f"survival({initial.inner.describe()} avoiding {self.inner.states.describe(mask)})"
         node = Question(self.inner.entries, initial.inner.entries, self.inner.breaks).survival(mask)
-        return Curve(node, name, (self.inner, initial.inner))
+        return _known(Curve(node, name, (self.inner, initial.inner)), Extent.PROBABILITY)
 
     def _time_spent(self, presence: Curve) -> Curve:
         return presence.cumulative().lag(1)
@@ -101,6 +108,9 @@ class InSteps(Questions[Curve]):
 
     def _accumulated(self, curve: Curve) -> Curve:
         return curve.cumulative()
+
+    def _arrived(self, passages: Sequence[Curve]) -> Curve:
+        return _known(super()._arrived(passages), Extent.PROBABILITY)
 
     def probability(self, event: Event | Conditional, given: events.Event | None = None, *, start: Start) -> Value:
         """The probability of any event about a path.
@@ -206,7 +216,7 @@ class InSteps(Questions[Curve]):
             else counted(np.ones(matrix.size, dtype=bool))
         )
         name = f"{'stay' if with_start else 'visits'}({initial.inner.describe()} → {route})"
-        return Curve(node, name, (self.inner, initial.inner))
+        return _known(Curve(node, name, (self.inner, initial.inner)), Extent.MASS)
 
     def _reward(self, start: Start, payoff: Payoff) -> Curve:
         banned, initial = self.inner.states.taboo(payoff.taboo), self.inner.start(start)
