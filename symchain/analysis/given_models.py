@@ -67,13 +67,18 @@ class ChainAnalysis(StepAnalysis):
         return result
 
     def bounds(
-        self, request: Request, box: Mapping[str, Sequence[Entry]], tolerance: Entry, below: Entry | None
+        self,
+        request: Request,
+        box: Mapping[str, Sequence[Entry]],
+        tolerance: Entry,
+        below: Entry | None,
+        relative: bool,
     ) -> Result:
         """Of the share who reach the target, over ranges of the parameters; or where it is `below` a level."""
         request, result = request.about(self.states), Result()
         curve, step = self.reached(request, result), float("inf") if request.horizon is None else request.horizon
         if below is None:
-            result.table(curve.bounds(step, box, tolerance).table())
+            result.table(curve.bounds(step, box, tolerance, relative=relative).table())
         else:
             result.table((region := curve.region(step, box, below)).table())
             result.figure(region.plot)

@@ -117,6 +117,7 @@ def bounds(
     below: Annotated[str | None, Option(metavar="LEVEL", help="Find where the share is at most this instead.")] = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    relative: Annotated[bool, Option("--relative", help="Take the tolerance as a share of the value.")] = False,
 ) -> None:
     """Guaranteed bounds of the share who reach a state, over ranges of a chain's parameters."""
     from symchain.analysis.choice import CHAINS
@@ -128,7 +129,7 @@ def bounds(
     analysis = ChainAnalysis(inputs.load(file, CHAINS))
     box = {name: text.split(":") for name, text in pairs(where, "--where p=0.1:0.9").items()}
     request = Request(target=target, start=start, taboo=taboo or (), horizon=horizon)
-    result = analysis.bounds(request, box, tolerance, below)
+    result = analysis.bounds(request, box, tolerance, below, relative)
     if form is Form.table and below is None:
         note("The table is rounded. For the bounds in full use --format json.")
     emit(form, result, plot)

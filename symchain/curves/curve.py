@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,6 +21,7 @@ from symchain.curves import recurrences as nodes
 from symchain.curves.bounds.regions import Region, region
 from symchain.curves.bounds.search import Bounds, bounds
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.extent import Extent
 from symchain.curves.formulas import closed_forms
 from symchain.curves.formulas.series import Series
 from symchain.curves.indices import step_or_index
@@ -41,9 +43,14 @@ _LONGEST_NAME = 400
 
 def _curve(tree: Tree, name: str, notation: Notation | None = None) -> Curve:
     curve = Curve(tree.node, name, tree.sources, tree.divisors, tree.depth)
+    curve.inner.extent = tree.extent
     if notation is not None and len(name) <= _LONGEST_NAME:
         curve.inner.notation = notation
     return curve
+
+
+def _is_one(node: Node) -> bool:
+    return isinstance(node, nodes.Constant) and node.value.data[0] == 1
 
 
 class Curve(Printable):
@@ -85,6 +92,8 @@ class Curve(Printable):
         """
         curve, text = cls(nodes.Constant(vector := scalar(value)), ""), brief(value)
         curve.inner.notation = Notation("constant", detail=vector)
+        if vector.arithmetic.name != "symbolic" and vector.data[0] >= 0:
+            curve.inner.extent = Extent.PROBABILITY if vector.data[0] <= 1 else Extent.NONNEGATIVE
         curve.name, curve.inner.terms = f"({text})" if " " in text else text, text
         return curve
 
@@ -180,7 +189,8 @@ class Curve(Printable):
         return _curve(self.inner.rounded(), self.name, self.inner.notation)
 
     def _derived(self, node: Node, name: str, kind: str, detail: object = None) -> Curve:
-        return _curve(self.inner.derived(node), name, Notation(kind, (self.inner.notation,), detail))
+        tree = dataclasses.replace(self.inner.derived(node), extent=self.inner.extent.after(kind))
+        return _curve(tree, name, Notation(kind, (self.inner.notation,), detail))
 
     def _combined(
         self, other: Curve | Entry, sign: str, build: Callable[[Node, Node], Node], swap: bool = False
@@ -198,6 +208,9 @@ class Curve(Printable):
         plain = isinstance(right.inner.node, nodes.Constant) and not right.inner.arithmetic.parameters
         divides = isinstance(node, nodes.Quotient) and not plain
         tree = left.inner.derived(node, right.inner, divisor=right.name if divides else None)
+        tree.extent = left.inner.extent.combined(sign, right.inner.extent)
+        if sign == "-" and _is_one(left.inner.node) and right.inner.extent >= Extent.PROBABILITY:
+            tree.extent = Extent.PROBABILITY
         combined = _curve(
             tree, f"({opening} {sign} {right.name})", Notation(sign, (left.inner.notation, right.inner.notation))
         )
@@ -467,18 +480,19 @@ class Curve(Printable):
         """
         return self.quantile("1/2")
 
-    def bounds(self, step: float, where: Ranges, tolerance: Entry = "1e-6") -> Bounds:
+    def bounds(self, step: float, where: Ranges, tolerance: Entry = "1e-6", *, relative: bool = False) -> Bounds:
         """Guaranteed bounds of the value at a step, over a box of parameters. No formula is expanded.
 
         Args:
             step: A whole number, or `math.inf` for the limit.
             where: The two ends of each parameter, as in `{"p": ("0.1", "0.9")}`.
             tolerance: How far each bound may be from a value that is attained.
+            relative: Whether the tolerance is a share of that value, as a rare event needs.
 
         Returns:
             The bounds, and the points that come that near to them.
         """
-        return bounds(self.inner, self.name, step, where, tolerance)
+        return bounds(self.inner, self.name, step, where, tolerance, relative)
 
     def region(self, step: float, where: Ranges, below: Entry, resolution: Entry | None = None) -> Region:
         """The values of one or two parameters at which the curve is at most a level.

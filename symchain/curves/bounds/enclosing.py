@@ -10,24 +10,24 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpz_mpoly
+from flint import fmpq, fmpz, fmpz_mpoly
 
 from symchain import budget
 from symchain.aliases import Expr, Ranges, sparray
-from symchain.arithmetic.batch import Batch
-from symchain.arithmetic.entries import scalar
+from symchain.arithmetic.entries import scalar, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks
 from symchain.arithmetic.sparse import support
+from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves import recurrences as nodes
-from symchain.curves.bounds.taylor import EPS, Operator, Taylor
+from symchain.curves.bounds.taylor import EPS, TINY, Operator, Taylor
+from symchain.curves.bounds.validity import require_valid
 from symchain.curves.box import Box
+from symchain.curves.domain import Domain, require_real
 from symchain.curves.limits.limit import limit_of
-from symchain.curves.parametric import all_parameters
 from symchain.curves.recurrences import Node, Walk
-from symchain.curves.sources import with_parents
 from symchain.curves.tree import Tree
 from symchain.curves.twins import exact_twin, is_rounded
 from symchain.errors import NoValueError, SymchainError, listing
@@ -36,14 +36,23 @@ from symchain.findings import substituting, worded
 _CELLS = 150_000  # entries times boxes, which then stay in cache
 
 
-def _table(polynomials: list[fmpz_mpoly]) -> tuple[list[tuple[int, ...]], sparray]:
-    """The monomials, and each polynomial's coefficients."""
+def _number(value: fmpq) -> float:
+    if value and not 1e-300 < abs(rounded := nearest_float(value)) < 1e300:
+        raise SymchainError(
+            "Bounds are found in floats, and a coefficient or an end of a range is beyond them. Rescale the "
+            "parameter, so that its numbers lie between 1e-300 and 1e300."
+        )
+    return rounded if value else 0.0
+
+
+def _table(polynomials: list[fmpz_mpoly], scales: list[fmpz]) -> tuple[list[tuple[int, ...]], sparray]:
+    """The monomials, and each polynomial's coefficients over its scale."""
     from scipy.sparse import csr_array
 
     monomials: dict[tuple[int, ...], int] = {}
     cells = [
-        (i, monomials.setdefault(powers, len(monomials)), float(c))
-        for i, x in enumerate(polynomials)
+        (i, monomials.setdefault(powers, len(monomials)), _number(fmpq(c, scale)))
+        for i, (x, scale) in enumerate(zip(polynomials, scales))
         for powers, c in x.terms()
     ]
     rows, cols, values = np.array(cells).reshape(-1, 3).T
@@ -66,8 +75,8 @@ class Enclosure:
     """One value of a curve. Boxes are given in unit coordinates, as arrays (parameter, box) of centres and radii."""
 
     def __init__(self, tree: Tree, step: float, where: Ranges) -> None:
-        self.names, self._sources = all_parameters(tree.arithmetic, tree.sources), tree.sources
-        self.ends = Box.read(where, self.names).ends
+        self.names = Domain(tree).parameters
+        self.ends = (box := Box.read(where, self.names)).ends
         if not self.names or len(self.ends) < len(self.names):
             lacking = listing([name for name in self.names if name not in self.ends])
             raise SymchainError(
@@ -75,6 +84,11 @@ class Enclosure:
                 if self.names
                 else "The curve has no parameter to vary. " + worded(python="Use at().", command="Use absorption.")
             )
+        # A parameter with one value gets it exactly, as a whole exponent or a vanished transition changes the rules.
+        if fixed := {name: low for name, (low, high) in self.ends.items() if low == high}:
+            tree = tree.substituted(Substitution(fixed, self.names))
+            require_real(tree)
+        self._sources = tree.sources
         self._root = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
         self._step = None if step == math.inf else budget.step_number(step, "The step")
         self._tables = functools.cache(self._tables_of)
@@ -84,11 +98,7 @@ class Enclosure:
             self._step or 0
         )
         self._width = max(8, _CELLS // max(work, 1))
-        self._require_valid(
-            np.array(np.meshgrid(*[[0.0, 1.0]] * min(len(self.names), 12), *[[0.5]] * (len(self.names) - 12))).reshape(
-                len(self.names), -1
-            )
-        )
+        self._require_valid(Domain(tree), box)
 
     def point(self, unit: np.ndarray) -> dict[str, Fraction]:
         sides = ([Fraction(int(x.p), int(x.q)) for x in self.ends[name]] for name in self.names)
@@ -97,21 +107,19 @@ class Enclosure:
         }
 
     def _sides(self) -> Iterator[tuple[float, float]]:
-        return ((nearest_float(low), nearest_float(high - low)) for low, high in map(self.ends.__getitem__, self.names))
+        return ((_number(low), _number(high - low)) for low, high in map(self.ends.__getitem__, self.names))
 
-    def _require_valid(self, units: np.ndarray) -> None:
-        batch = Batch(self.names, [low + width * u for (low, width), u in zip(self._sides(), units)])
-        for source in with_parents(self._sources):
-            if (wrong := ~((found := batch(source.entries)).values >= -1e-12)).any():
-                point, entry = np.argwhere(wrong)[0]
-                raise SymchainError(
-                    f"With {batch.point(point)}, {source.place(found.index[entry])} is {found.values[point, entry]:g}, "
-                    "which is out of range. Choose a smaller box."
-                )
+    def _require_valid(self, domain: Domain, box: Box) -> None:
+        """One Taylor model over the whole box settles most margins, and the others are looked at closely."""
+        if not domain.margins:
+            return
+        self._begin(*[np.full((len(self.names), 1), 0.5)] * 2)
+        with np.errstate(all="ignore"):
+            lowest = self._entries(vector_of([margin.value for margin in domain.margins])).ends()[0][:, 0]
+        require_valid((margin for margin, low in zip(domain.margins, lowest) if not low > 0), box)
 
     def __call__(self, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each box the lower end, the upper end, and the terms of its model."""
-        self._require_valid(centres[:, :: 1 + centres.shape[1] // 200])
         parts = []
         for first in range(0, centres.shape[1], self._width):
             self._begin(centres[:, first : first + self._width], radii[:, first : first + self._width])
@@ -128,7 +136,7 @@ class Enclosure:
         for k, (name, (low, width)) in enumerate(zip(self.names, self._sides())):
             terms = np.zeros((1, 1 + len(self.names), centres.shape[1]))
             terms[0, 0], terms[0, 1 + k] = low + width * centres[k], width * radii[k]
-            self._symbols[name] = Taylor(terms, 4 * EPS * (abs(low) + width * (centres[k] + radii[k]))[None])
+            self._symbols[name] = Taylor(terms, 4 * EPS * (abs(low) + width * (centres[k] + radii[k]))[None] + TINY)
 
     def _numbers(self, *values: float) -> Taylor:
         return Taylor.of_numbers(np.array(values, dtype=float), self._symbols[self.names[0]])
@@ -137,7 +145,7 @@ class Enclosure:
         if formula.is_Symbol:
             return self._symbols[formula.name]
         if formula.is_number:
-            number = self._numbers(float(formula.evalf(30)))
+            number = self._numbers(nearest_float(formula))
             return Taylor(number.terms, 2 * number.error)
         parts = list(map(self._function, formula.args))
         match type(formula).__name__:
@@ -159,13 +167,11 @@ class Enclosure:
     @staticmethod
     def _tables_of(entries: Matrix | Vector) -> list[tuple[list[tuple[int, ...]], sparray]]:
         """Those of the numerators and of the denominators; or one, where these are numbers."""
+        scales = [x.denominator.leading_coefficient() for x in entries.data]
+        tables = [_table([x.numerator for x in entries.data], scales)]
         if not all(x.denominator.is_constant() for x in entries.data):
-            return [_table([x.numerator for x in entries.data]), _table([x.denominator for x in entries.data])]
-        monomials, table = _table([x.numerator for x in entries.data])
-        table.data /= np.repeat(
-            [float(x.denominator.leading_coefficient()) for x in entries.data], np.diff(table.indptr)
-        )
-        return [(monomials, table)]
+            tables.append(_table([x.denominator for x in entries.data], scales))
+        return tables
 
     def _entries(self, entries: Matrix | Vector) -> Taylor:
         if not isinstance(field := entries.arithmetic, SymbolicArithmetic) or not support(entries.data).any():
@@ -317,9 +323,11 @@ class Enclosure:
             guards += [entries for part in nodes.descendants(bottom) for entries in part.entries]
         return [guard for guard in guards if guard.arithmetic.parameters]
 
+    def place(self, unit: np.ndarray) -> str:
+        return ", ".join(f"{name} = {float(value):.6g}" for name, value in self.point(unit).items())
+
     def no_bound(self, unit: np.ndarray) -> NoValueError:
-        place = ", ".join(f"{name} = {float(value):.6g}" for name, value in self.point(unit).items())
         return NoValueError(
-            f"No bound that near is found around {place}. The value may jump or divide by zero there, as where a "
-            "transition vanishes. Keep the box off that point, or raise the tolerance."
+            f"No bound that near is found around {self.place(unit)}. The value may jump or divide by zero there, "
+            "as where a transition vanishes. Keep the box off that point, or raise the tolerance."
         )

@@ -13,9 +13,10 @@ from symchain import budget
 from symchain.aliases import Entry, Ranges
 from symchain.arithmetic.entries import scalar
 from symchain.curves.bounds.enclosing import Enclosure
+from symchain.curves.extent import Extent
 from symchain.curves.tree import Tree
 from symchain.display.table import Printable, Table
-from symchain.errors import SymchainError
+from symchain.errors import LimitError, SymchainError
 
 _FINEST = 2.0**-44
 _FEW = 12
@@ -71,33 +72,71 @@ def halved(centres: np.ndarray, radius: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.hstack([centres - cut[:, None], centres + cut[:, None]]), radius - cut
 
 
-def bounds(tree: Tree, name: str, step: float, where: Ranges, tolerance: Entry) -> Bounds:
+class _Search:
+    """Two searches for a least value at once: that of the curve, and that of its negative."""
+
+    def __init__(self, enclose: Enclosure, extent: Extent, tolerance: float, relative: bool) -> None:
+        self.enclose, self.tolerance, self.relative = enclose, tolerance, relative
+        self.least = np.array(extent.ends) * [1, -1]
+        self.radius = np.array([0.5 * (enclose.ends[name][0] != enclose.ends[name][1]) for name in enclose.names])
+        self.centres, self.points = self.radius[:, None], [self.radius, self.radius]
+        self.settled, self.attained, self.allowed = np.full(2, np.inf), np.full(2, np.inf), np.zeros(2)
+
+    def _trials(self, terms: np.ndarray, unbounded: np.ndarray) -> np.ndarray:
+        """Points that promise a low or a high value; and where boxes have no bound, points that may be the cause."""
+        centres, radius, tried = self.centres, self.radius[:, None], []
+        for sign in (1, -1):
+            middle, slopes = sign * terms[0], sign * terms[1:]
+            best, steepest = np.argsort(middle)[:2], np.argsort(middle - abs(slopes).sum(axis=0))[:2]
+            tried += [centres[:, best], (centres - radius * np.sign(slopes))[:, np.union1d(best, steepest)]]
+        if (suspects := centres[:, unbounded]).size:
+            suspects = suspects[:, np.unique(np.linspace(0, suspects.shape[1] - 1, 4).astype(int))]
+            tried.append(np.where(suspects <= radius, 0, np.where(suspects >= 1 - radius, 1, suspects)))
+        return np.hstack(tried)
+
+    def _attain(self, trials: np.ndarray) -> None:
+        low, high, _ = self.enclose(trials, 0 * trials)
+        if (valueless := np.isinf(high - low)).any():  # every box around such a point has no bound either
+            raise self.enclose.no_bound(trials[:, valueless.argmax()])
+        for side, values in enumerate((high, -low)):
+            if values[best := values.argmin()] < self.attained[side]:
+                self.attained[side], self.points[side] = values[best], trials[:, best]
+                self.allowed[side] = self.tolerance * (abs(values[best]) if self.relative else 1)
+                if self.relative and low[best] <= 0 <= high[best]:  # of zero, rounding is all that can be asked
+                    self.allowed[side] = 1_000 * (high - low)[best]
+        if 100 * self.allowed.max() < (high - low).min():  # rounding alone is too much, and no cut helps
+            raise self.enclose.no_bound(trials[:, 0])
+
+    def refine(self) -> None:
+        while self.radius.any() and self.centres.shape[1] < 2 * _FEW:
+            self.centres, self.radius = halved(self.centres, self.radius)
+        centres, radius = self.centres, self.radius
+        budget.require("cells", 30 * centres.size, "A search among boxes of {} numbers", "Raise the tolerance")
+        low, high, terms = self.enclose(centres, np.broadcast_to(radius[:, None], centres.shape))
+        unbounded = np.isinf(high - low)
+        self._attain(self._trials(terms, unbounded))
+        floors = np.maximum([low, -high], self.least[:, None])
+        is_open = unbounded | ~(floors >= (self.attained - self.allowed)[:, None]).all(axis=0)
+        self.settled = np.minimum(self.settled, floors[:, ~is_open].min(axis=1, initial=np.inf))
+        if is_open.any() and (radius.max() < _FINEST or (unbounded.sum() > 4_000 and radius.max() < 1e-3)):
+            raise self.enclose.no_bound(centres[:, (unbounded if unbounded.any() else is_open).argmax()])
+        self.centres, self.radius = halved(centres[:, is_open], radius)
+
+
+def bounds(tree: Tree, name: str, step: float, where: Ranges, tolerance: Entry, relative: bool) -> Bounds:
     allowed = positive(tolerance, "The tolerance") * (1 - 1e-9)
     with budget.timed():
-        enclose = Enclosure(tree, step, where)
-        radius = np.array([0.5 * (enclose.ends[name][0] != enclose.ends[name][1]) for name in enclose.names])
-        # Both searches are for a least value: that of the curve, and that of its negative.
-        centres, settled, attained = radius[:, None], np.full(2, np.inf), np.full(2, np.inf)
-        points = [radius, radius]
-        while centres.size:
-            while radius.any() and centres.shape[1] < 2 * _FEW:
-                centres, radius = halved(centres, radius)
-            low, high, terms = enclose(centres, np.broadcast_to(radius[:, None], centres.shape))
-            floors, tried = np.array([low, -high]), []
-            for sign in (1, -1):
-                middle, slopes = sign * terms[0], sign * terms[1:]
-                best, steepest = np.argsort(middle)[:2], np.argsort(middle - abs(slopes).sum(axis=0))[:2]
-                tried += [centres[:, best], (centres - radius[:, None] * np.sign(slopes))[:, steepest]]
-            low, high, _ = enclose(trials := np.hstack(tried), 0 * trials)
-            if 100 * allowed < (high - low).min() < np.inf:  # rounding alone is too much, and no cut helps
-                raise enclose.no_bound(trials[:, 0])
-            for side, values in enumerate((high, -low)):
-                if values.min() < attained[side]:
-                    attained[side], points[side] = values.min(), trials[:, values.argmin()]
-            open_ = ~(floors >= (attained - allowed)[:, None]).all(axis=0)
-            settled = np.minimum(settled, floors[:, ~open_].min(axis=1, initial=np.inf))
-            unbounded = open_ & np.isinf(floors).any(axis=0)
-            if open_.any() and (radius.max() < _FINEST or (unbounded.sum() > 4_000 and radius.max() < 1e-3)):
-                raise enclose.no_bound(centres[:, (unbounded if unbounded.any() else open_).argmax()])
-            centres, radius = halved(centres[:, open_], radius)
-    return Bounds(described(name, step), float(settled[0]), float(-settled[1]), *map(enclose.point, points))
+        search = _Search(enclose := Enclosure(tree, step, where), tree.extent, allowed, relative)
+        try:
+            while search.centres.size:
+                search.refine()
+        except LimitError as error:
+            if search.radius.max() > 1e-2:
+                raise
+            place = enclose.place(search.centres[:, search.centres.shape[1] // 2])
+            raise LimitError(
+                f"The bounds do not close in around {place}. Raise the tolerance, or keep the box off that point. "
+                + str(error)
+            ) from None
+    lower, upper = float(search.settled[0]), float(-search.settled[1])
+    return Bounds(described(name, step), lower + 0.0, upper + 0.0, *map(enclose.point, search.points))

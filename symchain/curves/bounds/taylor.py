@@ -10,12 +10,12 @@ import numpy as np
 
 from symchain.aliases import sparray
 
-EPS, _TINY = 2.0**-52, 1e-300
+EPS, TINY = 2.0**-52, 1e-300
 
 
 def padded(error: np.ndarray, magnitude: np.ndarray, operations: int) -> np.ndarray:
     """An error, with the rounding of so many operations on numbers of this size, of its own sum, and underflow."""
-    return error + (operations + 16) * EPS * (error + magnitude) + _TINY
+    return error + (operations + 16) * EPS * (error + magnitude) + TINY
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Taylor:
         """Numbers that are rounded to the nearest float."""
         terms = np.zeros((len(values), *like.terms.shape[1:]))
         terms[:, 0] = values[:, None]
-        return cls(terms, EPS * abs(terms[:, 0]) + _TINY)
+        return cls(terms, EPS * abs(terms[:, 0]) + TINY)
 
     @classmethod
     def joined(cls, parts: list[Taylor]) -> Taylor:
@@ -106,7 +106,7 @@ class Taylor:
         return self._mapped(1 / centre, -ratio.terms / centre[:, None], error / abs(centre))
 
     def exp(self) -> Taylor:
-        value, bend = np.exp(self.terms[:, 0]), np.exp(self.ends()[1]) + _TINY
+        value, bend = np.exp(self.terms[:, 0]), np.exp(self.ends()[1]) + TINY
         error = value * self.error + bend * (self.slope + self.error) ** 2 / 2
         return self._mapped(value, self.terms * value[:, None], error)
 
@@ -116,12 +116,13 @@ class Taylor:
         return self._mapped(np.log(self.terms[:, 0]), ratio.terms.copy(), error)
 
     def power(self, exponent: Taylor) -> Taylor:
-        """Where the base may be 0, a positive power lies between 0 and that of the base's upper end."""
+        """For a base that is nowhere negative. Where it may be 0, a positive power lies between 0 and that of the
+        base's upper end."""
         smooth, (low, high) = (exponent * self.log()).exp(), self.ends()
         top = Taylor(np.zeros_like(self.terms), np.zeros_like(self.error))
-        top.terms[:, 0] = np.maximum(high, _TINY)
+        top.terms[:, 0] = np.maximum(high, TINY)
         half = (exponent * top.log()).exp().ends()[1] / 2
-        rough, terms = (low <= 0) & (exponent.ends()[0] > 0), np.zeros_like(smooth.terms)
+        rough, terms = (low <= 0) & (high >= 0) & (exponent.ends()[0] > 0), np.zeros_like(smooth.terms)
         terms[:, 0] = half
         return Taylor(np.where(rough[:, None], terms, smooth.terms), np.where(rough, half, smooth.error))
 
@@ -201,8 +202,10 @@ class Operator:
         terms = np.concatenate([centre, solve(side.terms[:, 1:] + self.slopes_times(centre[:, 0]))], axis=1)
         guess = Taylor(terms, 0 * side.error)
         miss = side + self @ guess + -guess
-        residual = padded(miss.size + miss.error, miss.size, 0) + _TINY
-        need, error = residual + 0.02 * residual.mean(axis=0), np.full_like(residual, np.inf)
+        residual = padded(miss.size + miss.error, miss.size, 0) + TINY
+        # Some room is asked of every state, in proportion to its value, so that rare events keep their digits.
+        room = 0.02 * guess.size * residual.sum(axis=0) / (guess.size.sum(axis=0) + TINY)
+        need, error = residual + room, np.full_like(residual, np.inf)
         for _ in range(3):
             trial = abs(solve(need[:, None])[:, 0])
             left = trial * (1 - 4 * EPS) - self.spread(trial)
