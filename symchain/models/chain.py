@@ -29,7 +29,9 @@ from symchain.models.transitions import Transitions
 from symchain.samples.states import States
 
 
-def generic_rows(states: Sequence[State], absorbing: StateSet, prefix: str) -> dict[State, dict[Label, Symbol]]:
+def generic_rows(
+    states: Sequence[State], absorbing: StateSet, prefix: str, symmetric: bool = False
+) -> dict[State, dict[Label, Symbol]]:
     """A symbol for each entry of each row that is not absorbing, named after the states if their labels allow."""
     import sympy
 
@@ -39,8 +41,13 @@ def generic_rows(states: Sequence[State], absorbing: StateSet, prefix: str) -> d
     names = [str(label) for label in known.labels]
     if len(set(names)) < len(names) or not all(re.fullmatch(r"[^\W_]+", name) for name in names):
         names = [str(i) for i in range(len(names))]
-    pairs = list(zip(known.labels, names))
-    return {a: {b: sympy.Symbol(f"{prefix}_{x}_{y}") for b, y in pairs if a not in shut} for a, x in pairs}
+
+    def symbol(i: int, j: int) -> Symbol:
+        first, second = sorted((i, j)) if symmetric else (i, j)
+        return sympy.Symbol(f"{prefix}_{names[first]}_{names[second]}")
+
+    labels = list(enumerate(known.labels))
+    return {a: {b: symbol(i, j) for j, b in labels if a not in shut} for i, a in labels}
 
 
 class Chain(Model, InSteps):
@@ -81,18 +88,24 @@ class Chain(Model, InSteps):
         self._caution_against_clock("n", "step")
 
     @classmethod
-    def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "p") -> Chain:
+    def generic(
+        cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "p", *, reversible: bool = False
+    ) -> Chain:
         """The most general chain on these states: a symbol p_a_b for each entry, the last column taking the rest.
 
         Args:
             states: The labels.
             absorbing: States that are never left.
             prefix: The first part of each symbol's name.
+            reversible: Whether to give the most general reversible chain instead. Each pair of states then has one
+                symbol, its weight, and each row of weights is divided by its sum.
 
         Returns:
             A symbolic chain.
         """
-        rows = generic_rows(states, absorbing, prefix)
+        rows = generic_rows(states, absorbing, prefix, symmetric=reversible)
+        if reversible:
+            return cls({a: row or {a: 1} for a, row in rows.items()}, normalize=True)
         last = next(reversed(rows), None)
         return cls({a: {**row, last: ...} if row else {a: 1} for a, row in rows.items()})
 

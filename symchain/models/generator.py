@@ -89,18 +89,25 @@ class Generator(Model, InTime):
         self._caution_against_clock("t", "time")
 
     @classmethod
-    def generic(cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "q") -> Generator:
+    def generic(
+        cls, states: Sequence[State], absorbing: StateSet = (), prefix: str = "q", *, reversible: bool = False
+    ) -> Generator:
         """The most general generator on these states: a symbol q_a_b for each move.
 
         Args:
             states: The labels.
             absorbing: States that are never left.
             prefix: The first part of each symbol's name.
+            reversible: Whether to give the most general reversible generator instead. The rate from a to b is then
+                q_a_b, one symbol for the pair, times q_b_b, to which the equilibrium is proportional.
 
         Returns:
             A symbolic generator.
         """
-        rows = generic_rows(states, absorbing, prefix)
+        rows = generic_rows(states, absorbing, prefix, symmetric=reversible)
+        if reversible:
+            shares = {a: row[a] for a, row in generic_rows(states, (), prefix).items()}
+            rows = {a: {b: weight * shares[b] for b, weight in row.items()} for a, row in rows.items()}
         return cls({a: {b: rate for b, rate in row.items() if b != a} for a, row in rows.items()})
 
     @classmethod

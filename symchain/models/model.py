@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 
 from symchain import budget
@@ -9,6 +11,7 @@ from symchain.aliases import (
     Label,
     MatrixBase,
     State,
+    StateSet,
     Transition,
     Value,
     sparray,
@@ -19,6 +22,7 @@ from symchain.arithmetic.matrix import Matrix
 from symchain.display.table import Table
 from symchain.errors import SymchainError, listing, warn
 from symchain.long_run import equilibrium, structure
+from symchain.models import transforms
 from symchain.models.distribution import Distribution
 from symchain.models.process import Process
 
@@ -128,6 +132,29 @@ class Model(Process):
                 "Use stationary_distributions(), or limiting_distribution(start)."
             )
         return self.stationary_distributions()[0]
+
+    def reversed(self) -> Self:
+        """The process in equilibrium, run backward in time. A reversible model is its own reversal.
+
+        Returns:
+            A model on the same states, whose entry from a to b is π(b) P(b, a) / π(a).
+        """
+        with budget.timed():
+            return self._changed(transforms.reversed_model(self.inner))
+
+    def conditioned(self, target: StateSet, taboo: StateSet = ()) -> Self:
+        """The process as it is among the paths that reach the target before a taboo state: Doob's h-transform.
+
+        Args:
+            target: The state, or states, that every path reaches. It stops there.
+            taboo: States that no path enters before.
+
+        Returns:
+            A model on the states from which that is possible.
+        """
+        masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
+        with budget.timed():
+            return self._changed(transforms.conditioned(self.inner, *masks))
 
     def mean_sojourn(self, state: State) -> Value:
         """The mean length of one unbroken stay in a state.
