@@ -12,7 +12,7 @@ from symchain import testing
 from symchain.cli.application import application
 
 OPERATORS = (
-    "add radd sub rsub mul rmul truediv rtruediv neg pow and or invert getitem iter len contains call bool eq hash"
+    "add radd sub rsub mul rmul truediv rtruediv neg abs pow and or invert getitem iter len contains call bool eq hash"
 )
 _SPECIAL = {f"__{name}__" for name in OPERATORS.split()}
 

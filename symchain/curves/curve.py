@@ -56,8 +56,8 @@ def _is_one(node: Node) -> bool:
 class Curve(Printable):
     """A value for each step n = 0, 1, 2, ..., computed when it is asked for.
 
-    Curves come from a chain's methods, from `constant` and `step`, and from `+`, `-`, `*`, `/` and `**` on curves,
-    numbers and formulas. The constructor is for the package's own use.
+    Curves come from a chain's methods, from `constant` and `step`, and from `+`, `-`, `*`, `/`, `**` and `abs` on
+    curves, numbers and formulas. The constructor is for the package's own use.
 
     Attributes:
         name: What the curve is called in tables, plots and proofs.
@@ -243,6 +243,9 @@ class Curve(Printable):
 
     def __neg__(self) -> Curve:
         return self._derived(nodes.Sum((self.inner.node,), (-1,)), f"-{self.name}", "negative")
+
+    def __abs__(self) -> Curve:
+        return self._derived(nodes.Absolute(self.inner.node), f"|{self.inner.terms}|", "abs")
 
     def __pow__(self, exponent: int) -> Curve:
         budget.require("exponent", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")

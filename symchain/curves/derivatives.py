@@ -14,8 +14,10 @@ from symchain.arithmetic.pieces import joined
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves.recurrences import (
     ZERO,
+    Absolute,
     Constant,
     Convolution,
+    Deconvolution,
     Node,
     Product,
     Quotient,
@@ -44,6 +46,10 @@ def differentiate(root: Node, leaf: Callable[[Node], Node]) -> Node:
                 return add(type(node)(slope(node.left), node.right), type(node)(node.left, slope(node.right)))
             case Quotient():
                 return Quotient(add(slope(node.top), Product(node, slope(node.bottom)), -1), node.bottom)
+            case Deconvolution():
+                return replace(node, top=add(slope(node.top), Convolution(node, slope(node.bottom)), -1))
+            case Absolute():
+                return Quotient(Product(node.child, slope(node.child)), node)
             case Running(multiply=True):
                 return Product(node, Running(Quotient(slope(node.child), node.child)))
         return replace(node, child=slope(node.child))

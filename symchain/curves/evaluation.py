@@ -12,20 +12,25 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Expr
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS
 from symchain.arithmetic.sparse import Element
+from symchain.arithmetic.symbolic.field import generators_of, symbolic
 from symchain.arithmetic.wide import Wide
 from symchain.curves import float_walks
 from symchain.curves.recurrences import (
+    Absolute,
     Constant,
     Convolution,
+    Deconvolution,
     Frozen,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,
@@ -65,6 +70,14 @@ NO_VALUE = _NoValue()
 
 class _Underflow(Exception):
     """A quotient involves numbers too small for float64 to hold accurately."""
+
+
+class _UnknownSign(NotLinear):
+    """The absolute value of a formula is a new function, which the arithmetic does not hold."""
+
+    def __init__(self, generators: list[Expr]) -> None:
+        super().__init__("The sign inside an absolute value depends on the parameters.")
+        self.generators = generators
 
 
 class _Evaluation:
@@ -168,6 +181,29 @@ class _Evaluation:
             result[..., n] = result[..., n - 1] * values[..., n] if multiply else result[..., n - 1] + values[..., n]
         return result
 
+    def _size(self, element: Element) -> Element:
+        field = self.arithmetic
+        if element is NO_VALUE or (sign := field.sign(element)) in (0, 1):
+            return element
+        if sign is not None:
+            return -element
+        formula = abs(element.expression())
+        if not set(needed := list(generators_of(formula))) <= set(getattr(field, "generators", ())):
+            raise _UnknownSign(needed)
+        return field.convert(formula)
+
+    def _deconvolved(self, node: Deconvolution, count: int) -> Values:
+        budget.require("cells", count * count / 100, "A convolution of this length", "Ask for fewer steps")
+        top, bottom = (self.values(part, count + node.skip)[..., node.skip :] for part in node.children)
+        result, lead = self.termwise(operator.add, top, 0 * bottom), bottom[..., :1]
+        if self.arithmetic is not FLOAT and (lead[0] is NO_VALUE or self.arithmetic.vanishes(lead[0])):
+            return self.arithmetic.pack([NO_VALUE] * count)
+        for n in range(count):
+            result[..., n : n + 1] = self.termwise(operator.truediv, result[..., n : n + 1], lead)
+            later = self.termwise(operator.mul, result[..., n : n + 1], bottom[..., 1 : count - n])
+            result[..., n + 1 :] = self.termwise(operator.sub, result[..., n + 1 :], later)
+        return result
+
     def _compute(self, node: Node, count: int) -> Values:
         match node:
             case Walk():
@@ -193,6 +229,11 @@ class _Evaluation:
                     terms = self.termwise(operator.mul, left[..., m : m + 1], right[..., : count - m])
                     result[..., m:] = self.termwise(operator.add, result[..., m:], terms)
                 return result
+            case Deconvolution():
+                return self._deconvolved(node, count)
+            case Absolute():
+                values = self.values(node.child, count)
+                return self.arithmetic.pack(map(self._size, values)) if self.arithmetic.is_exact else abs(values)
             case Lag() | Window() | Frozen():
                 return self._moved(node, count, self.values)
             case Running():
@@ -259,3 +300,14 @@ def values(root: Node, arithmetic: Arithmetic, count: int) -> np.ndarray:
         return float_values(root, count)
     with budget.timed():
         return _Evaluation(arithmetic).values(root, count)
+
+
+def widened_values(root: Node, arithmetic: Arithmetic, count: int) -> np.ndarray:
+    """The same, in an arithmetic that has as many more functions as absolute values need."""
+    with budget.timed():
+        while True:
+            try:
+                return values(root, arithmetic, count)
+            except _UnknownSign as lacking:
+                budget.checkpoint()
+                arithmetic = symbolic([*getattr(arithmetic, "generators", ()), *lacking.generators])

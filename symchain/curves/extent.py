@@ -23,6 +23,8 @@ class Extent(IntEnum):
             return self
         if operation in ("held", "prod"):
             return min(self, Extent.PROBABILITY)
+        if operation == "abs":
+            return max(self, Extent.NONNEGATIVE)
         if operation == "sum":
             return Extent.PROBABILITY if self is Extent.MASS else min(self, Extent.NONNEGATIVE)
         return Extent.ANY

@@ -53,6 +53,8 @@ class Notation:
                 return rf"{part(0, _PRODUCT)} \cdot {part(1, _PRODUCT)}", _PRODUCT
             case "/":
                 return rf"\frac{{{part(0, _SUM)}}}{{{part(1, _SUM)}}}", _PRODUCT
+            case "abs":
+                return rf"\left|{part(0, _SUM)}\right|", _ATOM
             case "power":
                 return f"{{{part(0, _ATOM)}}}^{{{self.detail}}}", _PRODUCT
             case "lag" if n is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -21,6 +21,10 @@ from symchain.arithmetic.sparse import Element
 from symchain.errors import SymchainError
 
 
+class NotLinear(SymchainError):
+    """The curve obeys no linear recurrence, as a true quotient or a running product does not."""
+
+
 class Node:
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in getattr(self, "__dataclass_fields__", ())}
@@ -32,6 +36,12 @@ class Node:
     @property
     def entries(self) -> tuple[Matrix | Vector, ...]:
         return tuple(value for value in self._fields().values() if isinstance(value, Matrix | Vector))
+
+    def with_children(self, children: Sequence[Node]) -> Node:
+        if isinstance(self, Sum):
+            return Sum(tuple(children), self.signs)
+        names = (name for name, value in self._fields().items() if isinstance(value, Node))
+        return replace(self, **dict(zip(names, children)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +163,20 @@ class Convolution(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Deconvolution(Node):
+    """The sequence whose convolution with `bottom` is `top`. Both are 0 before the step `skip`."""
+
+    top: Node
+    bottom: Node
+    skip: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Absolute(Node):
+    child: Node
+
+
+@dataclass(frozen=True, eq=False)
 class Lag(Node):
     child: Node
     by: int
@@ -211,7 +235,9 @@ def _negative(entries: Matrix | Vector) -> np.ndarray:
 def subtracts(root: Node) -> bool:
     """Whether the tree has a minus sign or a negative number anywhere."""
     return any(
-        (isinstance(node, Sum) and min(node.signs) < 0) or any(_negative(part).any() for part in node.entries)
+        (isinstance(node, Sum) and min(node.signs) < 0)
+        or isinstance(node, Deconvolution)
+        or any(_negative(part).any() for part in node.entries)
         for node in descendants(root)
     )
 
@@ -236,10 +262,7 @@ def rewrite(root: Node, change: Callable[[Node], Node]) -> Node:
 
     def visit(node: Node) -> Node:
         if node not in done:
-            parts: dict[str, Any] = {name: visit(v) for name, v in node._fields().items() if isinstance(v, Node)}
-            if isinstance(node, Sum):
-                parts["terms"] = tuple(map(visit, node.terms))
-            done[node] = change(replace(node, **parts))
+            done[node] = change(node.with_children([visit(child) for child in node.children]))
         return done[node]
 
     return visit(root)

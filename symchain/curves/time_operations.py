@@ -17,8 +17,8 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves.flows import Flow
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.sources import Source
 from symchain.errors import NoValueError
 

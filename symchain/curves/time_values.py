@@ -22,9 +22,9 @@ from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import recurrences
 from symchain.curves.evaluation import NEAR_UNDERFLOW
 from symchain.curves.flows import Flow, duration, float_times
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import known
 from symchain.curves.limits.limit import limit_of
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.time_operations import (
     CONVOLUTION,
     ONE,

@@ -47,11 +47,11 @@ class Tree:
             # Doubling makes a loop over steps cheap. Formulas grow too fast to compute ahead.
             ahead = count if self.arithmetic.name == "symbolic" else max(count, 2 * len(known))
             try:
-                known = evaluation.values(self.node, self.arithmetic, ahead)
+                known = evaluation.widened_values(self.node, self.arithmetic, ahead)
             except LimitError:
                 if ahead == count:
                     raise
-                known = evaluation.values(self.node, self.arithmetic, count)
+                known = evaluation.widened_values(self.node, self.arithmetic, count)
             self._known = known
         return known[:count]
 

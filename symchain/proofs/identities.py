@@ -11,14 +11,14 @@ from symchain import budget
 from symchain.aliases import Entry, Expectation, Parameter, Time
 from symchain.curves.curve import Curve
 from symchain.curves.domain import Domain
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, indices_of, step_or_index
-from symchain.curves.recurrences import descendants, last_irregular_step
+from symchain.curves.recurrences import NotLinear, descendants, last_irregular_step
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.escaping import latex_name
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
+from symchain.proofs import absolute
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
@@ -58,7 +58,8 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     decision = decision_for(root := sampler.claimed.node)
     try:
         with budget.timed():
-            argument = decision.vanishes(root, sampler.first)
+            plain = absolute.resolved(root, sampler.signs()) if absolute.has_absolute(root) else root
+            argument = absolute.by_cases(plain, lambda case: decision.vanishes(case, sampler.first))
         reason = "The two sides could not be shown equal, and no valid chain was found on which they differ."
     except (LimitError, NotLinear, NoValueError) as error:
         argument, reason = None, str(error)
@@ -67,7 +68,9 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     provided = proof.conditions
     with contextlib.suppress(LimitError, NotLinear), budget.timed():
         sides = sampler.sides[0].inner.node, sampler.sides[1].inner.node
-        proof = dataclasses.replace(proof, work=shown(decision.outermost, root, sides) if decision.outermost else ())
+        proof = dataclasses.replace(
+            proof, work=shown(decision.outermost, root, sides) if decision.outermost and plain is root else ()
+        )
     if sampler.valueless:
         provided += (f"the claim has a value, which at step {min(sampler.valueless)} it has not",)
     return dataclasses.replace(proof, status="proved", argument=tuple(argument), conditions=provided), decision.horizon

@@ -17,17 +17,16 @@ from symchain.curves import evaluation
 from symchain.curves.box import Box
 from symchain.curves.curve import Curve
 from symchain.curves.domain import Domain
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import indices_of
-from symchain.curves.recurrences import Node, add, arithmetic_of
+from symchain.curves.recurrences import Node, NotLinear, add, arithmetic_of
 from symchain.curves.signs import Signs
 from symchain.curves.time_curve import TimeCurve
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
-from symchain.proofs import hints
+from symchain.proofs import absolute, hints
 from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
 from symchain.proofs.in_time.verdict import in_time
-from symchain.proofs.positivity.sequences import Positivity, late_value
+from symchain.proofs.positivity.sequences import Positivity, evident, late_value
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.scope import models
@@ -85,11 +84,12 @@ def _without_gap(proof: Proof, sampler: Sampler, stepped: bool) -> Proof:
     )
     try:
         with budget.timed():
-            signs = Signs(sampler.claimed.arithmetic, sampler.claimed.sources, list(sampler.valid_values(4)))
-            search = Positivity(root, signs)
-            if stepped:
+            search = Positivity(root, signs := sampler.signs())
+            if absolute.has_absolute(root) and not evident(root, signs):
+                argument = absolute.never_negative(root, signs, sampler.first)
+            elif stepped:
                 argument = search.of(root, sampler.first)
-            elif signs.nonnegative(-sampler.both.first(1)[0]):
+            elif signs.nonnegative(-sampler.claimed.first(1)[0]):
                 argument = ["The difference is a sum of products of quantities that are not negative."]
         reason = " ".join([reason, *search.obstacles[-1:]])
     except (LimitError, NotLinear, NoValueError) as error:

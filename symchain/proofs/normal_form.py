@@ -17,13 +17,16 @@ from symchain.aliases import Symbol
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.symbolic.field import symbolic
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
 from symchain.curves.recurrences import (
     ZERO,
+    Absolute,
     Constant,
     Convolution,
+    Deconvolution,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,
@@ -77,7 +80,9 @@ class NormalForm:
         if (function := self.linear(node)) is not None:
             if self.series.constant(function) is None:
                 self.atoms[node, delay] = function * self.series.z**delay
-        elif isinstance(node, Convolution):
+        elif isinstance(node, Absolute):
+            raise NotLinear("An absolute value whose sign changes is beyond this method.")
+        elif isinstance(node, Convolution | Deconvolution):
             raise NotLinear("A convolution of quotients is beyond the method.")
         elif isinstance(node, Running):
             # Every use of one running total is written in terms of its most delayed use.

@@ -25,6 +25,7 @@ from symchain.curves.box import Box
 from symchain.curves.curve import Curve
 from symchain.curves.domain import Domain, Point, require_real
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.signs import Signs
 from symchain.display.table import brief
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
@@ -105,6 +106,9 @@ class Sampler:
         for point in self._unusual(count):
             if (found := self._first_of(self._in_fractions([point], 1000, _UNLIKELY_COINCIDENCE**2))) is not None:
                 yield found
+
+    def signs(self) -> Signs:
+        return Signs(self.claimed.arithmetic, self.claimed.sources, list(self.valid_values(4)))
 
     def extreme_values(self) -> Iterator[Substitution]:
         """Valid points on and near the faces and corners of the domain."""

@@ -9,9 +9,8 @@ from symchain.aliases import Entry, Expr, Parameter, Ranges, Symbol
 from symchain.arithmetic.entries import parameter_name, read
 from symchain.curves.box import Box
 from symchain.curves.curve import Curve
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.notation import Notation
-from symchain.curves.recurrences import ZERO
+from symchain.curves.recurrences import ZERO, NotLinear
 from symchain.curves.sources import Source
 from symchain.curves.twins import is_rounded
 from symchain.display.table import brief

@@ -18,7 +18,6 @@ from symchain.arithmetic.entries import scalar
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.curve import Curve
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, indices_of
 from symchain.curves.recurrences import (
     ZERO,
@@ -26,6 +25,7 @@ from symchain.curves.recurrences import (
     Frozen,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,

@@ -19,8 +19,8 @@ from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic.field import symbolic
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
-from symchain.curves.formulas.series import NotLinear, Series
-from symchain.curves.recurrences import Frozen, Node, Watched, Window, arithmetic_of, descendants
+from symchain.curves.formulas.series import Series
+from symchain.curves.recurrences import Frozen, Node, NotLinear, Watched, Window, arithmetic_of, descendants
 from symchain.proofs.decision import Decision, Monomials
 from symchain.proofs.normal_form import NormalForm
 from symchain.proofs.unfolding import unfolded, watched

@@ -141,6 +141,8 @@ class SymbolicArithmetic(Arithmetic):
         return self._sum(parts[:half]) + self._sum(parts[half:]) if half else parts[0]
 
     def public(self, element: RationalFunction) -> Value:
+        if element.field is not self and isinstance(element.field, SymbolicArithmetic):
+            return element.field.public(element)
         if self.has_functions and self.vanishes(self.polynomial(element.denominator)):
             raise NoValueError("The result divides by an expression that is zero, so it has no value. Use floats.")
         if self.has_functions and self.is_constant(element):

@@ -239,6 +239,10 @@ class Enclosure:
                 products = [parts[0][:1]]
                 products += (products[-1] * parts[0][[n]] for n in range(1, count))
                 return Taylor.joined(products)
+            case nodes.Absolute():
+                return abs(parts[0])
+            case nodes.Deconvolution():
+                raise SymchainError("A curve that was solved for from a convolution has no bounds. Use its quantity.")
             case nodes.Convolution():
                 return Taylor.joined([(parts[0][: n + 1] * parts[1][n::-1]).total() for n in range(count)])
         return self._pointwise(node, parts)
@@ -281,6 +285,8 @@ class Enclosure:
                 return self._values(node, 1)
             case nodes.Lag() | nodes.Window(last=None):
                 return self._limit(node.child)
+            case nodes.Absolute():
+                return abs(self._limit(node.child))
             case nodes.Window():
                 return self._numbers(0)
             case nodes.Sum() | nodes.Product() | nodes.Quotient(bottom=nodes.Constant() | nodes.Frozen()):

@@ -17,8 +17,19 @@ from symchain.aliases import Expr, Parameter
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
-from symchain.curves.formulas.series import NotLinear, Series
-from symchain.curves.recurrences import Lag, Node, Product, Quotient, Running, Sum, Window
+from symchain.curves.formulas.series import Series
+from symchain.curves.recurrences import (
+    Absolute,
+    Deconvolution,
+    Lag,
+    Node,
+    NotLinear,
+    Product,
+    Quotient,
+    Running,
+    Sum,
+    Window,
+)
 from symchain.errors import NoValueError, SymchainError
 
 Turn = Callable[[Expr, Expr, int], tuple[Expr, Expr]]
@@ -201,6 +212,10 @@ def closed_form(series: Series, node: Node, n: Expr) -> Expr:
         case Window():
             inside = n >= node.first if node.last is None else (n >= node.first) & (n <= node.last)
             return sympy.Piecewise((closed_form(series, node.child, n), inside), (0, True))
+        case Absolute():
+            return sympy.Abs(closed_form(series, node.child, n), evaluate=False)
+        case Deconvolution():
+            raise NotLinear("A curve that was solved for from a convolution of quotients has no formula.")
         case Running():
             return (sympy.Product if node.multiply else sympy.Sum)(closed_form(series, node.child, m), (m, 0, n))
     left, right = (closed_form(series, child, m) for child in node.children)

@@ -16,13 +16,13 @@ from symchain.arithmetic.entries import read, scalar, vector_of
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.parsing import bounded_power
 from symchain.curves.formulas.root_sums import ROOT, RootSum
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.recurrences import (
     ONE,
     ZERO,
     Constant,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,

@@ -21,9 +21,11 @@ from symchain.curves import evaluation
 from symchain.curves.recurrences import (
     Constant,
     Convolution,
+    Deconvolution,
     Frozen,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,
@@ -35,10 +37,6 @@ from symchain.curves.recurrences import (
     arithmetic_of,
 )
 from symchain.errors import NoValueError, SymchainError
-
-
-class NotLinear(SymchainError):
-    """The curve is a true quotient or running product, which obeys no linear recurrence."""
 
 
 @cache
@@ -179,6 +177,8 @@ class Series:
                 return self.of(node.child) - self.join(self.terms(self.of(node.child), node.first))
             case Convolution():
                 return self.of(node.left) * self.of(node.right)
+            case Deconvolution():
+                return self.of(node.top) / self._defined([self.of(node.bottom) or evaluation.NO_VALUE])[0]
             case Running(multiply=False):
                 return self.of(node.child) / (1 - z)
             case Product():
@@ -188,8 +188,8 @@ class Series:
                 if divisor is not None:
                     return self.of(node.top) / self._defined([divisor or evaluation.NO_VALUE])[0]
         raise NotLinear(
-            "A quotient or running product of curves obeys no linear recurrence, so it has no rational generating "
-            "function. Take its parts separately, or evaluate it at a finite horizon."
+            "A quotient, running product or absolute value obeys no linear recurrence, so it has no rational "
+            "generating function. Take its parts separately, or evaluate it at a finite horizon."
         )
 
     def _termwise(self, first: RationalFunction, second: RationalFunction) -> RationalFunction:

@@ -14,14 +14,16 @@ from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
 from symchain.curves.limits.poles import growth, unbounded
 from symchain.curves.limits.quotients import ratio_limit
 from symchain.curves.recurrences import (
+    Absolute,
     Constant,
     Frozen,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,
@@ -104,6 +106,10 @@ def _structural(node: Node, arithmetic: Arithmetic) -> Element:
             return _structural(node.child, arithmetic)
         case Window():
             return arithmetic.zero
+        case Absolute():
+            with contextlib.suppress(Unbounded):
+                if (sign := arithmetic.sign(inside := _structural(node.child, arithmetic))) is not None:
+                    return inside * sign
         case Running(multiply=False):
             return _structural_total(node.child, arithmetic)
         case Sum() | Product() | Quotient():
@@ -142,6 +148,13 @@ def _refuse_rounded_growth(series: Series, node: Node, moment: int | None, order
 
 
 def _from_poles(series: Series, node: Node, rounded: bool, moment: int | None = None) -> Expr:
+    if isinstance(node, Absolute) and moment is None:
+        try:
+            return abs(_from_poles(series, node.child, rounded))
+        except Unbounded:
+            raise Unbounded(1) from None
+        except NoValueError:
+            raise NoValueError("The curve inside the bars has no limit. Try the limit of its square.") from None
     try:
         order, leading = growth(series, _weighted(series, node, moment))
     except NotLinear:

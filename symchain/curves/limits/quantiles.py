@@ -14,10 +14,10 @@ from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.probabilities import tolerance
 from symchain.arithmetic.rational import RATIONAL
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
 from symchain.curves.limits.limit import limit_of
 from symchain.curves.limits.trends import trend
-from symchain.curves.recurrences import Running, last_irregular_step, subtracts, without_signs
+from symchain.curves.recurrences import NotLinear, Running, last_irregular_step, subtracts, without_signs
 from symchain.curves.tree import Tree
 from symchain.curves.twins import exact_twin, is_rounded
 from symchain.errors import NoValueError, SymchainError, warn

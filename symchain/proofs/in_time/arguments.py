@@ -13,8 +13,8 @@ from symchain.arithmetic.balls import binary_order, precision
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
 from symchain.curves import time_operations as operations
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.signs import Signs
 from symchain.curves.time_operations import POINTWISE, Operation, TimeNode
 from symchain.proofs.in_time.stages import Moment, Restart, Timeline, with_formulas, with_free_states
@@ -149,8 +149,7 @@ def argued(sides: Sequence[TimeNode], relation: str, first: Moment, sampler: Sam
     if first == 0 and not [moment for side in sides for moment in operations.moments(side)]:
         if relation == "=":
             return equal(*sides)
-        signs = Signs(sampler.both.arithmetic, sampler.both.sources, list(sampler.valid_values(4)))
-        return at_most(sides[0], sides[1], signs), ()
+        return at_most(sides[0], sides[1], sampler.signs()), ()
     argument = []
     for claimed, stage in timeline.claims(sides):
         if (reason := _in_stage(timeline, claimed, stage, relation, sampler)) is None:

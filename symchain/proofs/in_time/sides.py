@@ -11,7 +11,7 @@ from symchain.aliases import Entry, Expr
 from symchain.arithmetic.entries import read, scalar
 from symchain.curves import time_operations as operations
 from symchain.curves.curve import Curve
-from symchain.curves.formulas.series import NotLinear
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.time_curve import TimeCurve
 from symchain.curves.time_operations import ONE, Operation, TimeNode, TimeTree
 from symchain.display.table import brief

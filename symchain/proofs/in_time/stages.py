@@ -23,8 +23,8 @@ from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.symbolic.field import symbolic
 from symchain.curves import time_operations as operations
 from symchain.curves.flows import Flow, advanced
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, known
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.time_operations import CONVOLUTION, Held, Operation, TimeNode
 from symchain.errors import SymchainError
 

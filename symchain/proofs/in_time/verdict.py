@@ -16,10 +16,9 @@ from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.rational import RATIONAL
 from symchain.curves import time_operations as operations
 from symchain.curves.curve import Curve
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.indices import Index, time_or_index
 from symchain.curves.notation import Notation, latex_name
-from symchain.curves.recurrences import Constant, Sum
+from symchain.curves.recurrences import Constant, NotLinear, Sum
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError

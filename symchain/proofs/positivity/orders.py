@@ -13,13 +13,13 @@ import numpy as np
 from symchain import budget
 from symchain.arithmetic.sparse import Element
 from symchain.curves import evaluation
-from symchain.curves.formulas.series import NotLinear
 from symchain.curves.recurrences import (
     Constant,
     Convolution,
     Frozen,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Running,

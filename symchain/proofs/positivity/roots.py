@@ -10,7 +10,8 @@ from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from symchain import budget
 from symchain.arithmetic.balls import precision
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, factors
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
+from symchain.curves.recurrences import NotLinear
 from symchain.curves.signs import Signs
 
 _EXACT_STEPS, _LATEST, _MOST_TRIES = 100, 2**80, 300

@@ -10,10 +10,13 @@ from symchain import budget
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.curves import evaluation
-from symchain.curves.formulas.series import NotLinear, Series
+from symchain.curves.formulas.series import Series
 from symchain.curves.recurrences import (
+    Absolute,
+    Deconvolution,
     Lag,
     Node,
+    NotLinear,
     Product,
     Quotient,
     Sum,
@@ -31,8 +34,10 @@ from symchain.proofs.unfolding import watched
 
 def evident(node: Node, signs: Signs) -> bool:
     """Whether nothing in the tree is negative or subtracted."""
-    if isinstance(node, Product) and node.left is node.right:
+    if isinstance(node, Absolute) or (isinstance(node, Product) and node.left is node.right):
         return True
+    if isinstance(node, Deconvolution):
+        return False
     numbers = all(signs.nonnegative(x) for part in node.entries for x in part.data)
     if isinstance(node, Sum):
         return numbers and all(
