@@ -40,7 +40,7 @@ _EXPORTS = {
     "models.events": ["at", "avoids", "visits"],
     "models.generator": ["Generator", "PiecewiseGenerator"],
     "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
-    "proofs.any_chain": ["AnyChain"],
+    "proofs.every_chain.any_chain": ["AnyChain"],
     "proofs.blocks": ["BlockChain"],
     "proofs.identities": ["prove"],
     "proofs.inequalities": ["prove_at_most"],
@@ -95,8 +95,8 @@ if TYPE_CHECKING:
     from symchain.models.events import at, avoids, visits
     from symchain.models.generator import Generator, PiecewiseGenerator
     from symchain.models.ready_made import competing_risks, illness_death, menopause_model, two_events
-    from symchain.proofs.any_chain import AnyChain
     from symchain.proofs.blocks import BlockChain
+    from symchain.proofs.every_chain.any_chain import AnyChain
     from symchain.proofs.identities import prove
     from symchain.proofs.inequalities import prove_at_most
     from symchain.proofs.proof import Proof, check

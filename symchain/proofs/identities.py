@@ -19,13 +19,13 @@ from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
 from symchain.proofs import absolute
+from symchain.proofs.every_chain.watching import decision_for
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.scope import conditions, scope
 from symchain.proofs.sides import sides_of
 from symchain.proofs.two_indices import at_index, for_later_indices
-from symchain.proofs.watching import decision_for
 from symchain.proofs.work import shown
 
 _FIRST_LOOK = 8

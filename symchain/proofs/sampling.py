@@ -31,8 +31,8 @@ from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
 from symchain.proofs import faces, scope
+from symchain.proofs.every_chain.unfolding import on_finite_chain, watched
 from symchain.proofs.proof import Counterexample, Proof
-from symchain.proofs.unfolding import on_finite_chain, watched
 
 Fails = Callable[[int | None], bool]
 _UNLIKELY_COINCIDENCE = 1_000_003

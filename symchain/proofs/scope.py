@@ -11,7 +11,7 @@ from symchain.curves.sources import with_parents
 from symchain.display.table import brief
 from symchain.errors import listing
 from symchain.models.transitions import Transitions
-from symchain.proofs.unfolding import watched
+from symchain.proofs.every_chain.unfolding import watched
 
 _MOST_NAMED = 6
 _RELATIONS = {"positive": "> 0", "negative": "< 0", "nonnegative": "≥ 0", "nonpositive": "≤ 0", "nonzero": "≠ 0"}

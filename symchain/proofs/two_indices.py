@@ -38,7 +38,7 @@ from symchain.curves.recurrences import (
     replace,
     rewrite,
 )
-from symchain.proofs.watching import decision_for
+from symchain.proofs.every_chain.watching import decision_for
 
 _BEYOND = "The second index is used in a way that is beyond the method."
 

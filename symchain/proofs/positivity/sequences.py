@@ -25,11 +25,11 @@ from symchain.curves.recurrences import (
     descendants,
 )
 from symchain.curves.signs import Signs
+from symchain.proofs.every_chain.unfolding import watched
 from symchain.proofs.normal_form import NormalForm
 from symchain.proofs.positivity.factoring import by_factors
 from symchain.proofs.positivity.orders import System
 from symchain.proofs.positivity.roots import Expansion, is_mixture
-from symchain.proofs.unfolding import watched
 
 
 def evident(node: Node, signs: Signs) -> bool:

@@ -22,8 +22,8 @@ from symchain.curves import evaluation
 from symchain.curves.formulas.series import Series
 from symchain.curves.recurrences import Frozen, Node, NotLinear, Watched, Window, arithmetic_of, descendants
 from symchain.proofs.decision import Decision, Monomials
+from symchain.proofs.every_chain.unfolding import unfolded, watched
 from symchain.proofs.normal_form import NormalForm
-from symchain.proofs.unfolding import unfolded, watched
 
 
 def _row(node: Watched, a: int) -> str:
