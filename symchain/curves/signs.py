@@ -22,7 +22,7 @@ from symchain.arithmetic.symbolic.field import symbolic
 from symchain.arithmetic.symbolic.rational_function import evaluate, factors, multiply
 from symchain.curves.sources import Source, with_parents
 
-_MOST_PRODUCTS, _MOST_TERMS, _ELEVATIONS = 2_500, 3_000, 8
+_MOST_PRODUCTS, _MOST_TERMS, _ELEVATIONS, _ORDERINGS = 2_500, 3_000, 8, 3
 
 
 def _variables(polynomial: fmpz_mpoly) -> frozenset[int]:
@@ -136,8 +136,32 @@ class Signs:
         if str(polynomial) in self._known:
             return True
         return not (self.sampled(x) < -1e-9).any() and (
-            self._by_coefficients(polynomial, _ELEVATIONS) or self._by_products(polynomial)
+            self._by_coefficients(polynomial, _ELEVATIONS)
+            or self._by_products(polynomial)
+            or self._by_ordering(polynomial, _ORDERINGS)
         )
+
+    def _by_ordering(self, polynomial: fmpz_mpoly, depth: int) -> bool:
+        """Of two variables one is the larger, and is then the other plus a gap. That finds squares such as (x - y)²."""
+        floors, used = self._walls[0], sorted(_variables(polynomial))
+        if len(polynomial) > _MOST_TERMS // 10 or len(used) > 5 or any(floors.get(i, (1,))[0] > 0 for i in used):
+            return False
+        symbols = self.field.context.gens()
+
+        def holds(part: fmpz_mpoly, left: int) -> bool:
+            if min(part.coeffs(), default=0) >= 0 or not left:
+                return bool(min(part.coeffs(), default=0) >= 0)
+            splits = [
+                [
+                    part.compose(*(x + symbols[low] if i == high else x for i, x in enumerate(symbols)))
+                    for low, high in (pair, pair[::-1])
+                ]
+                for pair in budget.paced(itertools.combinations(used, 2))
+            ]
+            splits.sort(key=lambda cases: sum(c < 0 for case in cases for c in case.coeffs()))
+            return any(all(holds(case, left - 1) for case in cases) for cases in splits[:2])
+
+        return holds(polynomial, depth)
 
     @functools.cached_property
     def _walls(self) -> tuple[dict[int, tuple[int, int]], list[tuple[int, dict[int, int]]]]:
