@@ -1,5 +1,7 @@
 """Small made-up cohorts that several packages' tests share."""
 
+import random
+
 import symchain as sc
 
 TRUTH = sc.Chain(
@@ -32,3 +34,13 @@ def write_example_files(folder):
         (folder / name).write_text(text)
     rows = {"well": {"well": ..., "ill": "p", "dead": "q"}, "ill": {"ill": ..., "well": "1/5"}, "dead": {"dead": 1}}
     sc.save_model(sc.Chain(rows), folder / "model.toml")
+
+
+def tangled_chain(named, others, seed, kind="irreducible"):
+    """A random exact chain with these states among others. Of the kind "any", some paths are lost for good."""
+    chance, states = random.Random(seed), [*named, *range(others)]
+    weights = {(a, b): chance.randint(1, 9) for a in states for b in states}
+    if kind == "reversible":
+        weights = {(a, b): weights[a, b] + weights[b, a] for a, b in weights}
+    rows = {a: {b: weights[a, b] for b in states} for a in states}
+    return sc.Chain(rows | ({0: {0: 1}} if kind == "any" else {}), normalize=True)

@@ -7,11 +7,12 @@ import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from symchain import budget
+from symchain.aliases import Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT
@@ -108,17 +109,36 @@ class Tangent(Walk):
     in_start: bool = False
 
 
+class WatchedLimits(Protocol):
+    @property
+    def family(self) -> object: ...
+
+    def __call__(self, root: Node, moment: int | None) -> Value: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Watched(Node):
-    """A walk on a chain with any number of other states, for which the last state here stands."""
+    """A walk on a chain with any number of other states, for which the last state here stands.
+
+    `limits` finds the limit of a tree of such walks. A reversible chain has the `weights` of its named states.
+    """
 
     matrix: Matrix
     start: Vector
     end: Vector
     allowed: np.ndarray
-    labels: tuple[object, ...]
+    limits: WatchedLimits
     allowed_early: np.ndarray | None = None
     until: int = 0
+    weights: Vector | None = None
+
+    @property
+    def family(self) -> Any:
+        return self.limits.family
+
+    @property
+    def labels(self) -> tuple[object, ...]:
+        return self.family.labels
 
     def refusal(self) -> SymchainError:
         return SymchainError("A curve of an AnyChain has no values, and is for prove. For values use Chain.generic.")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from flint import fmpq, fmpq_poly
 
 from symchain import budget
-from symchain.curves.domain import Domain, Margin, Point
+from symchain.curves.domain import Margin, Point
 
 _MOST_PLANS = 16
 _FAR = 30  # how many times its size a parameter grows where nothing stops it
@@ -32,12 +32,12 @@ def _roots(margin: Margin, point: Point, name: str) -> list[fmpq]:
     return [root for root, _ in line.roots()] if line.degree() > 0 else []
 
 
-def repaired(domain: Domain, point: Point, random: np.random.Generator) -> Point | None:
+def repaired(bounds: Sequence[Margin], point: Point, random: np.random.Generator) -> Point | None:
     """A valid point near an invalid one. It finds domains too thin for floats, such as a single point."""
     point = dict(point)
     for _ in range(20 + 4 * len(point)):
         budget.checkpoint()
-        if not (broken := [margin for margin in domain.necessary if not margin.holds_at(point)]):
+        if not (broken := [margin for margin in bounds if not margin.holds_at(point)]):
             return point
         margin = broken[random.integers(len(broken))]
         if not margin.names:
@@ -47,9 +47,9 @@ def repaired(domain: Domain, point: Point, random: np.random.Generator) -> Point
     return None
 
 
-def _pushed(domain: Domain, point: Point, name: str, direction: int) -> Point:
+def _pushed(bounds: Sequence[Margin], point: Point, name: str, direction: int) -> Point:
     """The point, with one parameter moved as far as the domain allows."""
-    here, margins = point[name], [margin for margin in domain.necessary if name in margin.names]
+    here, margins = point[name], [margin for margin in bounds if name in margin.names]
 
     def is_valid(value: fmpq) -> bool:
         return all(margin.holds_at(point | {name: value}) for margin in margins)
@@ -86,13 +86,13 @@ def _plans(names: tuple[str, ...], random: np.random.Generator) -> Iterator[Plan
     yield from map(ordered, between)
 
 
-def extremes(domain: Domain, inside: Point, random: np.random.Generator) -> Iterator[Point]:
+def extremes(bounds: Sequence[Margin], inside: Point, random: np.random.Generator) -> Iterator[Point]:
     """Points on the boundary; then points just inside them, for claims that have no value on it."""
     ends: list[Point] = []
-    for plan in _plans(domain.parameters, random):
+    for plan in _plans(tuple(inside), random):
         point = inside
         for name, direction in budget.paced(plan):
-            point = _pushed(domain, point, name, direction)
+            point = _pushed(bounds, point, name, direction)
         if point != inside and point not in ends:
             ends.append(point)
             yield point

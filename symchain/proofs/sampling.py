@@ -25,19 +25,25 @@ from symchain.curves.box import Box
 from symchain.curves.curve import Curve
 from symchain.curves.domain import Domain, Point, require_real
 from symchain.curves.evaluation import NO_VALUE
+from symchain.curves.recurrences import NotLinear, Watched, descendants
 from symchain.curves.signs import Signs
 from symchain.display.table import brief
 from symchain.errors import LimitError, SymchainError
 from symchain.models.generator import model_around
 from symchain.models.transitions import Transitions
 from symchain.proofs import faces, scope
-from symchain.proofs.every_chain.unfolding import on_finite_chain, watched
+from symchain.proofs.every_chain.excursions import excursions
+from symchain.proofs.every_chain.unfolding import StandIn
 from symchain.proofs.proof import Counterexample, Proof
 
 Fails = Callable[[int | None], bool]
 _UNLIKELY_COINCIDENCE = 1_000_003
 _READABLE = (1, 10, 20, 50, 100, 100)
 _WIDE_DRAWS = 400
+
+
+class EmptyDomain(SymchainError):
+    """No values are valid."""
 
 
 class Sampler:
@@ -50,11 +56,15 @@ class Sampler:
         self, lhs: Curve, rhs: Curve, first: int, fails: Fails, interior: bool = False, depth: int = 1
     ) -> None:
         self.sides, self.claimed = (lhs, rhs), (lhs - rhs).inner
-        lhs, rhs = on_finite_chain(lhs, depth), on_finite_chain(rhs, depth)
+        self.stand_in = None if (source := excursions(self.claimed)) is None else StandIn(self.sides, source, depth)
+        derived = [] if self.stand_in is None else self.stand_in.derived
+        lhs, rhs = self.sides if self.stand_in is None else self.stand_in.sides
+        self._always_interior = bool(derived) or (source is not None and source.family.irreducible)
         self.lhs, self.rhs, self.first, self.fails, self.interior = lhs.inner, rhs.inner, first, fails, interior
         self.both = (lhs - rhs).inner
         self.domain = Domain(self.both)
-        self.names = self.domain.parameters
+        self.names = tuple(name for name in self.domain.parameters if name not in derived)
+        self.margins = [margin for margin in self.domain.necessary if set(derived).isdisjoint(margin.names)]
         self.random = np.random.default_rng(0)
         self.compared: set[int] = set()
         self.valueless: set[int] = set()
@@ -66,32 +76,35 @@ class Sampler:
 
     def _witness(self) -> Point | None:
         """A valid point, which shows that the claim is about something. An empty domain is refused."""
-        if (found := self._first_valid(self._in_fractions(self._small(), 1000))) is not None:
+        if (found := self._first_valid(self._candidates(1000, _UNLIKELY_COINCIDENCE))) is not None:
             return found
         if (margin := self.domain.contradiction()) is not None:
-            raise SymchainError(
+            raise EmptyDomain(
                 f"No values are valid{scope.region(self.domain)}: {margin.place}, "
                 f"{brief(margin.formula)}, is negative wherever the other conditions hold. The claim "
                 "would say nothing. Correct the ranges or the entries."
             )
-        return self._first_valid(self._candidates(_UNLIKELY_COINCIDENCE))
+        return None
 
     def _first_valid(self, points: Iterable[Point]) -> Point | None:
         found = (self._at(point, interior=False) for point in points)
-        return next((dict(substitution.values) for substitution in found if substitution is not None), None)
+        return next(({name: x.values[name] for name in self.names} for x in found if x is not None), None)
 
     def _boxed(self, point: np.ndarray) -> np.ndarray:
         """The point, with each parameter that has a range drawn from it, often near an end."""
-        for name, ends in self.domain.ranges.items():
-            low, high = (np.clip(nearest_float(end), -1e100, 1e100) for end in ends)
+        for name in (name for name in self.domain.ranges if name in self.names):
+            low, high = (np.clip(nearest_float(end), -1e100, 1e100) for end in self.domain.ranges[name])
             point[..., self.names.index(name)] = low + (high - low) * self.random.beta(0.5, 0.5, point.shape[:-1])
         return point
 
     def on_larger_chains(self, last: int) -> Counterexample | None:
         """For a claim about any number of states."""
-        for depth in (2, 4, 9) if watched(self.claimed.node) else ():
-            with budget.timed():
-                if found := Sampler(*self.sides, self.first, self.fails, depth=depth).search(max(last, 4 * depth)):
+        watched = any(isinstance(node, Watched) for node in descendants(self.claimed.node))
+        for depth in (2, 4, 9) if self.stand_in else ():
+            with contextlib.suppress(LimitError, NotLinear), budget.timed():
+                if found := Sampler(*self.sides, self.first, self.fails, depth=depth).search(
+                    max(last, 4 * depth) if watched else last
+                ):
                     return found
         return None
 
@@ -101,10 +114,10 @@ class Sampler:
             yield Substitution({}, ())
             return
         for _ in range(count):
-            if (found := self._first_of(self._candidates(1000, _UNLIKELY_COINCIDENCE**2))) is not None:
+            if (found := self.first_of(self._candidates(1000, _UNLIKELY_COINCIDENCE**2))) is not None:
                 yield found
         for point in self._unusual(count):
-            if (found := self._first_of(self._in_fractions([point], 1000, _UNLIKELY_COINCIDENCE**2))) is not None:
+            if (found := self.first_of(self._in_fractions([point], 1000, _UNLIKELY_COINCIDENCE**2))) is not None:
                 yield found
 
     def signs(self) -> Signs:
@@ -113,7 +126,7 @@ class Sampler:
     def extreme_values(self) -> Iterator[Substitution]:
         """Valid points on and near the faces and corners of the domain."""
         inside = self._first_valid(self._candidates(10, 1000)) if self.names else None
-        for point in () if inside is None else faces.extremes(self.domain, inside, self.random):
+        for point in () if inside is None else faces.extremes(self.margins, inside, self.random):
             if (found := self._at(point, self.interior)) is not None:
                 yield found
 
@@ -133,7 +146,7 @@ class Sampler:
 
     @functools.cached_property
     def _margins(self) -> Vector:
-        return vector_of([margin.value for margin in self.domain.necessary])
+        return vector_of([margin.value for margin in self.margins])
 
     def _violation(self, points: np.ndarray) -> np.ndarray:
         values = Batch(self.names, list(points.T))(self._margins).values
@@ -144,7 +157,9 @@ class Sampler:
         if not (size := len(self.names)):
             yield np.empty(0)
             return
-        for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size)[bool(self.domain.unbounded) :]:
+        for scale in (size**-0.5 / 1.2, 1 / size, 0.9, 0.1 / size)[
+            not set(self.names).isdisjoint(self.domain.unbounded) :
+        ]:
             yield self._boxed(self.random.uniform(0.1, 1, size) * scale)
 
     def _usual(self) -> Iterator[np.ndarray]:
@@ -170,7 +185,7 @@ class Sampler:
         """Usual points; and for a domain too thin to hold them, points that are moved into it."""
         yield from self._in_fractions(self._usual(), *denominators)
         for point in self._in_fractions(self._small(), denominators[0]):
-            if (moved := faces.repaired(self.domain, point, self.random)) is not None:
+            if (moved := faces.repaired(self.margins, point, self.random)) is not None:
                 yield moved
 
     def _unusual(self, count: int) -> np.ndarray:
@@ -194,15 +209,18 @@ class Sampler:
             return None
         try:
             substitution = Substitution(values, self.names)
+            if self.stand_in is not None:
+                values |= self.stand_in.long_run(substitution)
+                substitution = Substitution(values, list(values))
             tree = self.both.substituted(substitution)
             require_real(tree)
         except SymchainError:
             return None
         pairs = (pair for pair in zip(self.both.sources, tree.sources) if not isinstance(pair[0], Box))
         inside = all(support(old.entries.data).sum() == support(new.entries.data).sum() for old, new in pairs)
-        return substitution if inside or not interior else None
+        return substitution if inside or not (interior or self._always_interior) else None
 
-    def _first_of(self, points: Iterable[Point]) -> Substitution | None:
+    def first_of(self, points: Iterable[Point]) -> Substitution | None:
         return next(filter(None, (self._at(point, self.interior) for point in points)), None)
 
     def _try(self, substitution: Substitution | None, last: int) -> Counterexample | None:
@@ -226,7 +244,7 @@ class Sampler:
         with contextlib.suppress(LimitError):
             while True:
                 for _ in range(tries if self.names else 1):
-                    point = self._first_of(self._candidates(_UNLIKELY_COINCIDENCE))
+                    point = self.first_of(self._candidates(_UNLIKELY_COINCIDENCE))
                     if (found := self._try(point, horizon)) is not None:
                         return self._readable(found)
                 if horizon >= last:
@@ -238,7 +256,7 @@ class Sampler:
     def search_widely(self, last: int, tries: int = 24) -> Counterexample | None:
         with contextlib.suppress(LimitError):
             for point in self._unusual(tries) if self.names else ():
-                valid = self._first_of(self._in_fractions([point], _UNLIKELY_COINCIDENCE))
+                valid = self.first_of(self._in_fractions([point], _UNLIKELY_COINCIDENCE))
                 if (found := self._try(valid, last)) is not None:
                     return self._readable(found)
         return None
@@ -254,13 +272,13 @@ class Sampler:
 
     def _readable(self, found: Counterexample) -> Counterexample:
         """The same failure with smaller numbers, if there is one."""
-        point = np.array([float(value) for value in found.values.values()])
+        point = np.array([float(found.values[name]) for name in self.names])
         for denominator in _READABLE if self.names else ():
             nearby = [point] if denominator < 10 else itertools.chain([point], itertools.islice(self._usual(), 8))
             with contextlib.suppress(LimitError):
-                simpler = self._try(self._first_of(self._in_fractions(nearby, denominator)), found.step or 0)
+                simpler = self._try(self.first_of(self._in_fractions(nearby, denominator)), found.step or 0)
                 if simpler is not None and simpler.step == found.step:
-                    rounded = [float(value) for value in simpler.values.values()]
+                    rounded = [float(simpler.values[name]) for name in self.names]
                     if all(rounded) and (denominator > 1 or min(map(abs, rounded)) > 1):
                         return simpler
         return found

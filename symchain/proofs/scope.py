@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from symchain.arithmetic.symbolic.rational_function import factors
 from symchain.curves.box import Box
 from symchain.curves.domain import Domain
 from symchain.curves.sources import with_parents
 from symchain.display.table import brief
 from symchain.errors import listing
 from symchain.models.transitions import Transitions
-from symchain.proofs.every_chain.unfolding import watched
+from symchain.proofs.every_chain.excursions import Excursions, excursions
 
 _MOST_NAMED = 6
+_MOST_FACTORED = 300  # terms
 _RELATIONS = {"positive": "> 0", "negative": "< 0", "nonnegative": "≥ 0", "nonpositive": "≤ 0", "nonzero": "≠ 0"}
 
 
@@ -31,8 +33,8 @@ def region(domain: Domain) -> str:
 
 
 def scope(domain: Domain) -> str:
-    if leaves := watched(domain.tree.node):
-        return f"every chain, finite or countable, that has the states {listing(leaves[0].labels)}" + region(domain)
+    if (source := excursions(domain.tree)) is not None:
+        return source.family.describe() + region(domain)
     kinds = " and ".join(
         f"the {model.entries.arithmetic.name} {'generator' if model.continuous else 'chain'} of "
         f"{len(model.states)} states"
@@ -48,9 +50,13 @@ def scope(domain: Domain) -> str:
 
 def _divisors(domain: Domain) -> Iterator[str]:
     yield from domain.tree.divisors
-    for element in domain.elements:
-        if not element.denominator.is_constant():
-            yield brief(element.field.polynomial(element.denominator).expression())
+    for bottom in dict.fromkeys(
+        x.field.polynomial(x.denominator) for x in domain.elements if not x.denominator.is_constant()
+    ):
+        parts = (
+            [x for x, _ in factors(bottom.numerator)] if len(bottom.numerator) < _MOST_FACTORED else [bottom.numerator]
+        )
+        yield from (brief(bottom.field.polynomial(part).expression()) for part in parts)
     for model in with_parents(models(domain)):
         if (sums := getattr(model, "divisors", None)) is not None:
             yield from (brief(total.expression()) for total in sums.data if not total.is_rational())
@@ -75,7 +81,7 @@ def _assumptions(domain: Domain) -> Iterator[str]:
 
 def _unseen_bounds(domain: Domain) -> Iterator[str]:
     """What restricts the parameters besides the models that the scope names: their origins, starts and discounts."""
-    named = [source for source in domain.tree.sources if isinstance(source, Transitions | Box)]
+    named = [source for source in domain.tree.sources if isinstance(source, Transitions | Box | Excursions)]
     others = [source for source in with_parents(domain.tree.sources) if not any(source is x for x in named)]
     if not (others := [source for source in others if source.entries.arithmetic.parameters]):
         return
@@ -92,7 +98,16 @@ def _shared(domain: Domain) -> Iterator[str]:
         yield f"the chains share the symbols {listing(shared, _MOST_NAMED)}, which have one value in all of them"
 
 
+def long_run_conditions(domain: Domain) -> tuple[str, ...]:
+    """A hitting probability or mean time is a formula for chains in which every symbolic entry is possible."""
+    if models(domain) and excursions(domain.tree) is None:
+        return ("no entry of the chain is zero, if a side is one of its long-run quantities",)
+    return ()
+
+
 def conditions(domain: Domain) -> tuple[str, ...]:
     found = [f"{divisor} is not zero" for divisor in _divisors(domain)]
     found += [*_function_domains(domain), *_assumptions(domain), *_unseen_bounds(domain), *_shared(domain)]
+    if (source := excursions(domain.tree)) is not None and source.family.is_in_long_run(domain.parameters):
+        found.append("each limit, mean and variance in the claim exists and is finite")
     return tuple(dict.fromkeys(found))

@@ -6,6 +6,7 @@ leaves a claim in n alone. The first few t, for which the relations may not hold
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -41,6 +42,7 @@ from symchain.curves.recurrences import (
 from symchain.proofs.every_chain.watching import decision_for
 
 _BEYOND = "The second index is used in a way that is beyond the method."
+_LATE = 5
 
 
 def _pointwise(node: Node, change: Callable[[Node], Node]) -> Node:
@@ -143,3 +145,25 @@ def for_later_indices(root: Node, first: int | Index) -> tuple[list[str] | None,
     if indices_of(root := freed(root)):
         raise NotLinear(_BEYOND + ' A dual curve needs from_step="t + 1".')
     return decision_for(root).vanishes(root, base + first.offset if isinstance(first, Index) else first), base
+
+
+def as_any_index(root: Node, first: int) -> list[str] | None:
+    """A claim that names a late step is proved for every such step, which spares the formulas of the values there."""
+    fields = {Frozen: ("step",), Window: ("first", "last")}
+
+    def late_steps(node: Node) -> dict[str, int]:
+        steps = {name: getattr(node, name) for name in fields.get(type(node), ())}
+        return {name: step for name, step in steps.items() if step is not None and step >= _LATE}
+
+    if not (steps := [step for node in descendants(root) for step in late_steps(node).values()]):
+        return None
+    t = min(steps) - 1
+
+    def change(node: Node) -> Node:
+        return replace(node, **{name: Index("t", step - t) for name, step in late_steps(node).items()})
+
+    with contextlib.suppress(NotLinear):
+        argument, base = for_later_indices(rewrite(root, change), Index("t", first - t) if first >= t else first)
+        if argument is not None and base < t:
+            return [f"It is proved with any later step for {t}, the values there being free symbols.", *argument]
+    return None

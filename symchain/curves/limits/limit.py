@@ -29,6 +29,7 @@ from symchain.curves.recurrences import (
     Running,
     Sum,
     Walk,
+    Watched,
     Window,
     arithmetic_of,
     descendants,
@@ -177,6 +178,9 @@ def _from_poles(series: Series, node: Node, rounded: bool, moment: int | None = 
 
 def limit_of(root: Node, arithmetic: Arithmetic, moment: int | None = None) -> Value:
     """The limit, or with `moment` the sum of n^moment times the curve, as users see it."""
+    for node in descendants(root):
+        if isinstance(node, Watched):
+            return node.limits(root, moment)
     try:
         with contextlib.suppress(_NeedsPoles):
             if not moment:

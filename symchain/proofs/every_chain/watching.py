@@ -13,6 +13,7 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from symchain.aliases import Expr
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.sparse import Element
@@ -28,7 +29,8 @@ from symchain.proofs.normal_form import NormalForm
 
 def _row(node: Watched, a: int) -> str:
     """What a state's g depend on, besides the other states."""
-    return str([entry for entry in node.matrix.entries() if entry[0] == a])
+    rows = range(len(node.labels)) if node.weights is not None else [a]
+    return str([a, *(entry for entry in node.matrix.entries() if entry[0] in rows)])
 
 
 def _last_computed(root: Node) -> int:
@@ -46,18 +48,22 @@ class WatchedSeries(Series):
     """A function with a g in it is `open`: it stands for a sequence that need obey no recurrence."""
 
     def __init__(self, root: Node) -> None:
-        self._returns = {
-            _row(node, i): [sympy.Dummy(f"g_{a}_{b}") for b in node.labels]
-            for node in watched(root)
-            for i, a in enumerate(node.labels)
-        }
-        unknown = [g for row in self._returns.values() for g in row]
+        self._returns: dict[str, list[Expr]] = {}
+        places: dict[Expr, tuple[int, int]] = {}
+        for node in watched(root):
+            size = len(node.labels)
+            for a in node.family.rows:
+                if (key := _row(node, a)) not in self._returns:
+                    self._returns[key] = [sympy.Dummy(f"g_{node.labels[a]}_{label}") for label in node.labels]
+                    if node.weights is not None:  # weighted, the functions of a reversible chain are symmetric
+                        self._returns[key][:a] = [self._returns[_row(node, b)][a] for b in range(a)]
+                    places = {self._returns[key][b]: (a, b) for b in range(size)} | places
         finite = arithmetic_of(unfolded(root, max(_last_computed(root) - 1, 1)))
-        super().__init__(common([finite, symbolic(unknown)]))
-        self.unknown = {self.field.index(g) for g in unknown}
+        super().__init__(common([finite, arithmetic_of(root), symbolic(places)]))
+        self.unknown = {self.field.index(g): pair for g, pair in places.items()}
 
     def is_open(self, function: RationalFunction) -> bool:
-        return not self.unknown.isdisjoint(function.used())
+        return not self.unknown.keys().isdisjoint(function.used())
 
     def sequence(self, function: RationalFunction) -> Iterator[RationalFunction]:
         if self.is_open(function):
@@ -93,9 +99,10 @@ class WatchedSeries(Series):
         if node.until:
             raise NotLinear("A taboo that is lifted is beyond the method for any number of states.")
         field, size, step = self.field, len(node.labels), node.matrix.to(self.field).dense()
+        weights = [field.one] * size if node.weights is None else field.array(node.weights.data)
         g = np.array(
             [
-                field.array(self._returns[_row(node, a)]) if step[a, size] else step[a, :size] * self.z
+                field.array(self._returns[_row(node, a)]) / weights[a] if step[a, size] else step[a, :size] * self.z
                 for a in range(size)
             ]
         )
