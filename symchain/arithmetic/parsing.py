@@ -19,6 +19,7 @@ from symchain.aliases import Expr
 from symchain.errors import LimitError, SymchainError
 
 FUNCTIONS = ("exp", "log", "sqrt", "abs", "min", "max")
+_COUNTING = ("binomial", "factorial", "harmonic")
 _AS_SYMPY_PRINTS = ("Abs", "Min", "Max")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"\s*(?:(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S))")
@@ -133,11 +134,11 @@ def rebuild(expression: Expr, values: dict[str, Expr]) -> Expr:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, functions: tuple[str, ...]) -> None:
         import sympy
 
         self.sympy = sympy
-        self.text = text
+        self.text, self.functions = text, functions
         plain = text.replace("−", "-").replace("–", "-").replace("×", "*")
         self.tokens = [(m.lastgroup, m[m.lastgroup or 0], m.start(m.lastgroup or 0)) for m in _TOKEN.finditer(plain)]
         self.tokens.append(("end", "", len(text)))
@@ -147,7 +148,7 @@ class _Parser:
         shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
         return SymchainError(
             f"Cannot read {shown!r}: {problem} at character {self.tokens[self.position][2] + 1}. Use numbers, names, "
-            f"+ - * / **, parentheses and the functions {', '.join(FUNCTIONS)}."
+            f"+ - * / **, parentheses and the functions {', '.join(self.functions)}."
         )
 
     def take(self, *signs: str) -> str | None:
@@ -197,6 +198,13 @@ class _Parser:
             raise self.fail("expected a closing parenthesis")
         return values
 
+    def counted(self, function: str, arguments: list[Expr]) -> Expr:
+        if len(arguments) != (2 if function == "binomial" else 1):
+            raise self.fail(f"{function} has the wrong number of arguments; it ends")
+        for argument in arguments:
+            _check_exponent(argument)
+        return self.finite(getattr(self.sympy, function)(*arguments))
+
     def atom(self, depth: int) -> Expr:
         if self.take("("):
             return self.bracketed(depth)[0]
@@ -206,22 +214,27 @@ class _Parser:
         if (
             kind == "name"
             and self.tokens[self.position + 1][1] == "("
-            and (text.lower() if text in _AS_SYMPY_PRINTS else text) not in FUNCTIONS
+            and (text.lower() if text in _AS_SYMPY_PRINTS else text) not in self.functions
         ):
             raise self.fail(f"unknown function {text!r}")
         self.position += 1
         if kind == "number":
             number = _decimal(text)
             return self.sympy.Rational(int(number.p), int(number.q))
+        if text in _COUNTING and self.take("("):
+            return self.counted(text, self.bracketed(depth, several=True))
         if self.take("("):
             return self.finite(apply(text.lower(), *self.bracketed(depth, several=text.lower() in ("min", "max"))))
         return self.sympy.Symbol(text)
 
 
-def parse(text: str) -> Expr:
-    """The sympy expression for `text`. Every name that is not called is an ordinary symbol."""
+def parse(text: str, counting: bool = False) -> Expr:
+    """The sympy expression for `text`. Every name that is not called is an ordinary symbol.
+
+    With `counting`, it may hold the functions that formulas for a chain of any length need.
+    """
     budget.require("expression_length", len(text), "An expression of {} characters", _SIMPLER)
-    parser = _Parser(text)
+    parser = _Parser(text, (*FUNCTIONS, *_COUNTING) if counting else FUNCTIONS)
     try:
         with budget.timed():
             value = parser.sum(0)

@@ -57,6 +57,12 @@ class Box:
                 ends[name] = read(low), read(high)
         return cls(States(gaps), vector_of([read(gap) for gap in gaps.values()]), ends)
 
+    @classmethod
+    def of_margins(cls, margins: Sequence[Expr]) -> Box:
+        """The region where none of these formulas is negative."""
+        distinct = list(dict.fromkeys(margins))
+        return cls(States(f"{margin} ≥ 0" for margin in distinct), vector_of([read(x) for x in distinct]), {})
+
     def place(self, index: int) -> str:
         return f"the margin of {self.states.labels[index]}"
 

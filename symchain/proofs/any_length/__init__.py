@@ -1,0 +1,1 @@
+"""Birth–death chains of any length: their formulas, and claims for every N."""
