@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import math
 from collections.abc import Sequence
 
 from symchain import budget
@@ -19,19 +18,21 @@ from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
 from symchain.proofs import absolute
+from symchain.proofs.any_length.birth_death import BirthDeath
+from symchain.proofs.claims import verdict
+from symchain.proofs.every_chain.any_chain import AnyChain
 from symchain.proofs.every_chain.watching import decision_for
+from symchain.proofs.hypotheses import Equations
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.proof import Counterexample, Proof, Relation, recorded
 from symchain.proofs.sampling import Sampler
-from symchain.proofs.scope import conditions, scope
-from symchain.proofs.sides import sides_of
-from symchain.proofs.two_indices import at_index, for_later_indices
+from symchain.proofs.scope import conditions, long_run_conditions, scope
+from symchain.proofs.sides import Side, Sources, is_infinite, sides_of
+from symchain.proofs.two_indices import as_any_index, at_index, for_later_indices
 from symchain.proofs.work import shown
 
 _FIRST_LOOK = 8
 LONG_LOOK = 120
-# A hitting probability or mean time is a formula for chains in which every symbolic entry is possible.
-LONG_RUN = "no entry of the chain is zero, if a side is one of its long-run quantities"
 
 
 def claim(left: Curve, relation: str, right: Curve, first: int | None, name: str | None, expect: Expectation) -> Proof:
@@ -55,7 +56,11 @@ def refuted(proof: Proof, found: Counterexample) -> Proof:
 
 def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
     """The proof, or the reason why there is none with how far a counterexample may lie."""
-    decision = decision_for(root := sampler.claimed.node)
+    root = sampler.claimed.node
+    with contextlib.suppress(LimitError, NoValueError), budget.timed():
+        if sampler.stand_in is not None and (argument := as_any_index(root, sampler.first)) is not None:
+            return dataclasses.replace(proof, status="proved", argument=tuple(argument)), sampler.first
+    decision = decision_for(root)
     try:
         with budget.timed():
             plain = absolute.resolved(root, sampler.signs()) if absolute.has_absolute(root) else root
@@ -78,9 +83,9 @@ def _decide(proof: Proof, sampler: Sampler) -> tuple[Proof, int]:
 
 def _scalar(proof: Proof, sampler: Sampler) -> Proof:
     with budget.timed():
-        gap = sampler.both.first(1)[0]
-        if not sampler.both.arithmetic.vanishes(gap):
-            found = sampler.search_widely(0) or sampler.search_boundary(0)
+        gap = sampler.claimed.first(1)[0]
+        if not sampler.claimed.arithmetic.vanishes(gap):
+            found = sampler.search_widely(0) or sampler.search_boundary(0) or sampler.on_larger_chains(0)
             undecided = ("The sides differ in form, but no values were found to show it.",)
             return dataclasses.replace(proof, argument=undecided) if found is None else refuted(proof, found)
     argument = "The laws of powers, roots and other functions reduce the difference to zero."
@@ -88,7 +93,7 @@ def _scalar(proof: Proof, sampler: Sampler) -> Proof:
         proof,
         status="proved",
         argument=(argument if gap else "Both sides reduce to the same rational function.",),
-        conditions=proof.conditions + (LONG_RUN,) * bool(sampler.both.sources),
+        conditions=proof.conditions + long_run_conditions(Domain(sampler.claimed)),
     )
 
 
@@ -179,6 +184,29 @@ def _infinite_identity(lhs: Curve | Entry, rhs: Curve | Entry, name: str | None,
     return Proof("refuted", f"{lhs} = {rhs}", name, expect, counterexample=Counterexample(None, {}, None, lhs, rhs))
 
 
+def _equality(
+    sides: Sequence[Side],
+    sources: Sources,
+    from_step: Time,
+    name: str | None,
+    expect: Expectation,
+    step: Parameter | None,
+) -> Proof:
+    if any(isinstance(side, TimeCurve) for side in sides):
+        return in_time(sides, "=", from_step, name, expect, sources, step)
+    first = step_or_index(from_step, "from_step")
+    curves = any(isinstance(side, Curve) for side in sides)
+    if not curves and any(is_infinite(side) for side in sides):
+        return _infinite_identity(sides[0], sides[1], name, expect)
+    try:
+        (left, right), stepped = sides_of(sides, sources, step)
+    except NotLinear as error:
+        return outside_method(sides, "=", str(error), name, expect)
+    if isinstance(first, Index) or indices_of((left - right).inner.node):
+        return _with_second_index(left, right, first, name, expect)
+    return identity(left, right, first if stepped else None, name, expect)
+
+
 def prove(
     lhs: Curve | TimeCurve | Entry,
     rhs: Curve | TimeCurve | Entry,
@@ -186,8 +214,9 @@ def prove(
     *,
     name: str | None = None,
     expect: Expectation = "proved",
-    chain: Process | None = None,
+    chain: Process | AnyChain | BirthDeath | None = None,
     step: Parameter | None = None,
+    assuming: Equations = (),
 ) -> Proof:
     """Decide that two sides are equal at every step and for all valid parameter values, wherever both have a value.
 
@@ -200,6 +229,7 @@ def prove(
         expect: How the claim is stated to come out.
         chain: A model that says which parameter values are valid, where the sides do not.
         step: The symbol that stands for the step in a formula. Beside a curve it is n, unless a chain has that.
+        assuming: Hypotheses: pairs of formulas in the parameters that are equal, as in `[("p", "2*q")]`.
 
     Returns:
         The verdict, which is true only when proved.
@@ -210,16 +240,8 @@ def prove(
         >>> sc.prove(chain.time_to_absorption(0, 1), 1 - chain.survival(0, 1)).status
         'proved'
     """
-    if isinstance(lhs, TimeCurve) or isinstance(rhs, TimeCurve):
-        return recorded(in_time((lhs, rhs), "=", from_step, name, expect, chain, step))
-    first = step_or_index(from_step, "from_step")
-    curves = isinstance(lhs, Curve) or isinstance(rhs, Curve)
-    if not curves and any(getattr(side, "is_Number", False) and side in (math.inf, -math.inf) for side in (lhs, rhs)):
-        return recorded(_infinite_identity(lhs, rhs, name, expect))
-    try:
-        (left, right), stepped = sides_of((lhs, rhs), chain, step)
-    except NotLinear as error:
-        return recorded(outside_method((lhs, rhs), "=", str(error), name, expect))
-    if isinstance(first, Index) or indices_of((left - right).inner.node):
-        return recorded(_with_second_index(left, right, first, name, expect))
-    return recorded(identity(left, right, first if stepped else None, name, expect))
+
+    def decide(sides: Sequence[Side], sources: Sources) -> Proof:
+        return _equality(sides, sources, from_step, name, expect, step)
+
+    return recorded(verdict((lhs, rhs), "=", chain, None, assuming, name, expect, decide))

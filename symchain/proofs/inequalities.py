@@ -24,13 +24,17 @@ from symchain.curves.time_curve import TimeCurve
 from symchain.errors import LimitError, NoValueError, SymchainError
 from symchain.models.process import Process
 from symchain.proofs import absolute, hints
-from symchain.proofs.identities import LONG_LOOK, LONG_RUN, claim, identity, outside_method, refuted
+from symchain.proofs.any_length.birth_death import BirthDeath
+from symchain.proofs.claims import verdict
+from symchain.proofs.every_chain.any_chain import AnyChain
+from symchain.proofs.hypotheses import Equations
+from symchain.proofs.identities import LONG_LOOK, claim, identity, outside_method, refuted
 from symchain.proofs.in_time.verdict import in_time
 from symchain.proofs.positivity.sequences import Positivity, evident, late_value
 from symchain.proofs.proof import Counterexample, Proof, recorded
 from symchain.proofs.sampling import Sampler
-from symchain.proofs.scope import models
-from symchain.proofs.sides import bounded_by, hint_for, sides_of
+from symchain.proofs.scope import long_run_conditions
+from symchain.proofs.sides import Side, Sources, bounded_by, hint_for, sides_of
 
 _LATEST_EXACT = 1_500
 _LONGEST_SIDE = 1_000_000  # bits
@@ -70,8 +74,8 @@ def _late_failure(sampler: Sampler) -> Counterexample | None:
 
 def _proved(proof: Proof, argument: Sequence[str], sampler: Sampler, stepped: bool) -> Proof:
     provided = proof.conditions
-    if not stepped and models(sampler.domain):
-        provided += (LONG_RUN,)
+    if not stepped:
+        provided += long_run_conditions(Domain(sampler.claimed))
     if sampler.valueless:
         provided += (f"the claim has a value, which at step {min(sampler.valueless)} it has not",)
     return sampler.witnessed(dataclasses.replace(proof, status="proved", argument=tuple(argument), conditions=provided))
@@ -123,20 +127,63 @@ def _by_gap(proof: Proof, sampler: Sampler, gap: Curve, stepped: bool) -> Proof:
             opening = f"The difference equals {gap.name}, in which nothing is negative."
             return _proved(proof, (opening, *equality.argument), sampler, stepped)
         reason = f"That the gap is the difference of the two sides is {equality.status}."
-    verdict = _without_gap(proof, sampler, stepped)
-    if verdict.status == "undecided":
-        return dataclasses.replace(verdict, argument=(reason,))
-    return dataclasses.replace(verdict, argument=(*verdict.argument, f"The gap was not used. {reason}"))
+    alone = _without_gap(proof, sampler, stepped)
+    if alone.status == "undecided":
+        return dataclasses.replace(alone, argument=(reason,))
+    return dataclasses.replace(alone, argument=(*alone.argument, f"The gap was not used. {reason}"))
 
 
-def _may_be_no_chain(found: Counterexample, domain: Domain, sides: Sequence[Curve | Entry]) -> bool:
+def _may_be_no_chain(found: Counterexample, domain: Domain, sides: Sequence[Side]) -> bool:
     """A sympy formula may have come from a chain that it no longer knows.
 
     Its symbols are then trusted only where they could all be one row's probabilities.
     """
     formulas = {symbol.name for side in sides for symbol in getattr(side, "free_symbols", ()) if not symbol.is_real}
-    values = [found.values[name] for name in domain.unbounded if name in formulas]
+    values = [found.values[name] for name in domain.unbounded if name in formulas & set(found.values)]
     return bool(values) and bool(min(values) < 0 or sum(values) > 1)
+
+
+def _inequality(
+    sides: Sequence[Side],
+    sources: Sources,
+    from_step: Time,
+    name: str | None,
+    expect: Expectation,
+    step: Parameter | None,
+    where: Ranges | None,
+) -> Proof:
+    small, large, gap = (*sides, None)[:3]
+    if isinstance(small, TimeCurve) or isinstance(large, TimeCurve):
+        if gap is not None:
+            raise SymchainError("A claim in continuous time takes no gap. Leave it out.")
+        return in_time((small, large), "≤", from_step, name, expect, sources, step, where)
+    first = budget.step_number(from_step, "from_step")
+    try:
+        (left, right), stepped = sides_of((small, large), sources, step)
+    except NotLinear as error:
+        return outside_method((small, large), "≤", str(error), name, expect)
+    hint = None if gap is None else hint_for(gap, (small, large), sources, step)
+    if indices_of((left - right).inner.node):
+        raise SymchainError("An inequality has no second index. Give a number in its place.")
+    left = left if where is None else bounded_by(left, (Box.read(where, (left - right).parameters),))
+    proof = claim(left, "≤", right, first, name, expect)
+    sampler = Sampler(left, right, first, lambda sign: sign == 1, interior=not stepped)
+    with budget.timed():
+        found = sampler.search(first + LONG_LOOK // 6, tries=4) or sampler.search_widely(first + 4)
+    if found is not None:
+        outcome = refuted(proof, found)
+    else:
+        outcome = _without_gap(proof, sampler, stepped) if hint is None else _by_gap(proof, sampler, hint, stepped)
+    if (found := outcome.counterexample) is not None and _may_be_no_chain(
+        found, Domain(sampler.claimed), (small, large)
+    ):
+        values = ", ".join(f"{name} = {value}" for name, value in found.values.items())
+        reason = (
+            f"It fails where {values}, but nothing says whether those values make a chain. Give chain=; or, if every "
+            "value is meant, declare the symbols real."
+        )
+        return dataclasses.replace(proof, argument=(reason,))
+    return outcome
 
 
 def prove_at_most(
@@ -147,9 +194,10 @@ def prove_at_most(
     *,
     name: str | None = None,
     expect: Expectation = "proved",
-    chain: Process | None = None,
+    chain: Process | AnyChain | BirthDeath | None = None,
     step: Parameter | None = None,
     where: Ranges | None = None,
+    assuming: Equations = (),
 ) -> Proof:
     """Decide that one side is at most the other at every step or time, for all valid parameter values.
 
@@ -164,6 +212,7 @@ def prove_at_most(
         chain: A model that says which parameter values are valid, where the sides do not.
         step: The symbol that stands for the step in a formula. Beside a curve it is n, unless a chain has that.
         where: Narrower ranges for some parameters. An end may be a formula, as in `{"q": ("p", 1)}`.
+        assuming: Hypotheses: pairs of formulas in the parameters that are equal.
 
     Returns:
         The verdict, which is true only when proved.
@@ -174,32 +223,10 @@ def prove_at_most(
         >>> sc.prove_at_most(chain.time_to_absorption(0, 1), 1).status
         'proved'
     """
-    if isinstance(small, TimeCurve) or isinstance(large, TimeCurve):
-        if gap is not None:
-            raise SymchainError("A claim in continuous time takes no gap. Leave it out.")
-        return recorded(in_time((small, large), "≤", from_step, name, expect, chain, step, where))
-    first = budget.step_number(from_step, "from_step")
-    try:
-        (left, right), stepped = sides_of((small, large), chain, step)
-    except NotLinear as error:
-        return recorded(outside_method((small, large), "≤", str(error), name, expect))
-    hint = None if gap is None else hint_for(gap, (small, large), chain, step)
-    if indices_of((left - right).inner.node):
-        raise SymchainError("An inequality has no second index. Give a number in its place.")
-    left = left if where is None else bounded_by(left, (Box.read(where, (left - right).parameters),))
-    proof = claim(left, "≤", right, first, name, expect)
-    sampler = Sampler(left, right, first, lambda sign: sign == 1, interior=not stepped)
-    with budget.timed():
-        found = sampler.search(first + LONG_LOOK // 6, tries=4) or sampler.search_widely(first + 4)
-    if found is not None:
-        verdict = refuted(proof, found)
-    else:
-        verdict = _without_gap(proof, sampler, stepped) if hint is None else _by_gap(proof, sampler, hint, stepped)
-    if (found := verdict.counterexample) is not None and _may_be_no_chain(found, sampler.domain, (small, large)):
-        values = ", ".join(f"{name} = {value}" for name, value in found.values.items())
-        reason = (
-            f"It fails where {values}, but nothing says whether those values make a chain. Give chain=; or, if every "
-            "value is meant, declare the symbols real."
-        )
-        return recorded(dataclasses.replace(proof, argument=(reason,)))
-    return recorded(verdict)
+
+    def decide(sides: Sequence[Side], sources: Sources) -> Proof:
+        region = None if assuming else where  # with hypotheses it is among the sources
+        return _inequality(sides, sources, from_step, name, expect, step, region)
+
+    sides = (small, large) if gap is None else (small, large, gap)
+    return recorded(verdict(sides, "≤", chain, where, assuming, name, expect, decide))

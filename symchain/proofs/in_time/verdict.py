@@ -22,14 +22,21 @@ from symchain.curves.recurrences import Constant, NotLinear, Sum
 from symchain.curves.time_curve import TimeCurve
 from symchain.display.table import brief
 from symchain.errors import LimitError, NoValueError, SymchainError
-from symchain.models.process import Process
 from symchain.proofs.in_time.arguments import argued
 from symchain.proofs.in_time.counterexamples import counterexample
 from symchain.proofs.in_time.sides import as_curve
 from symchain.proofs.proof import Proof, Relation
 from symchain.proofs.sampling import Sampler
 from symchain.proofs.scope import conditions, scope
-from symchain.proofs.sides import checked_side
+from symchain.proofs.sides import Sources, checked_side
+
+
+def twin_in_steps(curve: TimeCurve, sources: Sources, where: Ranges | None) -> Curve:
+    """A curve in steps with the same entries has the same valid values, and the same conditions."""
+    tree = curve.inner
+    parts = [x for flow in operations.flows(tree.node) for x in (flow.rates, flow.start, flow.end) if len(x.data)]
+    node = Sum(tuple(Constant(Vector(x.arithmetic, x.data)) for x in parts), (1,) * len(parts))
+    return checked_side(Curve(node, curve.name, tree.sources, tree.divisors), sources, where)
 
 
 def in_time(
@@ -38,7 +45,7 @@ def in_time(
     from_time: object,
     name: str | None,
     expect: Expectation,
-    chain: Process | None,
+    sources: Sources,
     time: Parameter | None,
     where: Ranges | None = None,
 ) -> Proof:
@@ -65,15 +72,7 @@ def in_time(
             f"{clashing.pop()} is a second time, so it cannot be the time, a parameter, or a symbol of a formula too. "
             "Rename one; and for a formula of the second time, write the curve that has it, with held_at."
         )
-    # A curve in steps with the same entries has the same valid values, and the same conditions.
-    parts = [x for flow in operations.flows(both.node) for x in (flow.rates, flow.start, flow.end) if len(x.data)]
-    twin = Curve(
-        Sum(tuple(Constant(Vector(x.arithmetic, x.data)) for x in parts), (1,) * len(parts)),
-        left.name,
-        both.sources,
-        both.divisors,
-    )
-    sampler = Sampler(checked_side(twin, chain, where), Curve.constant(0), 0, bool)
+    sampler = Sampler(twin_in_steps(left - right, sources, where), Curve.constant(0), 0, bool)
     notations = (
         Notation("timed", detail=(side.name, t))
         if isinstance(x, TimeCurve)
