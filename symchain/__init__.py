@@ -41,7 +41,9 @@ _EXPORTS = {
     "models.generator": ["Generator", "PiecewiseGenerator"],
     "models.ready_made": ["competing_risks", "illness_death", "menopause_model", "two_events"],
     "proofs.every_chain.any_chain": ["AnyChain"],
+    "proofs.any_length.birth_death": ["BirthDeath"],
     "proofs.blocks": ["BlockChain"],
+    "proofs.deriving.derivation": ["derive"],
     "proofs.identities": ["prove"],
     "proofs.inequalities": ["prove_at_most"],
     "proofs.proof": ["Proof", "check"],
@@ -95,7 +97,9 @@ if TYPE_CHECKING:
     from symchain.models.events import at, avoids, visits
     from symchain.models.generator import Generator, PiecewiseGenerator
     from symchain.models.ready_made import competing_risks, illness_death, menopause_model, two_events
+    from symchain.proofs.any_length.birth_death import BirthDeath
     from symchain.proofs.blocks import BlockChain
+    from symchain.proofs.deriving.derivation import derive
     from symchain.proofs.every_chain.any_chain import AnyChain
     from symchain.proofs.identities import prove
     from symchain.proofs.inequalities import prove_at_most

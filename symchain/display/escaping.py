@@ -80,10 +80,24 @@ def _symbol_latex(name: str) -> str:
 
 def latex_math(expression: Expr) -> str:
     """A sympy expression in LaTeX. A name that is no letter is set as text."""
-    import sympy
+    from sympy.core.function import AppliedUndef
+    from sympy.printing.latex import LatexPrinter
 
     names = {symbol: _symbol_latex(symbol.name) for symbol in expression.free_symbols}
-    return str(sympy.latex(expression, symbol_names={s: f"{{{x}}}" if "_" in x else x for s, x in names.items()}))
+    names = {symbol: f"{{{text}}}" if "_" in text else text for symbol, text in names.items()}
+
+    class Printer(LatexPrinter):
+        def _hprint_Function(self, name: str) -> str:
+            return _symbol_latex(name) if name in functions else str(super()._hprint_Function(name))
+
+    functions = {call.func.__name__ for call in expression.atoms(AppliedUndef)}
+    return str(Printer({"symbol_names": names}).doprint(expression))
+
+
+def markdown_math(latex: str) -> str:
+    """A viewer without mathematics must find no tag or link in it."""
+    inert = latex.replace("<", r"\lt ").replace(">", r"\gt ").replace("[", r"\lbrack ").replace("]", r"\rbrack ")
+    return f"${inert}$"
 
 
 def markdown_text(label: object) -> str:

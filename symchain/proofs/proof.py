@@ -12,7 +12,7 @@ import numpy as np
 
 from symchain.aliases import Expr, Value
 from symchain.curves.notation import Notation
-from symchain.display.escaping import latex_math, latex_text, markdown_text
+from symchain.display.escaping import latex_math, latex_text, markdown_math, markdown_text
 from symchain.display.table import Printable, Table, Typeset, cell_text
 from symchain.errors import SymchainError, one_of
 from symchain.models.chain import Chain
@@ -170,11 +170,7 @@ class Proof(Printable):
         """
         items = [f"- **{label}:** {markdown_text(text)}" for label, text in self._lines()]
         for label, formula in self._mathematics():
-            # A viewer without mathematics must find no tag or link in it.
-            inert = (
-                formula.replace("<", r"\lt ").replace(">", r"\gt ").replace("[", r"\lbrack ").replace("]", r"\rbrack ")
-            )
-            items.append(f"- **{markdown_text(label)}:** ${inert}$")
+            items.append(f"- **{markdown_text(label)}:** {markdown_math(formula)}")
         return "\n".join([f"### {markdown_text(self.name or 'Claim')} ({self.status})", "", *items])
 
     def to_latex(self, *args: object, **options: object) -> str:
