@@ -7,9 +7,10 @@ import symchain as sc
 from symchain.proofs.scripts import run_script
 
 DERIVATIONS = Path(__file__).resolve().parents[2] / "derivations"
+CLASSICS = Path(__file__).with_name("classic_results.py")
 
 
-@pytest.mark.parametrize("script", sorted(DERIVATIONS.glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", [*sorted(DERIVATIONS.glob("*.py")), CLASSICS], ids=lambda path: path.stem)
 def test_each_derivation_comes_out_as_stated(script):
     outcome = run_script(script)
     assert outcome.error is None
@@ -17,7 +18,7 @@ def test_each_derivation_comes_out_as_stated(script):
     assert [claim for claim in outcome.claims if not claim.as_expected] == []
 
 
-WITHOUT_PLAIN_PROOFS = ("any_number_of_states", "reproductive_example", "simulation_study")
+WITHOUT_PLAIN_PROOFS = ("any_number_of_states", "found_unaided", "reproductive_example", "simulation_study")
 
 
 @pytest.mark.parametrize("name", sorted({path.stem for path in DERIVATIONS.glob("*.py")} - {*WITHOUT_PLAIN_PROOFS}))
@@ -25,11 +26,12 @@ def test_every_proved_claim_is_refuted_with_a_changed_index_or_sign(name, monkey
     prove, verdicts = sc.prove, []
 
     def mutated(lhs, rhs, from_step=0, *, expect="proved", **options):
-        rhs = sympy.sympify(rhs) if isinstance(rhs, str) else rhs
+        rhs = sympy.sympify(rhs, {"N": sympy.Symbol("N")}) if isinstance(rhs, str) else rhs
         for wrong in (-rhs, rhs.lag(1) if isinstance(rhs, sc.Curve) else 2 * rhs) if expect == "proved" else ():
             verdicts.append(prove(lhs, wrong, from_step, **options).status)
 
     monkeypatch.setattr(sc, "prove", mutated)
+    monkeypatch.setattr(sc, "prove_at_most", lambda *_, **__: None)
     assert run_script(DERIVATIONS / f"{name}.py").error is None
     assert set(verdicts) == {"refuted"}
 

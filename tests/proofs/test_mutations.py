@@ -9,6 +9,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+import symchain as sc
 from symchain.proofs.scripts import run_script
 
 FOLDER = Path(__file__).resolve().parents[2] / "derivations"
@@ -49,6 +50,7 @@ BREAKS = {
     "dominating_measure": ("matched.measure:_spacing", lambda f: lambda *a: 0 * f(*a)),
     "dual_conditioning": (QUESTION + "dual", lambda f: lambda self, k, h, t, lifted: f(self, k, h, t, True)),
     "empirical_bayes": ("matched.measure:Factored.log_normalisers", lambda f: lambda *a: 0 * f(*a)),
+    "found_unaided": (QUESTION + "fostab", lambda f: lambda self, k, h, first=1: f(self, k, h & k, first)),
     "fretab_from_fostab": (QUESTION + "fretab", lambda f: lambda self, k, h: self.fostab(k, h)),
     "kaplan_meier": ("histories.aalen_johansen:product_limit", zeros),
     "life_table_equals_chain": ("curves.curve:Curve.running_product", late),
@@ -62,14 +64,21 @@ BREAKS = {
     "symbols_to_data": (QUESTION + "postab", without_taboo),
     "taboo_lemmas": (QUESTION + "postab", without_taboo),
     "taboo_sets": (QUESTION + "avoided_before", lambda f: lambda self, h: f(self, h & (h.cumsum() == 1))),
-    "textbook": (CHAIN + "survival", late),
+    "textbook": ("proofs.any_length.levels:Levels.passage", scaled),
     "two_events": ("models.generator:Generator.transition_matrix", scaled),
     "withdrawal": ("curves.curve:Curve.held_at", lambda f: lambda self, step: f(self, step - 1)),
 }
 
 
-def failing(name):
-    place, damage = BREAKS[name]
+NEW_KINDS = [
+    ("proofs.any_length.levels:Levels.weight", lambda f: lambda self, k, first=0: f(self, k, first) * (k + 1)),
+    ("proofs.every_chain.any_chain:AnyChain.mean_passage_time", scaled),
+    ("models.transforms:reversed_model", lambda f: lambda model: model),
+]
+
+
+def failing(name, broken=None):
+    place, damage = broken or BREAKS[name]
     module, _, path = place.partition(":")
     owner, (*classes, attribute) = import_module(f"symchain.{module}"), path.split(".")
     owner = getattr(owner, classes[0]) if classes else owner
@@ -80,9 +89,19 @@ def failing(name):
         return [claim.name for claim in run_script(FOLDER / f"{name}.py").claims if not claim.as_expected]
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.py")))
-def test_a_derivation_notices_when_its_quantity_is_broken(name):
-    assert failing(name)
+@pytest.mark.parametrize(
+    ("name", "broken"),
+    [*((path.stem, None) for path in sorted(FOLDER.glob("*.py"))), *(("textbook", x) for x in NEW_KINDS)],
+)
+def test_a_derivation_notices_when_its_quantity_is_broken(name, broken, monkeypatch):
+    def stopping(*sides, **options):
+        proof = prove(*sides, **options)
+        assert proof.as_expected, "The first claim that fails ends the script, which saves time."
+        return proof
+
+    prove = sc.prove
+    monkeypatch.setattr(sc, "prove", stopping)
+    assert failing(name, broken)
 
 
 if __name__ == "__main__":
