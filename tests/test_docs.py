@@ -15,7 +15,7 @@ from symchain.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```$", re.S | re.M)
+BLOCK = re.compile(r"^```(\w+)(?: title=(\S+)| figure=\S+)?\n(.*?)^```$", re.S | re.M)
 
 
 def run_console(block, capsys):
