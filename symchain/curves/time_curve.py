@@ -21,7 +21,7 @@ from symchain.curves import time_values
 from symchain.curves.flows import Flow, float_times
 from symchain.curves.indices import Index, known, time_or_index
 from symchain.curves.parametric import all_parameters, numpy_function
-from symchain.curves.sources import Source
+from symchain.curves.sources import Source, roundings
 from symchain.curves.time_operations import Held, Operation, TimeNode, TimeTree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
@@ -79,7 +79,7 @@ class TimeCurve(Printable):
         Returns:
             A curve in t.
         """
-        change, tree = Substitution(values, self.parameters), self.inner
+        change, tree = Substitution(values, self.parameters, roundings(self.inner.sources)), self.inner
         sources = tuple(source.substituted(change) for source in tree.sources)
         return time_curve(self.name, TimeTree(operations.map_entries(tree.node, change), sources, tree.divisors))
 
@@ -129,6 +129,11 @@ class TimeCurve(Printable):
 
     def __neg__(self) -> TimeCurve:
         return self._derived(f"-{self.name}", (0 - self).inner.node)
+
+    def __abs__(self) -> TimeCurve:
+        raise SymchainError(
+            "A curve in continuous time has no absolute value. Square it, or use at_interval for steps."
+        )
 
     def __pow__(self, exponent: int) -> TimeCurve:
         budget.require("nesting", whole_number(exponent, "The exponent of a curve"), "The exponent {}", "Lower it")

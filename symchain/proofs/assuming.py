@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from symchain import budget
 from symchain.aliases import Entry, Expr, Ranges
-from symchain.arithmetic.entries import read
+from symchain.arithmetic.entries import read, scalar
 from symchain.arithmetic.parsing import rebuild
 from symchain.arithmetic.sparse import support
 from symchain.curves import time_operations
@@ -42,6 +42,7 @@ def _substituted(sides: Sequence[Side], sources: Sources, solution: Solution) ->
         else:
             formula = read(side)
             found.append(read(rebuild(formula, solution.values)) if hasattr(formula, "free_symbols") else side)
+            scalar(found[-1])  # refuses a division by zero that sympy does not see
     return found, tuple(source.substituted(change) for source in sources)
 
 

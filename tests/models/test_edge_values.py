@@ -53,8 +53,10 @@ def test_derived_models_keep_the_bounds_of_their_parents():
         jumps.subs({"a": 0})
 
 
-def test_a_gap_bounds_the_parameters_too():
-    assert sc.prove_at_most(0, "p", gap=two("p").time_to_absorption(0, 1).held_at(1)).status == "proved"
+def test_a_gap_does_not_bound_the_parameters():
+    gap = two("p").time_to_absorption(0, 1).held_at(1)
+    assert sc.prove_at_most(0, "p", gap=gap).status == "refuted"
+    assert sc.prove_at_most(0, "p", gap=gap, chain=two("p")).status == "proved"
 
 
 def test_a_symbolic_power_of_a_negative_base_is_never_proved_positive():

@@ -123,6 +123,20 @@ def test_closed_forms():
     assert sympy.lambdify((k, N), LENGTH)(3, 10) == 21
 
 
+def test_sympy_gives_the_right_number_for_nested_sums():
+    urn = sc.BirthDeath("(N-k)/N", "k/N")
+    for formula, wanted in (
+        (urn.mean_passage_time(0, "k"), Fraction(8, 3)),
+        (urn.mean_passage_time("k", 0), Fraction(56, 3)),
+    ):
+        assert (
+            formula.subs({N: 4, k: 2}).doit()
+            == sympy.lambdify((N, k), formula, "sympy")(sympy.S(4), sympy.S(2)).doit()
+            == wanted
+        )
+        assert float(formula.subs({N: 4, k: 2})) == pytest.approx(wanted)
+
+
 def test_special_values_are_named():
     proof = sc.prove(GAME.hitting_probability("k", "N"), "(1 - ((1-p)/p)^k) / (1 - ((1-p)/p)^N)", chain=GAME)
     assert "p ≠ 1/2" in proof.conditions

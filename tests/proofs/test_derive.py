@@ -142,6 +142,14 @@ def test_a_coincidence_in_the_first_steps_is_not_taken_for_a_formula():
     assert found.status != "derived"
 
 
+def test_a_formula_must_have_a_value_wherever_the_quantity_has():
+    two = sc.Chain([[..., "p"], ["q", ...]])
+    stays = two.transition(1, 1)  # it is 1 at step 0, where the ratio of 1 - stays to its lag would divide by zero
+    assert sc.derive(two.transition(0, 1), {"u": stays}).status != "derived"
+    found = sc.derive(two.transition(0, 1), {"f": two.first_passage(0, 1), "u": stays})
+    assert found.result.values(4) == two.transition(0, 1).values(4)
+
+
 def test_typeset_and_bad_input():
     found = sc.derive(*PROBLEMS["FRETAB"](EVERY))
     for text in (found.to_markdown(), found.to_latex(), found._repr_html_()):

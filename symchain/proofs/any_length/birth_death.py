@@ -20,6 +20,7 @@ from symchain.models.generator import Generator
 from symchain.proofs.any_length.levels import Levels, Stop
 from symchain.proofs.any_length.span import LEVEL, Span
 from symchain.proofs.any_length.terms import has_values, is_nonzero, simplified, vanishes
+from symchain.proofs.any_length.totals import term_by_term
 
 _LONGEST_CHECKED = 12
 
@@ -129,7 +130,7 @@ def _result(formula: Expr, span: Span, needs: list[Expr]) -> Value:
         is_safe = not reduced.has(sympy.factorial) or has_values(reduced, span, LEVEL)
         if is_safe and sympy.count_ops(reduced) < 2 * sympy.count_ops(formula) + 10:
             formula = reduced
-    found = _named_indices(formula)
+    found = term_by_term(_named_indices(formula))
     conditions = [margin - margin.as_coeff_Add()[0] >= -margin.as_coeff_Add()[0] for margin in needs]
     return sympy.Piecewise((found, sympy.And(*conditions))) if needs else found
 

@@ -157,6 +157,8 @@ def for_every_length(
     def refuted(found: Counterexample) -> Proof:
         return dataclasses.replace(proof, status="refuted", counterexample=found, argument=("Exact evaluation.",))
 
+    if any(total.has(sympy.oo, -sympy.oo) for side in sides for total in side.atoms(sympy.Sum, sympy.Product)):
+        return dataclasses.replace(proof, argument=("A sum or product without end is beyond the method.",))
     if any(side.has(sympy.oo, -sympy.oo) for side in sides):
         if sides[0] == sides[1] or (relation == "≤" and sides[1] is sympy.oo):
             return dataclasses.replace(proof, status="proved", argument=("The right side is infinite.",))

@@ -59,7 +59,7 @@ class Operand:
         return curve.lag(self.lag) if self.lag else curve
 
     def formula(self, at: Expr, in_time: bool = False) -> Expr:
-        function, inner = sympy.Function(str(self.name)), sympy.Symbol("u") if in_time else _fresh(at)
+        function, inner = sympy.Function(str(self.name)), _fresh(at, in_time, self.name)
         if isinstance(self.held, Index):
             at = sympy.Symbol(self.held.name) + self.held.offset
         elif self.held is not None:
@@ -69,8 +69,12 @@ class Operand:
         return function(at).diff(at) if self.slope else function(at - self.lag)
 
 
-def _fresh(at: Expr) -> Expr:
-    return next(x for x in sympy.symbols("m j i l i1 i2 i3 i4") if x not in at.free_symbols)
+def _letters(in_time: bool) -> Sequence[Expr]:
+    return sympy.symbols("u v w x y u1:9" if in_time else "m j i l i1:9")
+
+
+def _fresh(at: Expr, in_time: bool, name: str | None) -> Expr:
+    return next(x for x in _letters(in_time) if x not in at.free_symbols and x.name != name)
 
 
 def combined(polynomial: Polynomial, term: Callable[[Monomial], Any], number: Callable[[fmpq], Any]) -> Any:
@@ -115,8 +119,7 @@ def convolution_formula(operands: Sequence[Operand], at: Expr, in_time: bool) ->
     totals = sum(unit.summed for unit in units)
 
     def built(rest: Sequence[Operand], sums: int, point: Expr, taken: frozenset[Expr]) -> Expr:
-        letters = sympy.symbols("u v w x y u1 u2" if in_time else "m j i l i1 i2 i3")
-        inner, total = next(x for x in letters if x not in taken), sympy.Integral if in_time else sympy.Sum
+        inner, total = next(x for x in _letters(in_time) if x not in taken), sympy.Integral if in_time else sympy.Sum
         if sums and not rest:
             return point**sums / math.factorial(sums) if in_time else sympy.binomial(point + sums - 1, sums - 1)
         if sums:
@@ -130,7 +133,7 @@ def convolution_formula(operands: Sequence[Operand], at: Expr, in_time: bool) ->
 
     if in_time and not named:
         return TIME ** (totals - 1) / math.factorial(totals - 1) if totals else None
-    return built(named, totals, at, frozenset())
+    return built(named, totals, at, frozenset(sympy.Symbol(str(x.name)) for x in named))
 
 
 def exact(weight: fmpq) -> Expr:

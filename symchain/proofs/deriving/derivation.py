@@ -37,7 +37,7 @@ from symchain.proofs.in_time.sides import as_curve
 from symchain.proofs.in_time.verdict import twin_in_steps
 from symchain.proofs.proof import Proof, recorded, recording
 from symchain.proofs.sampling import Sampler
-from symchain.proofs.sides import Model, Side, is_infinite, sides_of, sources_of
+from symchain.proofs.sides import Model, Side, bounded_by, is_infinite, sides_of, sources_of
 from symchain.proofs.two_indices import at_index
 
 _HIGHEST_DEGREE = 8
@@ -74,7 +74,7 @@ class Derivation(Printable):
 
         Returns:
             A function of the known quantities, in their order or by name. A curve is given as its values from step 0,
-            along the last axis.
+            along the last axis. Where the formula needs later values than were given, it is NaN.
         """
         if (function := self._function) is None:
             raise SymchainError(
@@ -236,6 +236,8 @@ def _search(problem: _Problem, proving: Callable[[Candidate], Proof]) -> tuple[C
         for relation, way in sorted(found, key=lambda pair: pair[0].size[0] + pair[1].extra_terms)[:_MOST_CANDIDATES]:
             if (candidate := way.candidate(relation)) is None:
                 continue
+            if not candidate.has_every_value():
+                continue
             if proof := proving(candidate):
                 return candidate, proof, ""
             if proof.status == "undecided":
@@ -275,6 +277,9 @@ def derive(
     if not isinstance(known, Mapping) or not known or not all(isinstance(x, str) and x.isidentifier() for x in known):
         raise SymchainError('Give the known quantities by names such as "f" or "pi_a", as in {"f": passage}.')
     given = [quantity, *known.values()]
+    is_of_curves = any(isinstance(x, Curve | TimeCurve) for x in given)
+    if is_of_curves and (taken := sorted(set(known) & {"n", "t", "z"})):
+        raise SymchainError(f"In a formula of curves, {taken[0]} is the variable. Give that quantity another name.")
     if any(map(is_infinite, given)):
         raise SymchainError("A quantity is infinite, so no formula holds it. For a mean time, give given_arrival=True.")
     if isinstance(chain, BirthDeath):
@@ -282,7 +287,7 @@ def derive(
     elif any(isinstance(x, TimeCurve) for x in given):
         problem = _of_time_curves(quantity, known, chain)
     else:
-        problem = (_of_curves if any(isinstance(x, Curve) for x in given) else _of_numbers)(quantity, known, chain)
+        problem = (_of_curves if is_of_curves else _of_numbers)(quantity, known, chain)
     wanted, *texts = (getattr(x, "name", None) or brief(x) for x in given)
     outcome = Derivation("undecided", _wanted=wanted, _known=dict(zip(known, texts)))
 
@@ -312,7 +317,9 @@ def derive(
         outcome,
         status="derived",
         formula=candidate.formula,
-        result=candidate.result,
+        result=bounded_by(candidate.result, quantity.inner.sources)
+        if isinstance(quantity, Curve)
+        else candidate.result,
         proof=recorded(proof),
         argument=(candidate.reading,) if candidate.reading else (),
         _function=candidate.function and Portable(candidate.function),

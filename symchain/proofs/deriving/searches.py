@@ -60,6 +60,8 @@ class Candidate:
     first: int | Index
     function: Callable[[Mapping[str, np.ndarray]], np.ndarray] | None
     reading: str = ""  # how the formula is to be read, where that is not plain
+    # A proof covers the steps at which both sides have a value, and the formula must have one wherever it can.
+    has_every_value: Callable[[], bool] = lambda: True
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,16 @@ class InSteps:
         first = max((n + 1 for n in range(self._count) if own[n] != rebuilt[n]), default=0)
         return first if self._index is None or first < t else Index(self._index, first - t), not any(own[:first])
 
+    def _covers(self, result: Curve, first: int | Index = 0) -> Callable[[], bool]:
+        def has_every_value() -> bool:
+            t = max(self._versions)
+            curves, stand_in = [at_index(self.quantity, t), at_index(result, t)], self._stand_ins.get(t)
+            pairs = zip(*self._values(curves, stand_in and StandIn(curves, stand_in.source, 2)))
+            later = list(pairs)[t + first.offset if isinstance(first, Index) else first :]
+            return all(own is evaluation.NO_VALUE or rebuilt is not evaluation.NO_VALUE for own, rebuilt in later)
+
+        return has_every_value
+
     def step_by_step(self) -> Search:
         changes = [{}, {"lag": 1}, {"summed": True}, {"summed": True, "lag": 1}]
         changes += [
@@ -241,7 +253,16 @@ class InSteps:
             reading = f"It holds from step {first} on." if first else ""
             if first and is_zero_before:
                 reading += " Before that the quantity is 0."
-            return Candidate(formula, result, self.quantity, plain, first, None if self._index else function, reading)
+            return Candidate(
+                formula,
+                result,
+                self.quantity,
+                plain,
+                first,
+                None if self._index else function,
+                reading,
+                self._covers(plain, first),
+            )
 
         return Search(self._samples(operands, convolving=False), len(operands), candidate)
 
@@ -265,7 +286,7 @@ class InSteps:
 
             term, steps = _ratio(relation, _of([x.formula(EARLIER) for x in operands]), exact), (EARLIER, 1, STEP)
             formula = exact(start) * sympy.Product(term, steps) if multiply else exact(start) + sympy.Sum(term, steps)
-            return Candidate(formula, result, self.quantity, result, 0, function)
+            return Candidate(formula, result, self.quantity, result, 0, function, "", self._covers(result))
 
         return Search(samples, len(operands), candidate, extra_terms=3)
 
