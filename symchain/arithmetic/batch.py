@@ -17,7 +17,7 @@ from symchain.aliases import Expr
 from symchain.arithmetic.floating import FLOAT, nearest_float
 from symchain.arithmetic.functions.enclosures import NotANumber, enclose, middle
 from symchain.arithmetic.masks import refuse_masked
-from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.matrix import Deferred, Matrix, Vector
 from symchain.arithmetic.monomials import Monomials
 from symchain.arithmetic.probabilities import ROUNDING
 from symchain.arithmetic.rational import RATIONAL
@@ -128,13 +128,14 @@ class Batch:
         return np.where(doubtful, np.nan, values)
 
     def _evaluate(self, entries: Matrix | Vector) -> Varying:
-        field, data = entries.arithmetic, entries.data
-        if not isinstance(field, SymbolicArithmetic):
-            return Varying(FLOAT.array(data), np.empty(0, dtype=int), np.empty((self.size, 0)))
+        if not isinstance(field := entries.arithmetic, SymbolicArithmetic):
+            return Varying(FLOAT.array(entries.data), np.empty(0, dtype=int), np.empty((self.size, 0)))
         if (multiple := getattr(entries, "multiple_of", None)) is not None:
             base = self(multiple[0])
             return Varying(base.fixed * multiple[1], base.index, base.values * multiple[1])
-        layout, known = _layout(entries, field), {}
+        if isinstance(entries, Deferred):
+            return entries.for_batch(self)
+        layout, data, known = _layout(entries, field), entries.data, {}
         with np.errstate(all="ignore"):
             if layout.plan is None:
                 values, doubtful = np.empty((len(layout.index), self.size)), np.ones(len(layout.index), dtype=bool)
@@ -182,11 +183,11 @@ class Batch:
                 )
                 found.append(nearest_float(top / bottom) if bottom else np.nan)
             else:
-                found.append(_rounded(formula, point))
+                found.append(rounded_value(formula, point))
         return found
 
 
-def _rounded(formula: Expr, point: Mapping[str, fmpq]) -> float:
+def rounded_value(formula: Expr, point: Mapping[str, fmpq]) -> float:
     try:
         for bits in (160, 1300):  # the second is enough for 1 - exp(-r) at the smallest float
             if (value := middle(interval := enclose(formula, bits, point), 60)) is not None:

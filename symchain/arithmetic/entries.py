@@ -21,7 +21,7 @@ from symchain.arithmetic.multiprecision import GUARD_DIGITS, MultiprecisionArith
 from symchain.arithmetic.parsing import parse, parse_number
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
-from symchain.arithmetic.symbolic.field import SymbolicArithmetic, generators_of, symbolic
+from symchain.arithmetic.symbolic.field import DeferredField, SymbolicArithmetic, generators_of, symbolic
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
 from symchain.errors import SymchainError
 
@@ -76,6 +76,13 @@ def read(value: object, place: str = "") -> Element | Expr:
         raise type(error)(f"{place}: {error}" if place else str(error)) from None
 
 
+def has_floats(value: Element | Expr) -> bool:
+    """Of a value from `read`."""
+    if hasattr(value, "free_symbols") and not value.is_Symbol:
+        return any(atom.is_Float for atom in value.atoms())
+    return isinstance(value, float)
+
+
 def common(arithmetics: Iterable[Arithmetic]) -> Arithmetic:
     """The arithmetic that holds them all. Parameters come first, then mpmath, then floats, then exact numbers."""
     distinct = list({id(arithmetic): arithmetic for arithmetic in arithmetics}.values())
@@ -88,6 +95,8 @@ def common(arithmetics: Iterable[Arithmetic]) -> Arithmetic:
             return multiprecision(max(digits))
         if FLOAT in distinct:
             return FLOAT
+    if len(fields) > 1 and any(isinstance(field, DeferredField) for field in fields):
+        return DeferredField((name for field in fields for name in field.parameters), fields.copy)
     return fields[0] if len(fields) == 1 else symbolic(g for field in fields for g in field.generators)
 
 

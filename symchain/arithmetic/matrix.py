@@ -14,6 +14,20 @@ from symchain.arithmetic.sparse import Element, Sparse, support
 from symchain.arithmetic.systems.components import parts_in_order, solve_by_parts
 
 
+class Deferred:
+    """Entries that are built only on request, and that can do these things without."""
+
+    def substituted(self, substitution: Any) -> Any:
+        raise NotImplementedError
+
+    def for_batch(self, batch: Any) -> Any:
+        raise NotImplementedError
+
+    def numbers(self) -> np.ndarray:
+        """In floats, with NaN for the entries that have parameters."""
+        raise NotImplementedError
+
+
 def converted(entries: Any, arithmetic: Arithmetic, data: np.ndarray) -> Any:
     """Entries in another arithmetic. Rounded ones remember the exact ones, because limits depend on exact poles."""
     rounding = entries.arithmetic.is_exact and not arithmetic.is_exact
@@ -80,6 +94,10 @@ class Matrix(Sparse):
 
     def to(self, arithmetic: Arithmetic) -> Matrix:
         return self if arithmetic is self.arithmetic else converted(self, arithmetic, arithmetic.array(self.data))
+
+    def taken(self, entries: np.ndarray, size: int, rows: np.ndarray, cols: np.ndarray) -> Matrix:
+        """A matrix with some of these entries, at other places that are in order."""
+        return Matrix(self.arithmetic, size, rows, cols, self.data[entries])
 
     def transposed(self) -> Matrix:
         return Matrix.of(self.arithmetic, self.size, self.cols, self.rows, self.data)

@@ -47,15 +47,17 @@ def piece_at(breaks: Sequence[int | Fraction], steps: np.ndarray) -> np.ndarray:
     return np.searchsorted(np.array(breaks or [0]), steps, side="right") - 1
 
 
-def unrolled(matrix: Matrix, size: int, breaks: Sequence[int]) -> tuple[Matrix, np.ndarray]:
-    """One matrix over (step, state), whose last step repeats; and for each of its entries, the place in `matrix`."""
-    edges, layers = bounds(matrix, size), np.arange(breaks[-1] + 1)
-    pieces = piece_at(breaks, layers)
+def repeated(matrix: Matrix, size: int, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a matrix whose blocks are those pieces of this one: each entry's place here, its row and its column."""
+    edges = bounds(matrix, size)
     lengths = np.diff(edges)[pieces]
     places = np.arange(lengths.sum()) + np.repeat(edges[pieces] - np.cumsum(lengths) + lengths, lengths)
-    layer = np.repeat(layers, lengths)
-    rows, cols = (
-        layer * size + matrix.rows[places] % size,
-        (layer + 1).clip(max=breaks[-1]) * size + matrix.cols[places] % size,
-    )
-    return Matrix(matrix.arithmetic, size * len(layers), rows, cols, matrix.data[places]), places
+    first = np.repeat(np.arange(len(pieces)) * size, lengths)
+    return places, first + (matrix.rows % size)[places], first + (matrix.cols % size)[places]
+
+
+def unrolled(matrix: Matrix, size: int, breaks: Sequence[int]) -> tuple[Matrix, np.ndarray]:
+    """One matrix over (step, state), whose last step repeats; and for each of its entries, the place in `matrix`."""
+    places, rows, cols = repeated(matrix, size, piece_at(breaks, np.arange(breaks[-1] + 1)))
+    onward = np.where(rows < breaks[-1] * size, size, 0)
+    return Matrix(matrix.arithmetic, size * (breaks[-1] + 1), rows, cols + onward, matrix.data[places]), places

@@ -8,7 +8,7 @@ import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Entries, Matrix, Vector
+from symchain.arithmetic.matrix import Deferred, Entries, Matrix, Vector
 from symchain.arithmetic.sparse import Element
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.display.table import brief, cell_text
@@ -44,7 +44,9 @@ def _outside(field: Arithmetic, element: Element, rates: bool) -> bool:
 
 def check_range(entries: Matrix | Vector, place: Callable[[int], str], context: str = "", rates: bool = False) -> None:
     """Refuse a number outside [0, 1], or with `rates` a negative one. Entries with parameters pass."""
-    arithmetic, data = entries.arithmetic, entries.data
+    arithmetic, data = (
+        (FLOAT, entries.numbers()) if isinstance(entries, Deferred) else (entries.arithmetic, entries.data)
+    )
     top = arithmetic.one + tolerance(arithmetic)
     if arithmetic.name == "symbolic":
         bad = np.array([_outside(arithmetic, x, rates) for x in data], dtype=bool)
@@ -68,7 +70,7 @@ def remainder(arithmetic: Arithmetic, others: Iterable[Element]) -> Element:
 def settled(entries: Entries) -> Entries:
     """With each entry that is provably zero made zero. One that cannot be told from zero is kept, with a warning."""
     field = entries.arithmetic
-    if not isinstance(field, SymbolicArithmetic) or not field.has_functions:
+    if isinstance(entries, Deferred) or not isinstance(field, SymbolicArithmetic) or not field.has_functions:
         return entries
     data = field.without_hidden_zeros(entries.data)
     for x in data:

@@ -23,6 +23,17 @@ def support(data: np.ndarray) -> np.ndarray:
     return data.astype(bool)
 
 
+def distinct(data: np.ndarray) -> tuple[list[Element], np.ndarray]:
+    """The distinct elements, and each one's place among them."""
+    if data.dtype != object:
+        values, which = np.unique(data, return_inverse=True)
+        return values.tolist(), which
+    by_identity = {id(element): element for element in data}
+    places: dict[Element, int] = {}
+    numbers = {key: places.setdefault(element, len(places)) for key, element in by_identity.items()}
+    return list(places), np.fromiter(map(numbers.__getitem__, map(id, data)), dtype=np.int64, count=len(data))
+
+
 class Sparse(ABC):
     """The non-zero entries, in order of row and then column."""
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz_mpoly, fmpz_mpoly_ctx
@@ -83,6 +83,7 @@ class SymbolicArithmetic(Arithmetic):
         self.symbols = {symbol.name: symbol for generator in generators for symbol in generator.free_symbols}
         self.parameters = tuple(sorted(self.symbols))
         self.has_functions = not all(generator.is_Symbol for generator in generators)
+        self._sampled: dict[int, list[Interval]] = {}
         self._unit = self.context.constant(1)
         self.zero = self.polynomial(self.context.constant(0))
         self.one = self.polynomial(self._unit)
@@ -151,21 +152,22 @@ class SymbolicArithmetic(Arithmetic):
             return safely_rounding(element.expression())
         return element.expression()
 
-    @cached_property
-    def _samples(self) -> list[list[Interval]]:
-        """The generators at a few arbitrary points, where they are real."""
-        found = []
+    def _samples(self) -> Iterator[list[Interval]]:
+        """The generators at a few arbitrary points, where they are real. The first mostly serves."""
         for k, scale in ((101, 1), (577, 1), (331, 1000), (443, -1000)):
-            point = {name: fmpq(scale * (k + 7 * i), 1009 + 11 * i) for i, name in enumerate(self.parameters)}
-            with contextlib.suppress(SymchainError):
-                found.append([enclose(generator, 128, point) for generator in self.generators])
-        return found
+            if k not in self._sampled:
+                point = {name: fmpq(scale * (k + 7 * i), 1009 + 11 * i) for i, name in enumerate(self.parameters)}
+                self._sampled[k] = []
+                with contextlib.suppress(SymchainError):
+                    self._sampled[k] = [enclose(generator, 128, point) for generator in self.generators]
+            if self._sampled[k]:
+                yield self._sampled[k]
 
     def vanishes(self, element: RationalFunction) -> bool:
         """Whether the element is provably zero, as log(4) - 2 log(2) is. Samples only spare the attempt."""
         if not self.has_functions or all(self.generators[i].is_Symbol for i in element.used()):
             return not element
-        if any(interval_sign(evaluate(element.numerator, sample, 0 * sample[0])) for sample in self._samples):
+        if any(interval_sign(evaluate(element.numerator, sample, 0 * sample[0])) for sample in self._samples()):
             return False
         return provably_zero(self.polynomial(element.numerator).expression())
 
@@ -204,7 +206,12 @@ class SymbolicArithmetic(Arithmetic):
         # To sympy a plain symbol is complex, which gives abs() no usable derivative.
         real = {s: s if s.is_real else sympy.Dummy(real=True) for g in self.generators for s in g.free_symbols}
         plain, named = {new: old for old, new in real.items()}, [real[s] for s in real if s.name == parameter]
-        slopes = [sympy.Add(*map(g.xreplace(real).diff, named)).xreplace(plain) for g in self.generators]
+        # A power of 0, as in a Weibull hazard at time 0, does not change with its exponent; sympy would take log(0).
+        fixed = {x: sympy.Dummy() for g in self.generators for x in g.atoms(sympy.Pow) if x.base == 0}
+        plain |= {new: old for old, new in fixed.items()}
+        slopes = [
+            sympy.Add(*map(g.xreplace(fixed).xreplace(real).diff, named)).xreplace(plain) for g in self.generators
+        ]
         field = symbolic([*self.generators, *(found for slope in slopes for found in generators_of(slope))])
         inner = {i: field.convert(slope) for i, slope in enumerate(slopes) if slope != 0}
         return field, field.pack(
@@ -259,6 +266,22 @@ class SymbolicArithmetic(Arithmetic):
 
     def __reduce__(self) -> tuple[Callable[..., object], tuple[object, ...]]:
         return symbolic, (self.generators,)
+
+
+class DeferredField(SymbolicArithmetic):
+    """A field that knows its parameters, and finds its generators only when they are needed."""
+
+    def __init__(self, parameters: Iterable[str], parts: Callable[[], Iterable[Arithmetic]]) -> None:
+        self.parameters, self._parts = tuple(sorted(set(parameters))), parts
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__") or "generators" in vars(self):
+            raise AttributeError(name)
+        import sympy
+
+        generators = [generator for part in self._parts() for generator in getattr(part, "generators", ())]
+        vars(self).update(vars(symbolic([*generators, *map(sympy.Symbol, self.parameters)])))
+        return getattr(self, name)
 
 
 _field = lru_cache(maxsize=256)(SymbolicArithmetic)
