@@ -31,7 +31,7 @@ from symchain.curves.notation import Notation
 from symchain.curves.parametric import all_parameters, numpy_function
 from symchain.curves.recurrences import Node
 from symchain.curves.sensitivity import Sensitivities, walks
-from symchain.curves.sources import Source
+from symchain.curves.sources import Source, roundings
 from symchain.curves.tree import Tree
 from symchain.display.lines import axes, draw_line, finish
 from symchain.display.table import Printable, Table, brief
@@ -351,7 +351,9 @@ class Curve(Printable):
         Returns:
             A curve in the arithmetic that the values pick.
         """
-        return _curve(self.inner.substituted(Substitution(values, self.parameters)), self.name)
+        return _curve(
+            self.inner.substituted(Substitution(values, self.parameters, roundings(self.inner.sources))), self.name
+        )
 
     def lambdify(
         self, parameters: Parameter | Iterable[Parameter], horizon: int, invalid: Invalid = "raise"

@@ -12,6 +12,7 @@ from symchain.aliases import Invalid, Parameter
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import parameter_name
+from symchain.arithmetic.matrix import Deferred, Matrix, Vector
 from symchain.curves.sources import Source, invalid_points
 from symchain.errors import SymchainError, listing, one_of, unknown
 from symchain.portable import Portable
@@ -21,6 +22,12 @@ _CACHE = 1 << 19
 
 def all_parameters(arithmetic: Arithmetic, sources: Iterable[Source]) -> tuple[str, ...]:
     return tuple(sorted({*arithmetic.parameters, *(p for s in sources for p in s.entries.arithmetic.parameters)}))
+
+
+def _count_formulas(entries: Matrix | Vector) -> int:
+    if isinstance(entries, Deferred):
+        return int(np.isnan(entries.numbers()).sum())
+    return sum(not x.is_rational() for x in entries.data)
 
 
 def numpy_function(
@@ -46,7 +53,7 @@ def numpy_function(
         raise SymchainError(f"lambdify lists a parameter twice: {listing(names)}.")
 
     # With many formulas, the points are taken a few at a time, so that their values stay in cache.
-    formulas = sum(not x.is_rational() for s in sources if s.entries.arithmetic.parameters for x in s.entries.data)
+    formulas = sum(_count_formulas(source.entries) for source in sources if source.entries.arithmetic.parameters)
     width = max(_CACHE // formulas, 64) if formulas > 200 else 1 << 62
 
     def checked(batch: Batch) -> np.ndarray:

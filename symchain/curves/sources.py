@@ -7,6 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.substitution import Substitution
@@ -33,6 +34,11 @@ def with_parents(sources: Iterable[Source]) -> Iterator[Source]:
     for source in sources:
         yield source
         yield from with_parents(filter(None, [getattr(source, "parent", None)]))
+
+
+def roundings(sources: Iterable[Source]) -> list[Arithmetic]:
+    """The arithmetics of the numbers that went into these while they still had parameters."""
+    return [source.rounding for source in sources if hasattr(source, "rounding")]
 
 
 def invalid_points(sources: tuple[Source, ...], batch: Batch, refuse: bool) -> np.ndarray:

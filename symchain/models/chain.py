@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 
@@ -10,6 +11,7 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import (
     Label,
+    Parameter,
     Rows,
     State,
     StateSet,
@@ -21,7 +23,8 @@ from symchain.arithmetic.probabilities import check_range, remainder
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
 from symchain.long_run import structure
-from symchain.models import clock, editing
+from symchain.models import editing
+from symchain.models.clock import over_time
 from symchain.models.model import Model
 from symchain.models.rows import checked_sums, read_rows, wrong_row
 from symchain.models.steps import InSteps
@@ -70,7 +73,7 @@ class Chain(Model, InSteps):
 
     def __init__(self, rows: Rows, states: Sequence[State] | None = None, *, normalize: bool = False) -> None:
         with budget.timed():
-            known, matrix, rest = read_rows(rows, states)
+            known, matrix, rest, rounding = read_rows(rows, states)
             arithmetic = matrix.arithmetic
             bounds = matrix.row_starts if rest else ()
             if rest:
@@ -84,7 +87,7 @@ class Chain(Model, InSteps):
                     warn("The columns sum to 1 and the rows do not. If each column is one origin, transpose instead.")
                 problem = "is empty, so it cannot be rescaled. Fill it in."
                 inner = inner.rescaled(known, matrix, editing.normalized(matrix, known, problem))
-            self.__dict__["inner"] = checked_sums(inner).in_range()
+            self.__dict__["inner"] = dataclasses.replace(checked_sums(inner).in_range(), rounding=rounding)
         self._caution_against_clock("n", "step")
 
     @classmethod
@@ -128,28 +131,18 @@ class Chain(Model, InSteps):
         """
         return dict(zip(self.states, structure.periods(self.inner.entries).tolist()))
 
-    def over_time(self, values: Timetable) -> PiecewiseChain:
+    def over_time(self, values: Timetable, clock: Parameter | None = None) -> PiecewiseChain:
         """Let symbols change with the step, as age does.
 
         Args:
             values: For each symbol, its value at each step; the last holds on. Rewards may use these symbols too.
+            clock: The column that says from when each row holds, such as "age". Step 0 is then its least value, and a
+                row holds until the next one's, whatever their order.
 
         Returns:
             A chain whose move from n to n + 1 uses the nth values.
         """
-        return around(PiecewiseChain, clock.over_time(self.inner, values))
-
-    def over_stay(self, state: State, values: Timetable) -> Chain:
-        """Let symbols in one state's row change with the time spent in it, by splitting it into tunnel states.
-
-        Args:
-            state: The state. It becomes "ill 1", "ill 2", ... for "ill".
-            values: For each symbol, its value in each step of a stay; the last holds on.
-
-        Returns:
-            The chain with a state for each value.
-        """
-        return self._changed(clock.with_tunnel(self.inner, state, values))
+        return around(PiecewiseChain, over_time(self.inner, values, clock))
 
 
 class PiecewiseChain(InSteps):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -88,4 +90,5 @@ def with_cycle(chain: Transitions, steps: int, parts: int) -> Transitions:
         return Transitions.of(chain.states, product([matrices[i] for i in places]))
 
     with budget.timed():
-        return Transitions.of_pieces({first: cycle(first) for first in firsts})
+        found = Transitions.of_pieces({first: cycle(first) for first in firsts})
+    return dataclasses.replace(found, columns=chain.columns.in_cycles(Fraction(steps, parts)))

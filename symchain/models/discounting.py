@@ -12,6 +12,7 @@ from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks, stacked
 from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.tabulated.entries import TabulatedMatrix
 from symchain.curves.flows import Flow
 from symchain.curves.twins import exact_rows
 from symchain.errors import SymchainError, warn
@@ -48,12 +49,14 @@ def discounted(matrix: Matrix, shares: Vector, arithmetic: Arithmetic) -> Matrix
     """The matrix times the factor. A tiny loss would round away, so the product is then taken exactly first."""
     tiny = 0 < (shares.arithmetic.approximate(shares.data[1]) or 0) < 1e-6
     field = RATIONAL if tiny and not arithmetic.is_exact and shares.arithmetic is RATIONAL else arithmetic
-    plain = (exact_rows(matrix) if field.is_exact else matrix).to(field)
-    found = plain.replace(field, plain.data * shares.to(field).data[0]).to(arithmetic)
-    factor = shares.arithmetic.approximate(shares.data[0])
-    return (
-        dataclasses.replace(found, multiple_of=(matrix, factor)) if factor and matrix.arithmetic.parameters else found
-    )
+    if isinstance(matrix, TabulatedMatrix) and arithmetic.is_exact and matrix.can_take(shares):
+        found: Matrix = matrix.scaled(shares)
+    else:
+        plain = (exact_rows(matrix) if field.is_exact else matrix).to(field)
+        found = plain.replace(field, plain.data * shares.to(field).data[0]).to(arithmetic)
+    if (factor := shares.arithmetic.approximate(shares.data[0])) and matrix.arithmetic.parameters:
+        vars(found)["multiple_of"] = matrix, factor
+    return found
 
 
 def _force(shares: Vector, by_rate: bool) -> Vector:

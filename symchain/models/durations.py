@@ -22,13 +22,13 @@ from symchain.curves.time_operations import TimeTree
 from symchain.errors import SymchainError
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage, working_values
+from symchain.models.columns import Moment
 from symchain.models.discounting import discounted_flow
 from symchain.models.distribution import Distribution
 from symchain.models.history_simulation import simulate_histories
 from symchain.models.questions import Questions
 from symchain.models.rewards import Payoff, Rewards
 from symchain.models.time_taboo import TimeQuestion
-from symchain.models.transitions import Moment
 from symchain.samples.histories import Histories
 
 _TITLES = {"postab": "P", "pretab": "conditional P", "fostab": "density", "fretab": "hazard", "reached": "F"}

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
 
-from symchain.aliases import ByLabel, Rebalance, Share, StateSet
-from symchain.arithmetic.entries import common, read, vector_of
+from symchain.aliases import ByLabel, Rebalance, Share, StateSet, Transition
+from symchain.arithmetic.entries import common, has_floats, read, vector_of
+from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import check_range, differs, remainder, show
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element, support
 from symchain.errors import SymchainError, one_of
 from symchain.models.transitions import Transitions
@@ -33,11 +36,20 @@ def stopped(model: Transitions, states: np.ndarray) -> Transitions:
 
 
 def without(model: Transitions, removed: np.ndarray) -> Transitions:
-    left, block = States(model.states.select(~removed)), model.entries.restrict(~removed)
+    left, block = model.states.kept(~removed), model.entries.restrict(~removed)
     if model.continuous:
         return model.derived(left, block, continuous=True)
     problem = "leads only to removed states, so it cannot be rescaled. Remove it too, or use with_entries()."
     return model.rescaled(left, block, normalized(block, left, problem))
+
+
+def _moves(states: States, key: Transition) -> list[Transition]:
+    """A tunnel's name stands for each of its states as an origin. As an end it is its first state, or the next."""
+    if not isinstance(key, tuple) or len(key) != 2 or not any(map(states.is_tunnel, key)):
+        return [key]
+    origins, ends = (states.members([label]) for label in key)
+    following = dict(zip(ends, [*ends[1:], ends[-1]]))
+    return [(origin, following.get(origin, ends[0])) for origin in origins]
 
 
 def with_entries(model: Transitions, changes: ByLabel[Share], rebalance: Rebalance) -> Transitions:
@@ -45,16 +57,23 @@ def with_entries(model: Transitions, changes: ByLabel[Share], rebalance: Rebalan
     if not isinstance(changes, Mapping):
         raise SymchainError('Give the changes as a mapping, such as {("well", "ill"): "1/5"}.')
     states = model.states
+    changes = {move: value for key, value in changes.items() for move in _moves(states, key)}
     places = [states.pair(transition) for transition in changes]
-    given = vector_of([read(v, f"The new entry for {key!r}") for key, v in changes.items() if v is not ...])
+    values = [read(v, f"The new entry for {key!r}") for key, v in changes.items() if v is not ...]
+    given = vector_of(values)
+    rounding = common([model.rounding, FLOAT if any(map(has_floats, values)) else RATIONAL])
+    if not model.entries.arithmetic.is_exact:
+        rounding = common([rounding, model.entries.arithmetic])
     arithmetic = common([model.entries.arithmetic, given.arithmetic])
-    matrix, values = model.entries.to(arithmetic), iter(given.to(arithmetic).data)
+    matrix, new = model.entries.to(arithmetic), iter(given.to(arithmetic).data)
     rows: Changes = {}
     for (i, j), value in zip(places, changes.values()):
-        rows.setdefault(i, {})[j] = ... if value is ... else next(values)
+        rows.setdefault(i, {})[j] = ... if value is ... else next(new)
     if model.continuous:
-        return Transitions.of(states, _with_intensities(matrix, states, rows), continuous=True).in_range()
-    return Transitions.of(states, _rebalanced(matrix, states, rows, rebalance))
+        found = Transitions.of(states, _with_intensities(matrix, states, rows), continuous=True).in_range()
+    else:
+        found = Transitions.of(states, _rebalanced(matrix, states, rows, rebalance))
+    return dataclasses.replace(found, rounding=rounding)
 
 
 def _with_intensities(matrix: Matrix, states: States, rows: Changes) -> Matrix:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -17,6 +18,7 @@ from symchain import budget
 from symchain.aliases import (
     ByLabel,
     Entry,
+    Parameter,
     Rows,
     Start,
     State,
@@ -35,8 +37,9 @@ from symchain.curves.exponential import exponential
 from symchain.curves.flows import duration, plain_formula
 from symchain.errors import SymchainError
 from symchain.inner import around
-from symchain.models import clock, cycles, editing
+from symchain.models import cycles, editing
 from symchain.models.chain import Chain, PiecewiseChain, generic_rows
+from symchain.models.clock import over_time
 from symchain.models.durations import InTime
 from symchain.models.model import Model
 from symchain.models.rows import read_rows
@@ -73,8 +76,9 @@ class Generator(Model, InTime):
 
     def __init__(self, rows: Rows, states: Sequence[State] | None = None) -> None:
         with budget.timed():
-            known, matrix, rest = read_rows(rows, states, implied_rows=True)
-            self.__dict__["inner"] = Transitions.of(known, matrix.off_diagonal(), continuous=True).in_range()
+            known, matrix, rest, rounding = read_rows(rows, states, implied_rows=True)
+            inner = Transitions.of(known, matrix.off_diagonal(), continuous=True).in_range()
+            self.__dict__["inner"] = dataclasses.replace(inner, rounding=rounding)
             arithmetic, leaving = matrix.arithmetic, self.inner.entries.row_sums()
             if misplaced := [i for i, j in rest.items() if i != j]:
                 raise SymchainError(
@@ -124,19 +128,23 @@ class Generator(Model, InTime):
             raise SymchainError("The logarithm needs a Chain of numbers. Use subs first.")
         return around(cls, cycles.logarithm(chain.inner))
 
-    def over_time(self, values: Timetable, width: Time = 1) -> PiecewiseGenerator:
+    def over_time(self, values: Timetable, width: Time = 1, clock: Parameter | None = None) -> PiecewiseGenerator:
         """Let symbols change with time, as age does.
 
         Args:
             values: For each symbol, its value in each interval; the last holds on. Rewards may use these symbols too.
             width: The length of an interval.
+            clock: Instead of a width, the column that says from when each row holds, such as "age". Time 0 is then
+                its least value.
 
         Returns:
             A generator that uses the nth values from the time n × width.
         """
         if (length := exact_time(width)) is None or length <= 0:
             raise SymchainError(f"The width must be a positive number; got {width!r}.")
-        return around(PiecewiseGenerator, clock.over_time(self.inner, values, length))
+        if clock is not None and length != 1:
+            raise SymchainError("The clock says how long each row holds. Leave out the width.")
+        return around(PiecewiseGenerator, over_time(self.inner, values, clock, length))
 
     @cached_property
     def _full(self) -> Matrix:
@@ -226,7 +234,7 @@ class Generator(Model, InTime):
 
 def model_around(inner: Transitions) -> Any:
     """A Chain or a Generator, or their piecewise form."""
-    kinds = (PiecewiseChain, PiecewiseGenerator) if inner.breaks else (Chain, Generator)
+    kinds = (PiecewiseChain, PiecewiseGenerator) if inner.breaks or inner.columns.moments else (Chain, Generator)
     return around(kinds[inner.continuous], inner)
 
 
@@ -301,7 +309,8 @@ class PiecewiseGenerator(InTime):
                 for piece, span in spans
             ]
             chains[step] = Transitions.of(self.inner.states, cycles.product(parts))
-        return around(PiecewiseChain, Transitions.of_pieces(chains))
+        found = dataclasses.replace(Transitions.of_pieces(chains), columns=self.inner.columns.in_cycles(width))
+        return around(PiecewiseChain, found)
 
 
 AnyModel = Chain | PiecewiseChain | Generator | PiecewiseGenerator

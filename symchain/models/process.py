@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from typing import Self
 
@@ -38,6 +39,8 @@ class Process(Printable):
     inner: Transitions
 
     def _changed(self, inner: Transitions) -> Self:
+        if inner.entries.arithmetic.parameters and inner.rounding.is_exact and not self.inner.rounding.is_exact:
+            inner = dataclasses.replace(inner, rounding=self.inner.rounding)
         return self if inner is self.inner else around(type(self), inner)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -70,7 +73,7 @@ class Process(Printable):
         return mine.to(arithmetic).entries() == theirs.to(arithmetic).entries()
 
     def __hash__(self) -> int:
-        return hash((self.states, len(self.inner.entries.data)))
+        return hash((self.states, len(self.inner.entries.rows)))
 
     def table(self) -> Table:
         """The entries that are not zero.
@@ -96,9 +99,9 @@ class Process(Printable):
             values: A number or formula for each parameter named, as in `{"p": "1/5"}`.
 
         Returns:
-            The model with these values, in the arithmetic that they pick.
+            The model with these values. If it ever got a float, it is in floats once its last symbol has a value.
         """
-        return self._changed(self.inner.substituted(Substitution(values, self.parameters)))
+        return self._changed(self.inner.substituted(Substitution(values, self.parameters, [self.inner.rounding])))
 
     def to_float(self) -> Self:
         """Round the entries to float64, for speed.
@@ -164,7 +167,8 @@ class Process(Printable):
             A model on the same states.
         """
         mask = self.inner.states.mask(states)
-        return self._each_piece(lambda piece: editing.stopped(piece, mask))
+        with budget.timed():
+            return self._changed(self.inner.in_template(lambda piece: editing.stopped(piece, mask)))
 
     def without(self, states: StateSet) -> Self:
         """The intervention that removes states. This is not conditioning on avoiding them.
@@ -192,7 +196,8 @@ class Process(Printable):
         Returns:
             The changed model.
         """
-        return self._each_piece(lambda piece: editing.with_entries(piece, changes, rebalance))
+        with budget.timed():
+            return self._changed(self.inner.in_template(lambda piece: editing.with_entries(piece, changes, rebalance)))
 
     def is_lumpable(self, groups: ByLabel[StateSet]) -> bool:
         """Whether merging these groups of states leaves a Markov chain from every start (Kemeny and Snell, 1960).
@@ -214,7 +219,9 @@ class Process(Printable):
         Returns:
             A model on the groups and the states outside them.
         """
-        return self._each_piece(lambda piece: editing.lumped(piece, groups))
+        found = self._each_piece(lambda piece: editing.lumped(piece, groups)).inner
+        columns = found.columns.merged(self.inner.states, *self.inner.states.merged(groups))
+        return self._changed(dataclasses.replace(found, columns=columns))
 
     def absorbing_states(self) -> tuple[Label, ...]:
         """The states that are never left.
@@ -223,7 +230,12 @@ class Process(Printable):
             Their labels.
         """
         size = len(self.inner.states)
-        return self.inner.states.select(np.bincount(self.inner.entries.off_diagonal().rows % size, minlength=size) == 0)
+        return self.inner.states.select(
+            np.bincount(
+                self.inner.entries.rows[self.inner.entries.rows != self.inner.entries.cols] % size, minlength=size
+            )
+            == 0
+        )
 
     def _distribution(
         self, arithmetic: Arithmetic, places: np.ndarray | slice, shares: np.ndarray, name: str

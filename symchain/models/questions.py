@@ -23,11 +23,11 @@ from symchain.errors import SymchainError, one_of
 from symchain.long_run import equilibrium, structure
 from symchain.long_run.passage import Passage
 from symchain.long_run.staged import StagedPassage
+from symchain.models.columns import Moment
 from symchain.models.discounting import discount_factor
 from symchain.models.distribution import Distribution
 from symchain.models.process import Process
 from symchain.models.rewards import Payoff
-from symchain.models.transitions import Moment
 
 AnyCurve = TypeVar("AnyCurve", Curve, TimeCurve)
 

@@ -5,24 +5,32 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symchain.aliases import ByLabel, Share, State
-from symchain.arithmetic.entries import read, vector_of
+from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.entries import has_floats, read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.masks import refuse_masked
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.probabilities import differs, show, tolerance
+from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element
 from symchain.errors import SymchainError, unknown
 from symchain.findings import flag
 from symchain.models.transitions import Transitions
 from symchain.samples.states import States
 
-# The entries without those written `...`, and for each row that has one, its column.
-Entered = tuple[States, Matrix, dict[int, int]]
+
+class Entered(NamedTuple):
+    """The entries without those written `...`; for each row that has one, its column; and whether any was a float."""
+
+    states: States
+    matrix: Matrix
+    rest: dict[int, int]
+    rounding: Arithmetic = RATIONAL
 
 
 def _from_entries(states: States, entries: Iterable[tuple[int, int, Share]]) -> Entered:
@@ -40,7 +48,10 @@ def _from_entries(states: States, entries: Iterable[tuple[int, int, Share]]) -> 
         rows.append(i)
         cols.append(j)
     vector = vector_of(values)
-    return states, Matrix.of(vector.arithmetic, len(states), rows, cols, vector.data), rest
+    matrix = Matrix.of(vector.arithmetic, len(states), rows, cols, vector.data)
+    return Entered(
+        states, matrix, rest, FLOAT if vector.arithmetic.parameters and any(map(has_floats, values)) else RATIONAL
+    )
 
 
 def _from_mapping(source: ByLabel[ByLabel[Share]], labels: Iterable[State] | None, implied_rows: bool) -> Entered:
@@ -91,7 +102,7 @@ def _from_floats(states: States, rows: np.ndarray, cols: np.ndarray, data: np.nd
     if not finite.all():
         i = int(finite.argmin())
         _from_entries(states, [(rows[i], cols[i], data[i])])
-    return states, Matrix.of(FLOAT, len(states), rows, cols, data.astype(float)), {}
+    return Entered(states, Matrix.of(FLOAT, len(states), rows, cols, data.astype(float)), {})
 
 
 def _states_for(shape: tuple[int, ...], labels: Iterable[State] | None) -> States:

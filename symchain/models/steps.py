@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import copy
 from collections.abc import Sequence
 from typing import Self
 
@@ -13,8 +13,10 @@ from symchain.aliases import (
     Entry,
     Seed,
     Start,
+    State,
     StateSet,
     Time,
+    Timetable,
     Value,
 )
 from symchain.arithmetic.entries import common, read, scalar
@@ -40,14 +42,14 @@ from symchain.errors import SymchainError, whole_number
 from symchain.inner import around
 from symchain.long_run import equilibrium
 from symchain.long_run.returns import visit_chain
-from symchain.models import cycles, events, simulation
+from symchain.models import clock, cycles, events, simulation
+from symchain.models.columns import Moment
 from symchain.models.discounting import discounted
 from symchain.models.distribution import Distribution
 from symchain.models.events import Conditional, Event
 from symchain.models.questions import Questions
 from symchain.models.rewards import Payoff, Rewards
 from symchain.models.taboo import Question
-from symchain.models.transitions import Moment
 from symchain.samples.coded_paths import CodedPaths
 from symchain.samples.paths import Paths
 from symchain.samples.states import code_type
@@ -63,6 +65,19 @@ def _known(curve: Curve, extent: Extent) -> Curve:
 
 class InSteps(Questions[Curve]):
     _until_label = "t ="
+
+    def over_stay(self, state: State, values: Timetable) -> Self:
+        """Let symbols in one state's row change with the time spent in it, by splitting it into tunnel states.
+
+        Args:
+            state: The state. It becomes "ill 1", "ill 2", ... for "ill". Its old name then stands for all of them, and
+                as a start for the first.
+            values: For each symbol, its value in each step of a stay; the last holds on. Rewards may use them too.
+
+        Returns:
+            The chain with a state for each value.
+        """
+        return self._changed(clock.with_tunnel(self.inner, state, values))
 
     def with_cycle(self, length: Time) -> Self:
         """The same process with another cycle length. A fraction takes the principal root of the matrix, in floats.
@@ -237,7 +252,7 @@ class InSteps(Questions[Curve]):
             node = Product(Constant(scalar("1/2")), Window(add(node, Lag(node, 1)), 1))
         if given.on_moves is not None:
             # These amounts hold probabilities, which a gradient in the matrix would miss. A copy is given none.
-            on_moves = earned(given.on_moves, dataclasses.replace(matrix))
+            on_moves = earned(given.on_moves, copy.copy(matrix))
             node = add(node, Product(Constant(Vector(shares.arithmetic, shares.data[:1])), Lag(on_moves, 1)))
         return Curve(node, f"reward({initial.inner.describe()})", (self.inner, initial.inner, factor.inner))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from symchain.aliases import Variant
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.rational import RATIONAL
 from symchain.curves.recurrences import ONE, Frozen, Node, Product, Quotient, Running, Walk, Window, add
 
 
@@ -22,7 +23,8 @@ class Question:
     breaks: tuple[int, ...] = ()
 
     def _indicator(self, mask: np.ndarray) -> Vector:
-        return Vector(self.matrix.arithmetic, self.matrix.arithmetic.indicator(mask))
+        field = RATIONAL if self.matrix.arithmetic.is_exact else self.matrix.arithmetic
+        return Vector(field, field.indicator(mask))
 
     def postab(self, target: np.ndarray, taboo: np.ndarray) -> Walk:
         """P(X_n in target, and X_m not in taboo for 1 ≤ m < n)."""

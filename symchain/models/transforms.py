@@ -45,4 +45,4 @@ def conditioned(model: Transitions, target: np.ndarray, taboo: np.ndarray) -> Tr
     moves = moves.replace(field, moves.data * divisors[moves.cols] / divisors[moves.rows])
     if field.parameters:  # the formula for h fails at values that trap a path, which make its mean stay endless
         divisors = divisors / (model.entries.solve_within(live, field.indicator(live)) + arrived)[kept]
-    return _derived(model, States(model.states.select(kept)), moves, divisors)
+    return _derived(model, model.states.kept(kept), moves, divisors)

@@ -77,9 +77,10 @@ def encode(values: Column) -> tuple[np.ndarray, list[Label]]:
 
 
 class States:
-    """An ordered set of labels."""
+    """An ordered set of labels. `tunnels` has the old names of states that were split, each with its states."""
 
-    def __init__(self, labels: Iterable[Hashable]) -> None:
+    def __init__(self, labels: Iterable[Hashable], tunnels: Mapping[Label, tuple[Label, ...]] | None = None) -> None:
+        self.tunnels = dict(tunnels or {})
         if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
             raise SymchainError(f"The states must be a list of labels, in order; got {labels!r}.")
         self.labels: tuple[Label, ...] = tuple(labels) if isinstance(labels, range) else tuple(map(plain_label, labels))
@@ -105,7 +106,20 @@ class States:
         except TypeError:
             return False
 
+    def is_tunnel(self, label: object) -> bool:
+        return isinstance(label, Hashable) and label not in self and any(label == name for name in self.tunnels)
+
+    def kept(self, mask: np.ndarray) -> States:
+        labels = self.select(mask)
+        tunnels = {name: tuple(x for x in members if mask[self.positions[x]]) for name, members in self.tunnels.items()}
+        return States(labels, {name: members for name, members in tunnels.items() if members})
+
     def position(self, label: object, role: str = "state") -> int:
+        if label not in self and self.is_tunnel(label):
+            first, *_, last = self.tunnels[label][0], *self.tunnels[label]
+            if role.startswith("start"):
+                return self.positions[first]
+            raise SymchainError(f"{label!r} is a tunnel, of the states {first!r} to {last!r}. Name one of them here.")
         if label not in self:
             raise unknown(role, label, self.labels)
         return self.positions[label]
@@ -117,9 +131,18 @@ class States:
 
     def members(self, states: StateSet) -> list[Label]:
         """A state, or a collection of states, as a list. A tuple that is itself a state is that state."""
-        if states in self or isinstance(states, str | bytes) or not isinstance(states, Iterable):
-            return [] if states is None and states not in self else [states]
-        return list(states)
+        if (
+            states in self
+            or self.is_tunnel(states)
+            or isinstance(states, str | bytes)
+            or not isinstance(states, Iterable)
+        ):
+            given = [] if states is None and states not in self else [states]
+        else:
+            given = list(states)
+        if not self.tunnels:
+            return given
+        return [x for label in given for x in (self.tunnels[label] if self.is_tunnel(label) else [label])]
 
     def mask(self, states: StateSet, role: str = "state") -> np.ndarray:
         mask = np.zeros(len(self), dtype=bool)
@@ -163,5 +186,10 @@ class States:
                     f"The group {name!r} has the name of a state outside it. Add that state, or rename."
                 )
         renamed = [names.get(i, label) for i, label in enumerate(self.labels)]
-        merged = States(dict.fromkeys(renamed))
+        tunnels = {}
+        for name, members in self.tunnels.items():  # one keeps its name unless it is merged with other states
+            parts = tuple(dict.fromkeys(renamed[self.positions[x]] for x in members))
+            if name not in renamed and sum(label in parts for label in renamed) == len(members):
+                tunnels[name] = parts
+        merged = States(dict.fromkeys(renamed), tunnels)
         return merged, np.array([merged.positions[label] for label in renamed])
