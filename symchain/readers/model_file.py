@@ -12,21 +12,25 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from symchain.aliases import FileSource, State
+from symchain.aliases import Entry, FileSource, Label, State
 from symchain.arithmetic.entries import read
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.multiprecision import GUARD_DIGITS, multiprecision
 from symchain.arithmetic.parsing import FUNCTIONS, parse, rebuild
+from symchain.arithmetic.rational import RATIONAL
 from symchain.display.output import write_whole
-from symchain.errors import SymchainError, one_of, unknown, whole_number
-from symchain.inner import around
+from symchain.errors import SymchainError, listing, one_of, unknown, whole_number
 from symchain.models.chain import Chain, PiecewiseChain
+from symchain.models.clock import Table, timed
+from symchain.models.columns import Columns, Moment
 from symchain.models.generator import AnyModel, Generator, PiecewiseGenerator, model_around
 from symchain.models.process import Process
 from symchain.models.transitions import Transitions
+from symchain.samples.states import States
+from symchain.samples.times import exact_time
 from symchain.tables.decoding import opened, source_name, text_blocks
 
-FORMAT, VERSION = "symchain-model", 2
+FORMAT, VERSION = "symchain-model", 3
 _KINDS = {"chain": Chain, "generator": Generator}
 _KEYS = (
     "format",
@@ -40,7 +44,12 @@ _KEYS = (
     "pieces",
     "over_time",
     "width",
+    "clock",
+    "starts",
+    "tunnels",
+    "by_state",
 )
+_FIRST_IN = dict.fromkeys(_KEYS[-7:-4], 2) | dict.fromkeys(_KEYS[-4:], 3)  # the version that brought each key
 
 
 class _Decimal(str):
@@ -90,18 +99,43 @@ def _rows_text(piece: Transitions, prefix: str) -> list[str]:
     return lines
 
 
+def _value_text(value: Entry) -> str:
+    return _string(repr(value) if isinstance(value, float) else str(value))
+
+
+def _moment_text(moment: Moment) -> str:
+    return str(moment) if moment == int(moment) else _string(str(moment))
+
+
+def _stored(inner: Transitions) -> Transitions:
+    """A symbolic model is stored as its one matrix and its tables. Numbers are stored as they are, piece by piece."""
+    is_template = inner.template is not None and inner.entries.arithmetic.name == "symbolic"
+    return inner.as_template() if is_template else inner
+
+
+def _tables(inner: Transitions, stored: Transitions) -> tuple[list[str], list[str]]:
+    """The lines for the top of the file, and the sections."""
+    columns, top, sections = inner.columns, [], []
+    usual = stored.moments if inner.continuous and stored.breaks else tuple(range(len(columns.moments)))
+    if columns.moments and (columns.moments != usual or (stored.breaks and stored is not inner)):
+        top.append(f"starts = [{', '.join(map(_moment_text, columns.moments))}]")
+    if columns.by_time:
+        sections += ["", "[over_time]"]
+        sections += [f"{_key(name)} = [{', '.join(map(_value_text, x))}]" for name, x in columns.by_time.items()]
+    if tunnels := inner.states.tunnels:
+        top.append(f"tunnels = [{', '.join(_label_text((name, members)) for name, members in tunnels.items())}]")
+    for name, values in columns.by_state.items():
+        sections += ["", f"[by_state.{_key(name)}]"]
+        sections += [f"{_key(label)} = {_value_text(x)}" for label, x in values.items() if label in inner.states]
+    return top, sections
+
+
 def _body(inner: Transitions) -> list[str]:
     if not inner.breaks:
         return _rows_text(inner, "")
-    lines = ["", "[over_time]"] * bool(inner.clock)
-    lines += [f"{_key(name)} = [{', '.join(_string(str(x)) for x in values)}]" for name, values in inner.clock.items()]
+    lines = []
     for since, piece in inner.pieces.items():
-        lines += [
-            "",
-            "[[pieces]]",
-            f"since = {since if since == int(since) else _string(str(since))}",
-            *_rows_text(piece, "pieces."),
-        ]
+        lines += ["", "[[pieces]]", f"since = {_moment_text(since)}", *_rows_text(piece, "pieces.")]
     return lines
 
 
@@ -119,28 +153,34 @@ def model_text(model: Process) -> str:
         raise SymchainError(
             f"A Chain or a Generator can be saved, not {type(model).__name__}. For a fit, save fit.chain."
         )
-    body = _body(model.inner)
+    stored = _stored(model.inner)
+    top, sections = _tables(model.inner, stored)
+    body = sections + _body(stored)
     hinges = any(re.search(r'= ".*\b(Abs|Min|Max|abs|min|max)\(', line) for line in body)
-    matrix, labels = model.inner.entries, model.states
+    matrix, labels = stored.entries, model.states
     field: Any = matrix.arithmetic
     if len(set(map(str, labels))) < len(labels):
         raise SymchainError(
             "Two states print alike, such as 1 and '1', so they cannot be told apart in a file. Rename one."
         )
+    rounding: Any = model.inner.rounding if model.parameters else field
+    version = 2 if model.inner.breaks or model.inner.columns.by_time or hinges else 1  # the oldest that can hold it
+    if top or model.inner.columns.by_state or (model.parameters and not rounding.is_exact):
+        version = 3
     lines = [
         f'format = "{FORMAT}"',
-        f"version = {2 if model.inner.breaks or hinges else 1}",  # the oldest that can hold it
+        f"version = {version}",
         f'kind = "{"generator" if model.inner.continuous else "chain"}"',
     ]
-    lines += [f'arithmetic = "{field.name}"'] * (not field.is_exact)
-    lines += [f"digits = {field.digits}"] if field.name == "mpmath" else []
+    lines += [] if rounding.is_exact else [f'arithmetic = "{rounding.name}"']
+    lines += [f"digits = {rounding.digits}"] if rounding.name == "mpmath" else []
     lines.append(f"states = [{', '.join(map(_label_text, labels))}]")
     for name, symbol in sorted(getattr(field, "symbols", {}).items()):
         if facts := [f"{k} = {str(v).lower()}" for k, v in symbol._assumptions_orig.items() if k != "commutative"]:
             lines.append(f"assumptions.{_key(name)} = {{ {', '.join(facts)} }}")
-    content = "\n".join(lines + body) + "\n"
+    content = "\n".join(lines + top + body) + "\n"
     try:
-        faithful = field.name != "symbolic" or _is_faithful(parse_model(content, "the model").inner, model.inner)
+        faithful = field.name != "symbolic" or _is_faithful(_stored(parse_model(content, "the model").inner), stored)
     except SymchainError:
         faithful = False
     if not faithful:
@@ -165,16 +205,10 @@ def _symbols(assumptions: Any) -> dict[str, Any]:
         ) from None
 
 
-def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str) -> AnyModel:
-    """One table of rows, perhaps with symbols that change with the clock; or a list of pieces."""
-    clock, pieces = document.get("over_time"), document.get("pieces")
-    if clock is not None and not (isinstance(clock, dict) and all(isinstance(x, list) and x for x in clock.values())):
-        raise SymchainError("[over_time] gives each symbol a list of values, as in age = [50, 51, 52].")
-    if "width" in document and (kind == "chain" or clock is None):
-        raise SymchainError("width is the length of an interval in a generator's [over_time]. Leave it out.")
-    if pieces is None:
-        width = {"width": document["width"]} if "width" in document else {}
-        return piece(document) if clock is None else piece(document).over_time(clock, **width)
+def _pieces(document: dict[str, Any], piece: Callable[[Any], Any], kind: str) -> Transitions:
+    """One table of rows, or a list of pieces."""
+    if (pieces := document.get("pieces")) is None:
+        return piece(document).inner
     if (
         "rows" in document
         or not isinstance(pieces, list)
@@ -183,15 +217,55 @@ def _with_clock(document: dict[str, Any], piece: Callable[[Any], Any], kind: str
         raise SymchainError(
             "Write each of [[pieces]] with since = TIME and its own [pieces.rows.STATE], and no other rows."
         )
-    if len(
-        by_time := {str(x["since"]) if kind != "chain" else whole_number(x["since"], "since"): piece(x) for x in pieces}
-    ) < len(pieces):
+    by_time = {str(x["since"]) if kind != "chain" else whole_number(x["since"], "since"): piece(x) for x in pieces}
+    if len(by_time) < len(pieces):
         raise SymchainError("Two pieces have the same since. Keep one.")
-    model = (PiecewiseChain if kind == "chain" else PiecewiseGenerator)(by_time)  # type: ignore[arg-type]
-    return around(
-        type(model),
-        dataclasses.replace(model.inner, clock={name: tuple(map(str, x)) for name, x in (clock or {}).items()}),
-    )
+    return (PiecewiseChain if kind == "chain" else PiecewiseGenerator)(by_time).inner  # type: ignore[arg-type]
+
+
+def _tunnels(document: dict[str, Any], states: States) -> States:
+    pairs = _label(document.get("tunnels", []))
+    if not isinstance(pairs, tuple) or not all(
+        isinstance(x, tuple) and len(x) == 2 and isinstance(x[1], tuple) and x[1] for x in pairs
+    ):
+        raise SymchainError('Give each tunnel its name and its states, as in tunnels = [["ill", ["ill 1", "ill 2"]]].')
+    for _, members in pairs:
+        states.mask(list(members))
+    return States(states.labels, dict(pairs))
+
+
+def _columns(document: dict[str, Any], inner: Transitions, state: Callable[[str], Label]) -> Columns:
+    by_time, by_state = document.get("over_time", {}), document.get("by_state", {})
+    if not (isinstance(by_time, dict) and all(isinstance(x, list) and x for x in by_time.values())):
+        raise SymchainError("[over_time] gives each symbol a list of values, as in age = [50, 51, 52].")
+    if not (isinstance(by_state, dict) and all(isinstance(x, dict) for x in by_state.values())):
+        raise SymchainError('[by_state.NAME] gives a symbol its value in each state, as in "ill 1" = 0.3.')
+    if len(timing := [key for key in ("width", "clock", "starts") if key in document]) > bool(by_time):
+        raise SymchainError(
+            f"{timing[-1]} says when the rows of [over_time] begin, and nothing else may. Leave it out."
+        )
+    if "width" in document and not inner.continuous:
+        raise SymchainError("width is the length of an interval in a generator's [over_time]. Leave it out.")
+    by_state = {name: {state(x): str(value) for x, value in values.items()} for name, values in by_state.items()}
+    if not by_time:
+        return Columns(by_state=by_state)
+    table: Table = {name: tuple(map(str, values)) for name, values in by_time.items()}
+    if len(counts := set(map(len, table.values()))) > 1:
+        raise SymchainError(f"The lists for {listing(table)} must be equally long.")
+    if "starts" in document:
+        starts = document["starts"] if isinstance(document["starts"], list) else []
+        moments = [inner.moment(str(x) if inner.continuous else x, "A start") for x in starts]
+        if moments[:1] != [0] or moments != sorted(set(moments)) or {len(moments)} != counts:
+            raise SymchainError("starts has a step or time for each row of [over_time], rising from 0. Correct it.")
+    elif inner.continuous and inner.breaks:
+        if {len(moments := list(inner.breaks))} != counts:
+            raise SymchainError("[over_time] does not have one value of each symbol for each piece. Correct it.")
+    else:
+        if (width := exact_time(str(document.get("width", 1)))) is None or width <= 0:
+            raise SymchainError(f"The width must be a positive number; got {document['width']!r}.")
+        with warnings.catch_warnings(action="ignore") if inner.breaks else contextlib.nullcontext():
+            table, moments = timed(table, document.get("clock"), width if inner.continuous else 1, inner.continuous)
+    return Columns(tuple(moments), table, by_state)
 
 
 def _model(document: dict[str, Any], normalize: bool) -> AnyModel:
@@ -207,8 +281,9 @@ def _model(document: dict[str, Any], normalize: bool) -> AnyModel:
     arithmetic = document.get("arithmetic", "exact")
     one_of("kind", kind, tuple(_KINDS))
     one_of("arithmetic", arithmetic, ("exact", "symbolic", "float", "mpmath"))
-    if document["version"] == 1 and (newer := [key for key in _KEYS[-3:] if key in document]):
-        raise SymchainError(f"{newer[0]} belongs to version 2. Write version = 2.")
+    for key, version in _FIRST_IN.items():
+        if key in document and document["version"] < version:
+            raise SymchainError(f"{key} belongs to version {version}. Write version = {version}.")
     if not isinstance(document.get("states", []), list):
         raise SymchainError('The states must be a list, such as ["well", "ill"].')
     states = list(map(_label, document["states"])) if "states" in document else None
@@ -234,7 +309,8 @@ def _model(document: dict[str, Any], normalize: bool) -> AnyModel:
             value.replace("_", "") if isinstance(value, _Decimal) else value, f"The entry from {a!r} to {b!r}"
         )
         number = rebuild(number, symbols) if symbols and hasattr(number, "free_symbols") else number
-        return number if field is None or ("over_time" in document and "rows" in document) else field.convert(number)
+        is_formula = hasattr(number, "free_symbols") and number.free_symbols
+        return number if field is None or is_formula else field.convert(number)
 
     def piece(part: Any) -> Any:
         rows = part.get("rows") if isinstance(part, dict) else None
@@ -248,8 +324,18 @@ def _model(document: dict[str, Any], normalize: bool) -> AnyModel:
         ):  # n or t
             return Chain(table, states, normalize=normalize) if kind == "chain" else Generator(table, states)
 
-    model = _with_clock(document, piece, kind)
-    return model if field is None else model_around(model.inner.to(field))
+    inner = _pieces(document, piece, kind)
+    columns, parameters = _columns(document, inner, state), inner.entries.arithmetic.parameters
+    inner = dataclasses.replace(inner, states=_tunnels(document, inner.states), rounding=field or RATIONAL)
+    if not columns.names.isdisjoint(parameters):
+        inner = inner.tabulated(columns)
+    elif "rows" in document and len(columns.moments) > 1 and "starts" not in document:
+        raise unknown("parameter", next(iter(columns.by_time)), parameters)
+    else:
+        inner = dataclasses.replace(inner, columns=columns)
+    if field is not None and inner.entries.arithmetic is not field and not inner.entries.arithmetic.parameters:
+        inner = inner.to(field)
+    return model_around(inner)
 
 
 def parse_model(text: str, name: str, normalize: bool = False) -> AnyModel:

@@ -47,7 +47,7 @@ def test_a_stored_version_1_file_opens():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 3\n[rows.a]\na = 1", "Upgrade symchain"),
+        ("version = 4\n[rows.a]\na = 1", "Upgrade symchain"),
         ("version = 1\n[rows.a]\na = 1/1", "line 4.*quotes"),
         ("version = 1\nstate = []\n[rows.a]\na = 1", "Did you mean 'states'"),
         ("version = 1\n[rows.a]\na = \"__import__('os')\"", "from 'a' to 'a'"),
