@@ -58,7 +58,7 @@ def results():
                 ),
                 *(page, page.findings[0], next(x.remedies[0] for x in page.findings if x.remedies)),
                 *(proof, proof.counterexample, sc.BlockChain(["A"])),
-                *(sc.BirthDeath("1/2", "1/2"), sc.derive("2*p", {"a": "p"})),
+                *(sc.BirthDeath("1/2", "1/2"), sc.derive("2*p", {"a": "p"}), sc.propagate("p", {"p": [1, 2]})),
             ]
     return {next(c.__name__ for c in type(x).__mro__ if c.__name__[0] != "_"): x for x in found}
 

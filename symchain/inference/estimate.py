@@ -362,7 +362,7 @@ def single(name: str, value: float, se: float, scale: str, limits: IntervalEnds 
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
-    """Compare two independent cohorts, or two profiles of one fitted model.
+    """Compare two independent cohorts, two profiles of one fitted model, or two results of one call of `propagate`.
 
     Args:
         first: An estimate from one cohort.
@@ -390,6 +390,8 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
         a, b = first.inner.compute(points), second.inner.compute(points)
         se = np.hypot(a.se.astype(float), b.se.astype(float))
         one, other, value = a.influence, b.influence, a.value - b.value
+        if paired and a.replicates is not None and b.replicates is not None:
+            return Spread.from_replicates(value, a.replicates - b.replicates)
         if paired and one and other:
             first_moved, second_moved = a.moved, b.moved
             moved = (lambda level: first_moved(level) - second_moved(level)) if first_moved and second_moved else None

@@ -35,6 +35,7 @@ class Spread:
     limits: IntervalEnds | None = None
     unseen: IntervalEnds | None = None
     moved: Callable[[float], np.ndarray] | None = None
+    replicates: np.ndarray | None = None  # (replicate, point), where the spread is theirs
 
     @property
     def flat(self) -> np.ndarray:
@@ -63,7 +64,7 @@ class Spread:
             tail = np.maximum(np.floor((counts + 1) * (1 - level) / 2 + 1e-9).astype(int) - 1, 0)
             return ordered[tail, columns], ordered[counts - 1 - tail, columns]
 
-        return cls(value, np.sqrt((influence**2).sum(axis=0)), lambda: influence, limits)
+        return cls(value, np.sqrt((influence**2).sum(axis=0)), lambda: influence, limits, replicates=replicates)
 
 
 def normal_quantile(level: float) -> float:
