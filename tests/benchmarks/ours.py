@@ -70,6 +70,36 @@ def ageing(work):
     return total.lambdify([f"{x}{i}" for x in "ph" for i in range(9)] + ["u", "v"], 100)(*draws)[:, -1]
 
 
+def _sick_sicker(rates, stays):
+    progression = "1 - exp(((d-1)*scale)^shape - (d*scale)^shape)"
+    rows = {
+        "H": {"H": ..., "S1": "exp(-m) * (1 - exp(-r01))", "D": "1 - exp(-m)"},
+        "S1": {
+            "H": "exp(-3*m) * (1 - exp(-r10))",
+            "S1": ...,
+            "S2": f"exp(-3*m) * ({progression})",
+            "D": "1 - exp(-3*m)",
+        },
+        "S2": {"S2": ..., "D": "1 - exp(-10*m)"},
+        "D": {"D": 1},
+    }
+    return sc.Chain(rows).over_stay("S1", {"d": range(1, stays + 1)}).over_time({"m": rates})
+
+
+QUALITY = {"H": 1, "S1": 0.75, "S2": 0.5}
+
+
+def sick_sicker(work):
+    rates, stays, values = work
+    return _sick_sicker(rates, stays).subs(values).expected_reward("H", QUALITY, horizon=len(rates), discount_rate=0.03)
+
+
+def sick_sicker_draws(work):
+    rates, stays, values = work
+    years = _sick_sicker(rates, stays).reward("H", QUALITY, discount_rate=0.03).cumulative()
+    return sc.propagate(years, values).draws(len(rates))
+
+
 def _cav(columns, covariates):
     allowed = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
     used = {name: columns[name] for name in ("id", "time", "state", *covariates)}

@@ -198,3 +198,48 @@ def storm_bounds(rows):
         for way in (stormpy.pars.OptimizationDirection.MINIMIZE, stormpy.pars.OptimizationDirection.MAXIMIZE)
     ]
     return float(found[1][0])
+
+
+def _progression(stays, scale, shape):
+    stay = np.arange(1, stays + 1).reshape(-1, *[1] * np.ndim(scale))
+    return 1 - np.exp(((stay - 1) * scale) ** shape - (stay * scale) ** shape)
+
+
+def numpy_sick_sicker(work):
+    """A matrix for each age, as the model is published."""
+    rates, stays, values = work
+    onset, recovery = 1 - np.exp(-values["r01"]), 1 - np.exp(-values["r10"])
+    progression, sick = _progression(stays, values["scale"], values["shape"]), np.arange(1, stays + 1)
+    shares, quality, total = np.eye(stays + 3)[0], np.array([1, *[0.75] * stays, 0.5, 0]), 1.0
+    for age, m in enumerate(rates):
+        matrix, alive = np.zeros((stays + 3, stays + 3)), np.exp(-3 * m)
+        matrix[0, [0, 1, -1]] = np.exp(-m) * (1 - onset), np.exp(-m) * onset, 1 - np.exp(-m)
+        matrix[sick, 0], matrix[sick, -2], matrix[sick, -1] = alive * recovery, alive * progression, 1 - alive
+        matrix[sick, np.minimum(sick + 1, stays)] = alive * (1 - recovery - progression)
+        matrix[-2, -2:], matrix[-1, -1] = (np.exp(-10 * m), 1 - np.exp(-10 * m)), 1
+        shares = shares @ matrix
+        total += shares @ quality / 1.03 ** (age + 1)
+    return total
+
+
+def numpy_sick_sicker_draws(work):
+    rates, stays, values = work
+    return [numpy_sick_sicker((rates, stays, dict(zip(values, draw)))) for draw in zip(*values.values())]
+
+
+def vectorised_sick_sicker(work):
+    """All draws at once, with the model's structure written out by hand."""
+    rates, stays, values = work
+    onset, recovery = 1 - np.exp(-values["r01"]), 1 - np.exp(-values["r10"])
+    progression = _progression(stays, values["scale"], values["shape"])
+    staying, healthy, sicker, total = 1 - recovery - progression, np.ones_like(onset), 0, 1.0
+    sick = np.zeros_like(progression)
+    for age, m in enumerate(rates):
+        healthy, sick = healthy * np.exp(-m), sick * np.exp(-3 * m)
+        sicker = sicker * np.exp(-10 * m) + (sick * progression).sum(axis=0)
+        later, recovered = sick * staying, sick.sum(axis=0) * recovery
+        sick = np.vstack([healthy * onset, later[:-1]])
+        sick[-1] += later[-1]
+        healthy = healthy * (1 - onset) + recovered
+        total = total + (healthy + 0.75 * sick.sum(axis=0) + 0.5 * sicker) / 1.03 ** (age + 1)
+    return total

@@ -162,6 +162,31 @@ BENCHMARKS = [
         20,
     ),
     Benchmark(
+        "Sick-Sicker, 75 ages, 75 tunnel states, built and evaluated once",
+        workloads.sick_sicker,
+        75,
+        floats,
+        1e-11,
+        ours.sick_sicker,
+        {"numpy loop": peers.numpy_sick_sicker},
+        1 / 100,
+        1 / 20,
+        grows=False,
+    ),
+    Benchmark("Sick-Sicker, 75 ages", workloads.sick_sicker_ages, 75, floats, 0, ours.sick_sicker, {}, 0, 0),
+    Benchmark("Sick-Sicker, 75 tunnel states", workloads.sick_sicker_stays, 75, floats, 0, ours.sick_sicker, {}, 0, 0),
+    Benchmark(
+        "Sick-Sicker, 1,000 draws",
+        workloads.sick_sicker_draws,
+        1_000,
+        floats,
+        1e-11,
+        ours.sick_sicker_draws,
+        {"numpy loop": peers.numpy_sick_sicker_draws, "numpy, vectorised by hand": peers.vectorised_sick_sicker},
+        3,
+        20,
+    ),
+    Benchmark(
         "counting 10 million transitions",
         workloads.coded_paths,
         100_000,
@@ -371,7 +396,7 @@ BENCHMARKS = [
 ]
 
 # Peers that came after a floor and a goal were set against the others.
-LATER_PEERS = {"numpy, all years at once", "sympy charpoly", "lifelines"}
+LATER_PEERS = {"numpy, all years at once", "numpy, vectorised by hand", "sympy charpoly", "lifelines"}
 
 
 def agree(first, second, tolerance):
@@ -379,7 +404,9 @@ def agree(first, second, tolerance):
 
 
 def times(ratio, run):
-    return "over " * (run.answer is None) + f"{ratio:,.{int(ratio < 10)}f}×"  # without an answer, it was stopped
+    return (
+        "over " * (run.answer is None) + f"{ratio:,.{2 if ratio < 0.3 else int(ratio < 10)}f}×"
+    )  # without an answer, it was stopped
 
 
 def compare(benchmark):

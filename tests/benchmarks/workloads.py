@@ -75,6 +75,27 @@ def ageing_work(draws):
     )
 
 
+def sick_sicker(size, draws=0):
+    """The model of Alarid-Escudero et al. (2023), with so many ages and tunnel states and a made-up Gompertz table."""
+    ages, stays = size if isinstance(size, tuple) else (size, size)
+    best = {"r01": 0.15, "r10": 0.5, "scale": 0.08, "shape": 1.1}
+    random = np.random.default_rng(8)
+    values = {name: x * random.uniform(0.9, 1.1, draws) for name, x in best.items()} if draws else best
+    return 0.0005 * np.exp(6.4 * np.arange(ages) / ages), stays, values
+
+
+def sick_sicker_draws(draws):
+    return sick_sicker(75, draws)
+
+
+def sick_sicker_ages(ages):
+    return sick_sicker((ages, 75))
+
+
+def sick_sicker_stays(stays):
+    return sick_sicker((75, stays))
+
+
 def cav(_):
     """Heart transplant visits (Sharples et al., 2003), or None where the file is absent."""
     from pathlib import Path
