@@ -99,6 +99,17 @@ class Grid:
                 return self._part(product) if all(part != total for part in product.args) else (value, size)
         return value, size
 
+    def _in_symbols(self, polynomial: RationalFunction) -> Rounded:
+        """A product of symbols loses nothing, so only the sum can."""
+        generators, scale = polynomial.field.generators, polynomial.denominator.leading_coefficient()
+        terms = []
+        for powers, coefficient in polynomial.numerator.terms():
+            parts = (self._part(generators[i])[0] ** int(power) for i, power in enumerate(powers) if power)
+            weight = np.array(nearest_float(fmpq(coefficient, scale)))
+            terms.append(functools.reduce(operator.mul, sorted(parts, key=np.size), weight))
+        terms.sort(key=np.size)
+        return functools.reduce(operator.add, terms), functools.reduce(operator.add, map(abs, terms))
+
     def _summed(self, polynomial: RationalFunction) -> Rounded:
         """Its terms' exponentials enter as they are, or as 1 + expm1, whichever loses less."""
         generators, scale = polynomial.field.generators, polynomial.denominator.leading_coefficient()
@@ -152,11 +163,13 @@ class Grid:
         return found
 
     def _factor(self, polynomial: RationalFunction, sign: float) -> np.ndarray:
-        value, size = self._summed(polynomial)
-        names = {symbol.name for i in polynomial.used() for symbol in polynomial.field.generators[i].free_symbols}
+        used = [polynomial.field.generators[i] for i in polynomial.used()]
+        value, size = self._in_symbols(polynomial) if all(x.is_Symbol for x in used) else self._summed(polynomial)
+        names = {symbol.name for generator in used for symbol in generator.free_symbols}
         shape = np.broadcast_shapes((1,), value.shape, *(self._columns[name].values.shape for name in names))
-        value, size = np.array(np.broadcast_to(value, shape)), np.broadcast_to(size, shape)
-        if len((places := np.nonzero(~(size <= _MOST_CANCELLED * abs(value))))[0]):
+        value, size = np.broadcast_to(value, shape), np.broadcast_to(size, shape)
+        if not (kept := size <= _MOST_CANCELLED * abs(value)).all():
+            value, places = value.copy(), np.nonzero(~kept)
             exact = np.array(self._exactly(polynomial, shape, places))
             # Floats that are meant to sum to 1 may overshoot by rounding, which leaves a speck below zero.
             has_floats = any(self._columns[name].exact is None for name in names)
