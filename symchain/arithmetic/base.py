@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symchain import budget
 from symchain.aliases import Value
-from symchain.arithmetic.sparse import Element, Sparse
+from symchain.arithmetic.sparse import Element, Sparse, support
+
+
+class Ring(NamedTuple):
+    """Elements in a form that adds and multiplies quickly; the way back; and a check that refuses one too large."""
+
+    elements: list[Element]
+    restore: Callable[[Element], Element]
+    check: Callable[[Element], object]
 
 
 class Arithmetic(ABC):
@@ -46,6 +54,10 @@ class Arithmetic(ABC):
     def solve_weighted(self, matrix: Sparse, leak: np.ndarray, vector: np.ndarray, weights: np.ndarray) -> Element:
         """weights · x for the x of `solve`."""
         return self.dot(weights, self.solve(matrix, leak, vector))
+
+    def ring(self, elements: Sequence[Element]) -> Ring | None:
+        """For work that never divides; None if there is no quicker form."""
+        return None
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         """The values start · matrix^n · end for n below `count`."""
@@ -105,7 +117,8 @@ class Arithmetic(ABC):
         return sum(elements, self.zero)
 
     def dot(self, first: np.ndarray, second: np.ndarray) -> Element:
-        return self.total(x * y for x, y in zip(first, second) if y and x)
+        used = support(first) & support(second)
+        return self.total(first[used] * second[used])
 
     def __repr__(self) -> str:
         return self.name

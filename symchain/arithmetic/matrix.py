@@ -11,7 +11,11 @@ import numpy as np
 
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.sparse import Element, Sparse, support
-from symchain.arithmetic.systems.components import parts_in_order, solve_by_parts
+from symchain.arithmetic.systems.by_parts import ByParts
+from symchain.arithmetic.systems.components import Parts
+from symchain.arithmetic.systems.envelopes import solve_in_order
+
+_SMALL_SYSTEM = 12
 
 
 class Deferred:
@@ -116,35 +120,56 @@ class Matrix(Sparse):
         lost = self.select(mask[self.rows] & ~mask[self.cols]).row_sums()
         return self.restrict(mask).off_diagonal(), (lost if leak is None else lost + leak)[mask]
 
+    def _in_parts(self, mask: np.ndarray, parts: Parts | None) -> Parts | None:
+        """None where the system is better solved whole."""
+        if (size := np.count_nonzero(mask)) <= _SMALL_SYSTEM:
+            return None
+        parts = parts or Parts.within(self, mask)
+        if self.arithmetic.dtype is object and np.diff(parts.firsts).max() > 0.9 * size:
+            return None  # the long values of the other parts would only slow the large one
+        return parts
+
     def solve_within(
-        self, mask: np.ndarray, vector: np.ndarray, left: bool = False, leak: np.ndarray | None = None
+        self,
+        mask: np.ndarray,
+        vector: np.ndarray,
+        left: bool = False,
+        leak: np.ndarray | None = None,
+        parts: Parts | None = None,
     ) -> np.ndarray:
         """Solve x = b + Q x for the block Q of the states in `mask`; x is zero elsewhere.
 
-        Rows lose what they send outside the block, and `leak` besides. For intensities this solves -Q x = b.
+        Rows lose what they send outside the block, and `leak` besides. For intensities this solves -Q x = b. `parts`
+        spares the search for them, if the mask holds whole ones.
         """
-        result = self.arithmetic.zeros(self.size)
-        if mask.any():
-            block, lost = self._block(mask, leak)
-            result[mask] = (
-                solve_by_parts(self.arithmetic, block, parts, lost, vector[mask], left)
-                if self.data.dtype == object and (parts := parts_in_order(block))
-                else self.arithmetic.solve(block, lost, vector[mask], left)
-            )
-        return result
+        field, result = self.arithmetic, self.arithmetic.zeros(self.size)
+        if (parts := self._in_parts(mask, parts)) is None:
+            if mask.any():
+                result[mask] = field.solve(*self._block(mask, leak), vector[mask], left)
+            return result
+        leak = result if leak is None else leak
+        if field.dtype is object:
+            return ByParts(field, self, parts, mask, leak).solve(vector, left)
+        return solve_in_order(self, parts, mask, leak, vector, left, field.solve)
 
     def solve_weighted(
-        self, mask: np.ndarray, vector: np.ndarray, weights: np.ndarray, leak: np.ndarray | None = None
+        self,
+        mask: np.ndarray,
+        vector: np.ndarray,
+        weights: np.ndarray,
+        leak: np.ndarray | None = None,
+        parts: Parts | None = None,
     ) -> Element:
         """weights · x for the x of `solve_within`."""
+        field = self.arithmetic
         if not mask.any():
-            return self.arithmetic.zero
-        block, lost = self._block(mask, leak)
-        if self.data.dtype == object and (parts := parts_in_order(block)):
-            return self.arithmetic.dot(
-                weights[mask], solve_by_parts(self.arithmetic, block, parts, lost, vector[mask], False)
-            )
-        return self.arithmetic.solve_weighted(block, lost, vector[mask], weights[mask])
+            return field.zero
+        if (parts := self._in_parts(mask, parts)) is None:
+            return field.solve_weighted(*self._block(mask, leak), vector[mask], weights[mask])
+        if field.dtype is not object:
+            return field.dot(weights, self.solve_within(mask, vector, leak=leak, parts=parts))
+        lost = field.zeros(self.size) if leak is None else leak
+        return ByParts(field, self, parts, mask, lost).weighted(vector, weights)
 
 
 Entries = TypeVar("Entries", Matrix, Vector)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
+from flint import fmpq
 
 from symchain.aliases import sparray
 from symchain.arithmetic.wide import Wide
@@ -17,10 +19,23 @@ Element: TypeAlias = Any
 DENSE_SIZE = 256
 # Up to here a plain search is quicker than building scipy's graph, and spares small jobs its import.
 _FEW_STATES = 40
+_MANY_OBJECTS, _MOST_REMEMBERED = 300, 4
+_Found = TypeVar("_Found")
+
+
+def _addresses(data: np.ndarray) -> np.ndarray:
+    """The identity of each object, without a call for each."""
+    return np.frombuffer(data.tobytes(), dtype=np.intp)
 
 
 def support(data: np.ndarray) -> np.ndarray:
-    return data.astype(bool)
+    if data.dtype != object or data.ndim != 1 or len(data) < _MANY_OBJECTS:
+        return data.astype(bool)
+    # A long vector mostly holds one object, its zero, which need be asked only once.
+    addresses, middle = _addresses(data), len(data) // 2
+    others, found = addresses != addresses[middle], np.full(len(data), bool(data[middle]))
+    found[others] = data[others].astype(bool)
+    return found
 
 
 def distinct(data: np.ndarray) -> tuple[list[Element], np.ndarray]:
@@ -28,10 +43,17 @@ def distinct(data: np.ndarray) -> tuple[list[Element], np.ndarray]:
     if data.dtype != object:
         values, which = np.unique(data, return_inverse=True)
         return values.tolist(), which
-    by_identity = {id(element): element for element in data}
-    places: dict[Element, int] = {}
-    numbers = {key: places.setdefault(element, len(places)) for key, element in by_identity.items()}
-    return list(places), np.fromiter(map(numbers.__getitem__, map(id, data)), dtype=np.int64, count=len(data))
+    addresses = _addresses(data)
+    ordered = np.sort(addresses)
+    known = ordered[np.diff(ordered, prepend=0) != 0]
+    which, firsts = np.searchsorted(known, addresses), np.empty(len(known), dtype=np.int64)
+    firsts[which[::-1]] = np.arange(len(data))[::-1]
+    numbers, order = np.empty(len(known), dtype=np.int64), np.argsort(firsts)
+    elements, places = data[firsts[order]], dict[Hashable, int]()
+    # FLINT hashes a fraction by way of Python's, which is slow.
+    keys = ((x.p, x.q) if type(x) is fmpq else x for x in elements)
+    numbers[order] = [places.setdefault(key, len(places)) for key in keys]
+    return elements[np.unique(numbers[order], return_index=True)[1]].tolist(), numbers[which]
 
 
 class Sparse(ABC):
@@ -54,6 +76,44 @@ class Sparse(ABC):
     def keep_rows(self, mask: np.ndarray) -> Self:
         return self if mask.all() else self.select(mask[self.rows])
 
+    @cached_property
+    def _remembered(self) -> dict[Hashable, Any]:
+        return {}
+
+    def remembered(self, key: Hashable, find: Callable[[], _Found]) -> _Found:
+        """What `find` gives, which is kept for the latest few keys."""
+        try:
+            found: _Found = self._remembered[key]
+        except KeyError:
+            found = self._remembered[key] = find()
+            for old in list(self._remembered)[:-_MOST_REMEMBERED]:
+                self.forget(old)
+        return found
+
+    def forget(self, key: Hashable) -> None:
+        self._remembered.pop(key, None)
+
+    def entries_of(self, states: np.ndarray) -> np.ndarray:
+        """The places of these rows' entries."""
+        firsts = self.row_starts[states]
+        lengths = self.row_starts[states + 1] - firsts
+        ends = np.cumsum(lengths)
+        return np.arange(ends[-1] if len(ends) else 0) + np.repeat(firsts - ends + lengths, lengths)
+
+    def among(self, states: np.ndarray) -> tuple[Self, np.ndarray]:
+        """The block of these ascending states, without its diagonal; and the places of the entries that leave it."""
+        entries = self.entries_of(states)
+        if len(entries) < self.size / 50:
+            place = np.searchsorted(states, self.cols[entries])
+            place[states[place % len(states)] != self.cols[entries]] = -1
+        else:
+            everywhere = np.full(self.size, -1)
+            everywhere[states] = np.arange(len(states))
+            place = everywhere[self.cols[entries]]
+        rows = np.repeat(np.arange(len(states)), self.row_starts[states + 1] - self.row_starts[states])
+        kept = (place >= 0) & (place != rows)
+        return self._like(len(states), rows[kept], place[kept], self.data[entries[kept]]), entries[place < 0]
+
     def off_diagonal(self) -> Self:
         return self.select(self.rows != self.cols)
 
@@ -67,7 +127,14 @@ class Sparse(ABC):
 
     @cached_property
     def row_starts(self) -> np.ndarray:
-        return np.searchsorted(self.rows, np.arange(self.size + 1))
+        starts = np.zeros(self.size + 1, dtype=np.int64)
+        np.cumsum(np.bincount(self.rows, minlength=self.size), out=starts[1:])
+        return starts
+
+    @cached_property
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row starts and the columns, in the one form for which the kernels are compiled."""
+        return self.row_starts, np.require(self.cols, np.int64, ["C", "W"])
 
     def dense(self) -> np.ndarray:
         square = self._zeros((self.size, self.size))
@@ -96,6 +163,11 @@ class Sparse(ABC):
             return (vector[..., self.rows] * self.data).scatter(self.cols, self.size)
         if self.data.dtype == object:
             return self._gather(vector, self.rows, self.cols)
+        is_first = self.size > DENSE_SIZE and vector.ndim == 1 and "_operator" not in vars(self)
+        if is_first and np.count_nonzero(vector) <= _FEW_STATES:  # as in a start, which is not worth transposing for
+            entries = self.entries_of(np.flatnonzero(vector))
+            flows = vector[self.rows[entries]] * self.data[entries]
+            return np.bincount(self.cols[entries], flows, self.size).astype(float, copy=False)
         return (self._operator @ vector.T).T
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
@@ -108,7 +180,7 @@ class Sparse(ABC):
         """The sum over each row of the entries, or of `data` in their places."""
         data = self.data if data is None else data
         if data.dtype != object:
-            return np.bincount(self.rows, data, self.size).astype(float)
+            return np.bincount(self.rows, data, self.size).astype(float, copy=False)
         sums = self._zeros(self.size)
         np.add.at(sums, self.rows, data)
         return sums

@@ -9,26 +9,28 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from flint import fmpq, fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symchain import budget
 from symchain.aliases import Expr, Value
-from symchain.arithmetic.base import Arithmetic
+from symchain.arithmetic.base import Arithmetic, Ring
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.functions.enclosures import Interval, enclose, interval_sign
 from symchain.arithmetic.functions.zeros import constant_sign, provably_zero
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.sparse import Element, Sparse
 from symchain.arithmetic.symbolic import fraction_free
-from symchain.arithmetic.symbolic.rational_function import RationalFunction, evaluate, multiply
+from symchain.arithmetic.symbolic.rational_function import RationalFunction, bounded, evaluate, multiply
+from symchain.arithmetic.systems.lifting import over_common_denominator
 from symchain.errors import NoValueError, SymchainError
 
 _variables: dict[Hashable, str] = {}
 _numbers = itertools.count()
+_SHORT = 50  # terms, by which a formula can be multiplied without a look at the limits first
 
 
 def _key(generator: Expr) -> Hashable:
@@ -217,6 +219,24 @@ class SymbolicArithmetic(Arithmetic):
         return field, field.pack(
             field.total(field.convert(element.partial(i)) * slope for i, slope in inner.items()) for element in elements
         )
+
+    def ring(self, elements: Sequence[RationalFunction]) -> Ring | None:
+        """Polynomials over the rationals, which need no common divisors."""
+        if not all(x.denominator.is_constant() and len(x.numerator) <= _SHORT for x in elements):
+            return None
+        context = fmpq_mpoly_ctx.get(self.context.names(), "lex")
+        plain = [context.from_dict(x.numerator.to_dict()) / x.denominator.leading_coefficient() for x in elements]
+
+        def restore(polynomial: fmpq_mpoly) -> RationalFunction:
+            coefficients, denominator = over_common_denominator(polynomial.coeffs())
+            top = self.context.from_dict(dict(zip(polynomial.monoms(), coefficients)))
+            return RationalFunction(self, top, self.context.constant(denominator))
+
+        def check(polynomial: fmpq_mpoly) -> None:
+            budget.checkpoint()
+            budget.spend(len(bounded(polynomial)))
+
+        return Ring(plain, restore, check)
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
         kept = matrix.linking(start, end)

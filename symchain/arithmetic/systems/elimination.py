@@ -11,12 +11,11 @@ import numpy as np
 from symchain import budget
 from symchain.aliases import sparray
 from symchain.arithmetic.sparse import Sparse
-from symchain.arithmetic.systems import certified
+from symchain.arithmetic.systems import certified, iteration
 from symchain.errors import LimitError, SymchainError
 
-_ALWAYS_DENSE, _SMALL = 400, 1_000
+_SPARSE, _ALWAYS_DENSE, _SMALL = 64, 400, 1_000
 _MOST_FILL = 6_000_000
-_MOST_SWEEPS = 20_000
 
 
 class TooMuchFill(LimitError):
@@ -84,44 +83,27 @@ def _solve_sparse(sparse: sparray, leak: np.ndarray, vector: np.ndarray, left: b
     return solution
 
 
-def _iterate(matrix: Sparse, leak: np.ndarray, vector: np.ndarray) -> np.ndarray | None:
-    """Sum the series of Q^k b until guaranteed bounds on its tail meet; None if they do not.
-
-    The series of Q^k leak has the known tail Q^k 1. So the extremes of Q^k b / Q^k leak bound the tail that is
-    wanted, and they close at the rate at which the chain mixes, however slowly it leaks.
-    """
-    from scipy.sparse import diags_array
-
-    half = 0.5 / (leak + matrix.row_sums())
-    jump = diags_array(half) @ matrix.sparse()
-    terms = np.column_stack([vector * half, leak * half, np.ones(len(leak))])
-    total = np.zeros(len(leak))
-    for _ in range(_MOST_SWEEPS):
-        total += terms[:, 0]
-        terms = terms / 2 + jump @ terms  # staying put half the time removes any period
-        ratio = terms[:, 0] / terms[:, 1]
-        low = total + terms[:, 2] * np.nanmin(ratio)
-        high = total + terms[:, 2] * np.nanmax(ratio)
-        if np.isfinite(high + low).all() and (high - low <= 1e-13 * abs(low)).all():
-            return (low + high) / 2
-    return None
+def _solve_large(matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
+    """Iteration suits a chain that mixes quickly, and is tried briefly; or at length, if the factors would be dense."""
+    if not left and (found := iteration.solve(matrix, leak, vector, is_patient=False)) is not None:
+        return found
+    moves = matrix.sparse()
+    if certified.band_width(moves) ** 2 > _MOST_FILL:
+        found = None if left else iteration.solve(matrix, leak, vector, is_patient=True)
+    else:
+        found = certified.solve(moves, leak, vector, left) if matrix.size > _SMALL else None
+    return _solve_sparse(moves, leak, vector, left) if found is None else found
 
 
 def solve(matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: bool) -> np.ndarray:
+    """A large matrix must be strongly connected."""
     with np.errstate(all="ignore"):
-        try:
-            if matrix.size <= _ALWAYS_DENSE:
-                solution = _solve_dense(matrix.dense(), leak, vector, left)
-            else:
-                moves = matrix.sparse()
-                narrow = matrix.size > _SMALL and certified.band_width(moves) ** 2 <= _MOST_FILL
-                quick = certified.solve(moves, leak, vector, left) if narrow else None
-                solution = _solve_sparse(moves, leak, vector, left) if quick is None else quick
-        except TooMuchFill:
-            iterated = None if left else _iterate(matrix, leak, vector)
-            if iterated is None:
-                raise
-            solution = iterated
+        if matrix.size <= _ALWAYS_DENSE and (left or len(matrix.rows) > matrix.size**2 / 8 or matrix.size < _SPARSE):
+            return in_range(_solve_dense(matrix.dense(), leak, vector, left))
+        return in_range(_solve_large(matrix, leak, vector, left))
+
+
+def in_range(solution: np.ndarray) -> np.ndarray:
     if not np.isfinite(solution).all():
         raise SymchainError("The answer, or a step toward it, is outside the range of float64. Use to_mpmath().")
     return solution

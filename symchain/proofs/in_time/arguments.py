@@ -36,7 +36,7 @@ def _taylor(transforms: Transforms, node: TimeNode, count: int) -> list[Rational
     assert isinstance(node, Operation)
     left, right = (_taylor(transforms, part, count) for part in (node.left, node.right))
     if node.sign == "*":
-        return [transforms.field.dot(left[: k + 1], right[k::-1]) for k in range(count)]  # type: ignore[arg-type]
+        return [transforms.field.total(a * b for a, b in zip(left, right[k::-1])) for k in range(count)]
     return list(map(POINTWISE[node.sign], left, right))
 
 
