@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from symchain.aliases import Expr
+from symchain.arithmetic import stepping
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.functions.zeros import constant_value
 from symchain.arithmetic.sparse import DENSE_SIZE, Element, Sparse
@@ -63,14 +64,10 @@ class FloatArithmetic(Arithmetic):
         return elimination.solve(matrix, leak, vector, left)
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
-        if matrix.size <= DENSE_SIZE and count > max(matrix.size, 16):
+        is_long = count > max(matrix.size, 16) and 2 * count * (len(matrix.data) + 200) > matrix.size**3
+        if matrix.size <= DENSE_SIZE and is_long:
             return _walk_in_strides(matrix.dense(), start, end, count)
-        values, used = np.empty(count), np.flatnonzero(end)
-        weights = end[used]
-        for n in range(count):
-            values[n] = (start[used] * weights).sum()
-            start = matrix.times(start)
-        return values
+        return stepping.walk(matrix, start, end, count)
 
     def __reduce__(self) -> str:
         return "FLOAT"

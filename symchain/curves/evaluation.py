@@ -13,12 +13,13 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import Expr
+from symchain.arithmetic import stepping
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Varying
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.multiprecision import GUARD_DIGITS
-from symchain.arithmetic.sparse import Element
+from symchain.arithmetic.sparse import DENSE_SIZE, Element
 from symchain.arithmetic.symbolic.field import generators_of, symbolic
 from symchain.arithmetic.wide import Wide
 from symchain.curves import float_walks
@@ -50,6 +51,7 @@ Batched = Callable[[Matrix | Vector], Varying]
 NEAR_UNDERFLOW = 1e-280
 Operation = Callable[[Element, Element], Element]
 _SHORT = 1_000  # bits
+_LONG, _LONG_IN_FLOATS = 3, 40  # steps, which cost about as much as merging states does
 
 
 class _NoValue:
@@ -102,6 +104,8 @@ class _Evaluation:
         return self.lift(value.to(self.arithmetic).data)
 
     def walk(self, node: Walk, count: int) -> Values:
+        if count > (_LONG_IN_FLOATS if self.arithmetic is FLOAT else _LONG):
+            node = node.lumped()
         head, matrix, vector, end = node.unroll(self.arithmetic, count)
         if len(head) == count:
             return self.arithmetic.pack(head)
@@ -266,7 +270,13 @@ class _FloatEvaluation(_Evaluation):
         if self.wide:
             data = [part.full() for part in parts] or [FLOAT.array(entries.data) for entries in node.entries]
             return float_walks.wide(node, data, count)
-        return float_walks.batch(node, parts, count) if parts else super().walk(node, count)
+        if parts:
+            return float_walks.batch(node, parts, count)
+        if node.size > DENSE_SIZE and not (node.breaks or node.until):
+            start, end = node.start.to(FLOAT).data, node.end.to(FLOAT).data
+            if (found := stepping.narrow_walk(node.matrix.to(FLOAT), node.allowed, start, end, count)) is not None:
+                return found
+        return super().walk(node, count)
 
     def divide(self, node: Quotient, count: int) -> Values:
         top = self.values(node.top, count)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -51,6 +50,14 @@ def exponential(flows: np.ndarray, arithmetic: Arithmetic = FLOAT, amounts: np.n
     return result
 
 
+def is_stiff(rates: Matrix, times: np.ndarray) -> bool:
+    """Whether squaring a dense matrix for each time is less work than one step for each event of the fastest rate."""
+    steps = rates.row_sums().max() * times.max()
+    is_small = rates.size <= budget.current().dense_states / 2
+    is_refused = steps > budget.current().horizon / 2
+    return bool(is_small and (is_refused or 3 * len(times) * rates.size**3 < steps * (rates.size + len(rates.data))))
+
+
 def _uniform_chain(rates: Matrix, time: float) -> tuple[Matrix, float, int]:
     """The chain that steps at the events of a Poisson process, that process's rate, and enough steps for the time."""
     leaving = rates.row_sums()
@@ -61,23 +68,40 @@ def _uniform_chain(rates: Matrix, time: float) -> tuple[Matrix, float, int]:
     return shifted.replace(FLOAT, shifted.data / fastest), fastest, int(count)
 
 
-def uniformized(rates: Matrix, start: np.ndarray, end: np.ndarray, times: np.ndarray, integrated: bool) -> np.ndarray:
-    """start · P(t) · end, or its integral, for a large sparse generator."""
-    from scipy.stats import poisson
+def _poisson(count: int, mean: float) -> np.ndarray:
+    """The chances of 0 to count - 1 events, by ratios outward from the mode. The rest must be negligible."""
+    mode, events = int(mean), np.arange(count)
+    below, above = np.cumprod(events[mode:0:-1] / mean), np.cumprod(mean / events[mode + 1 :])
+    chances = np.concatenate([below[::-1], [1.0], above])
+    shares: np.ndarray = chances / chances.sum()
+    return shares
 
+
+def uniformized(rates: Matrix, start: np.ndarray, end: np.ndarray, times: np.ndarray, integrated: bool) -> np.ndarray:
+    """start · P(t) · end, or its integral, for a large sparse generator.
+
+    The last steps have tiny weights, and are taken only if a value is so small that they could matter.
+    """
     steps, fastest, count = _uniform_chain(rates, times.max())
-    values = FLOAT.walk(steps, start, end, count)
-    weights: Any = (lambda n, m: poisson.sf(n, m) / fastest) if integrated else poisson.pmf
-    return np.array([weights(np.arange(len(values)), fastest * time) @ values for time in times])
+    mean, largest = fastest * times.max(), abs(start).sum() * abs(end).max()
+
+    def weights(time: float) -> np.ndarray:
+        chances = _poisson(count, fastest * time)
+        return np.append(np.cumsum(chances[:0:-1])[::-1], 0) / fastest if integrated else chances
+
+    for taken in (int(mean + 10 * math.sqrt(mean) + 40), count):
+        values = FLOAT.walk(steps, start, end, taken)
+        found, rest = np.array([(x[:taken] @ values, x[taken:].sum()) for x in map(weights, times)]).T
+        if (rest * largest <= 1e-16 * abs(found)).all():
+            break
+    return np.asarray(found)
 
 
 def uniformized_state(rates: Matrix, start: np.ndarray, time: float) -> np.ndarray:
     """start · P(time), likewise."""
-    from scipy.stats import poisson
-
     steps, fastest, count = _uniform_chain(rates, time)
     total = np.zeros(len(start))
-    for weight in poisson.pmf(np.arange(count), fastest * time):
+    for weight in _poisson(count, fastest * time):
         total += weight * start
         start = steps.times(start)
     return total

@@ -17,12 +17,20 @@ from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.batch import Batch
 from symchain.arithmetic.entries import common, read, scalar, vector_of
 from symchain.arithmetic.floating import FLOAT, nearest_float
+from symchain.arithmetic.lumping import lumping
 from symchain.arithmetic.masks import refuse_masked
-from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.matrix import Deferred, Matrix, Vector
 from symchain.arithmetic.pieces import blocks, stacked
 from symchain.arithmetic.rational import RATIONAL
 from symchain.arithmetic.symbolic.rational_function import RationalFunction
-from symchain.curves.exponential import LARGEST_DENSE, dense_values, exponential, uniformized, uniformized_state
+from symchain.curves.exponential import (
+    LARGEST_DENSE,
+    dense_values,
+    exponential,
+    is_stiff,
+    uniformized,
+    uniformized_state,
+)
 from symchain.curves.formulas.closed_forms import index_symbol, sum_of_residues
 from symchain.curves.formulas.series import Series
 from symchain.curves.indices import Index, known
@@ -72,6 +80,14 @@ class Flow:
         arithmetic = common([self.arithmetic, *more])
         return self.rates.to(arithmetic), self.start.to(arithmetic).data, self.end.to(arithmetic).data
 
+    def lumped(self) -> Flow:
+        """A flow with the same values, on fewer states where that pays."""
+        if self.breaks or self.signed or isinstance(self.end, Deferred):
+            return self
+        if (found := lumping(self.rates, self.start.data, np.ones(self.rates.size, dtype=bool), self.end.data)) is None:
+            return self
+        return replace(self, rates=found.matrix.off_diagonal(), start=found.start(self.start), end=found.end(self.end))
+
     def pieces(self) -> dict[Any, Flow]:
         """Each piece's rates and end, by its first time. All have the start of the whole."""
         size = len(self.start.data)
@@ -105,7 +121,7 @@ class Flow:
         return value - self._whole.at(known(self.opens or Fraction(0))) if self.integrated else value
 
     def transform(self) -> tuple[Series, RationalFunction]:
-        rates, start, end = self.parts()
+        rates, start, end = self.lumped().parts(self.arithmetic)
         series, kept = Series(rates.arithmetic), rates.linking(start, end)
         budget.require(
             "formula_states", 4 * kept.sum(), "A formula for {} states, counting each as 4,", "Use to_numpy()"
@@ -243,8 +259,12 @@ class Flow:
         place = np.searchsorted([float(since) for since, *_ in segments], times, side="right") - 1
         for k in np.unique(place):
             (since, area, piece, _), here = segments[k], place == k
-            elapsed = times[here] - float(since)
-            values[here] = area + uniformized(piece.rates, piece.start.data, piece.end.data, elapsed, self.integrated)
+            elapsed, piece = times[here] - float(since), piece.lumped()
+            parts = piece.start.data, piece.end.data
+            if is_stiff(piece.rates, elapsed):
+                values[here] = area + piece.evaluated(piece.rates.data, *parts, elapsed, FLOAT)[0]
+            else:
+                values[here] = area + uniformized(piece.rates, *parts, elapsed, self.integrated)
         return values
 
     def at(self, time: Entry | Times) -> Value:

@@ -16,9 +16,10 @@ from symchain.aliases import Value
 from symchain.arithmetic.base import Arithmetic
 from symchain.arithmetic.entries import common, scalar
 from symchain.arithmetic.floating import FLOAT
-from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.lumping import lumping
+from symchain.arithmetic.matrix import Deferred, Matrix, Vector
 from symchain.arithmetic.pieces import blocks
-from symchain.arithmetic.sparse import Element
+from symchain.arithmetic.sparse import Element, support
 from symchain.errors import SymchainError
 
 
@@ -84,6 +85,15 @@ class Walk(Node):
         first = self.piece(step) * self.size * (len(self.end.data) > self.size)
         return slice(first, first + self.size)
 
+    def lumped(self) -> Walk:
+        """A walk with the same values, on fewer states where that pays."""
+        if self.breaks or self.until or isinstance(self.end, Deferred):
+            return self
+        if (found := lumping(self.matrix, self.start.data, self.allowed, self.end.data)) is None:
+            return self
+        start, end, allowed = found.start(self.start), found.end(self.end), self.allowed[found.firsts]
+        return Walk(found.matrix, start, end, allowed, stochastic=self.stochastic)
+
     def unroll(
         self, arithmetic: Arithmetic, most: float = np.inf
     ) -> tuple[list[Element], Matrix, np.ndarray, np.ndarray]:
@@ -93,7 +103,7 @@ class Walk(Node):
         end = self.end.to(arithmetic).data
         head = []
         # With no start mass in a forbidden state, step 0 is like any other.
-        irregular = self.settled if self.until or self.breaks or vector[~self.allowed].astype(bool).any() else 0
+        irregular = self.settled if self.until or self.breaks or (support(vector) & ~self.allowed).any() else 0
         for step in range(int(min(irregular, most))):
             if arithmetic is not FLOAT:
                 budget.checkpoint()

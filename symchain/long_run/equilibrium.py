@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
+from symchain.arithmetic.lumping import lumping
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.sparse import Element, support
+from symchain.arithmetic.systems.components import Parts
 from symchain.arithmetic.systems.elimination import TooMuchFill
 from symchain.errors import NoValueError, warn
 from symchain.long_run import structure
@@ -89,19 +91,25 @@ def total(
 
     The discount comes as the factor and 1 less it, which a subtraction would lose.
     """
-    arithmetic, inner = matrix.arithmetic, matrix.keep_rows(going)
-    relevant = inner.linking(start, weights)
-    leak = arithmetic.indicator(~going)
+    arithmetic = matrix.arithmetic
+    later = arithmetic.masked(start, going)
+    at_once = arithmetic.dot(arithmetic.masked(start, ~going), weights)
+    if arithmetic is not FLOAT and (merged := lumping(matrix, later, going, weights)):
+        matrix, later = merged.matrix, merged.gathered(arithmetic, later)
+        weights, going = weights[merged.firsts], going[merged.firsts]
+    counted, leak = support(weights), None
     if discount is not None and discount[1]:
-        inner = inner.replace(arithmetic, inner.data * discount[0])
+        matrix, leak = matrix.replace(arithmetic, matrix.data * discount[0]), arithmetic.zeros(matrix.size)
         leak[going] = discount[1]
-    else:
-        endless = relevant & going & structure.recurrent(inner) & support(weights)
-        signs = {arithmetic.sign(weight) for weight in weights[endless]}
+    parts = Parts.reached_from(matrix, support(later), going, counted)
+    if leak is None:
+        signs = {arithmetic.sign(weight) for weight in weights[parts.recurrent & going & counted]}
         if signs in ({1}, {-1}):
             raise Unbounded(signs.pop() or 0)
         if signs:
             raise NoValueError(
                 "Amounts of mixed or unknown sign accrue for ever, so there is no total. Give a discount or a horizon."
             )
-    return inner.solve_weighted(relevant, weights, start, leak)
+    if (counted & ~going).any():
+        weights = weights + matrix.apply(arithmetic.masked(weights, ~going))
+    return at_once + matrix.solve_weighted(parts.leading & going, weights, later, leak, parts)

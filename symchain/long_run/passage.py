@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from symchain.arithmetic.floating import FLOAT
+from symchain.arithmetic.lumping import lumping
 from symchain.arithmetic.matrix import Matrix
 from symchain.arithmetic.sparse import Element, support
+from symchain.arithmetic.systems.components import Parts
 from symchain.errors import NoValueError
 
 
@@ -26,14 +28,45 @@ class Passage:
         self.arithmetic = matrix.arithmetic
         self.continuous = continuous
         self.free = ~(target | taboo)
-        self.early = self.arithmetic.masked(start, self.free)
-        self.late = matrix.times(self.arithmetic.masked(start, ~self.free))
-        self.entry = self.early + self.late
-        self.target = target
-        inner = matrix.keep_rows(self.free)
-        visited = inner.reachable(support(self.entry))
-        self.live = visited & self.free & inner.reachable(target, backward=True)
-        self.certain = not (visited & ~self.live & ~target).any()
+        self.start, self.target, self.taboo = start, target, taboo
+
+    def lumped(self) -> Passage:
+        """One with the same probability and moments, on fewer states where that pays."""
+        found = lumping(self.matrix, self.start, self.free, self.target) if self.arithmetic is not FLOAT else None
+        if found is None:
+            return self
+        masks = self.target[found.firsts], self.taboo[found.firsts]
+        return Passage(found.matrix, found.gathered(self.arithmetic, self.start), *masks, self.continuous)
+
+    @cached_property
+    def early(self) -> np.ndarray:
+        return self.arithmetic.masked(self.start, self.free)
+
+    @cached_property
+    def late(self) -> np.ndarray:
+        return self.matrix.times(self.arithmetic.masked(self.start, ~self.free))
+
+    @cached_property
+    def entry(self) -> np.ndarray:
+        return self.early + self.late if (support(self.start) & ~self.free).any() else self.start
+
+    @cached_property
+    def _parts(self) -> Parts:
+        return Parts.reached_from(self.matrix, support(self.entry), self.free, self.target)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        return self._parts.leading & self.free
+
+    @cached_property
+    def certain(self) -> bool:
+        return not (self._parts.reached & ~self._parts.leading).any()
+
+    def _solved(self, vector: np.ndarray) -> np.ndarray:
+        return self.matrix.solve_within(self.live, vector, parts=self._parts)
+
+    def _from_entry(self, vector: np.ndarray) -> Element:
+        return self.matrix.solve_weighted(self.live, vector, self.entry, parts=self._parts)
 
     @cached_property
     def arrival(self) -> np.ndarray:
@@ -41,12 +74,12 @@ class Passage:
         if self.certain:
             return self.arithmetic.indicator(self.live | self.target)
         arrived = self.arithmetic.indicator(self.target)
-        return self.matrix.solve_within(self.live, self.matrix.apply(arrived)) + arrived
+        return self._solved(self.matrix.apply(arrived)) + arrived
 
     @cached_property
     def time(self) -> np.ndarray:
         """g."""
-        return self.matrix.solve_within(self.live, self.arrival)
+        return self._solved(self.arrival)
 
     @cached_property
     def probability(self) -> Element:
@@ -54,7 +87,7 @@ class Passage:
             return self.arithmetic.one
         if self.arithmetic.is_exact and "arrival" not in vars(self):  # one exact value costs far less than one a state
             arrived = self.arithmetic.indicator(self.target)
-            later = self.matrix.solve_weighted(self.live, self.matrix.apply(arrived), self.entry)
+            later = self._from_entry(self.matrix.apply(arrived))
             return later + self.arithmetic.dot(self.entry, arrived)
         value = self.arithmetic.dot(self.entry, self.arrival)
         return min(value, 1.0) if self.arithmetic is FLOAT else value
@@ -69,7 +102,7 @@ class Passage:
 
     def mean(self) -> Element:
         """The mean time, given arrival."""
-        spent = self.matrix.solve_weighted(self.live, self.arrival, self.entry)
+        spent = self._from_entry(self.arrival)
         return self._given_arrival(spent + self.arithmetic.dot(self.late, self.arrival))
 
     def gradients(self, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +122,7 @@ class Passage:
         """The variance of the time, given arrival."""
         h, g, dot = self.arrival, self.time, self.arithmetic.dot
         mean = self._given_arrival(dot(self.entry, g) + dot(self.late, h))
-        square = self.matrix.solve_weighted(self.live, g + g if self.continuous else g + g - h, self.entry)
+        square = self._from_entry(g + g if self.continuous else g + g - h)
         variance = self._given_arrival(square + dot(self.late, g + g + h)) - mean * mean
         if not self.arithmetic.is_exact and not self.continuous and variance < mean * mean / 100:
             return self._total_variance(mean)
@@ -102,4 +135,4 @@ class Passage:
         means[possible] = self.time[possible] / h[possible]
         spread = matrix.row_sums(matrix.data * h[matrix.cols] * (1 + means[matrix.cols] - means[matrix.rows]) ** 2)
         between = dot(self.early, h * (means - mean) ** 2) + dot(self.late, h * (1 + means - mean) ** 2)
-        return self._given_arrival(matrix.solve_weighted(self.live, spread, self.entry) + between)
+        return self._given_arrival(self._from_entry(spread) + between)

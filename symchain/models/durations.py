@@ -50,7 +50,7 @@ class InTime(Questions[TimeCurve]):
         rates, vector = process.rates, process.start.data
         arrives, forbidden = (np.pad(mask, (0, len(vector) - len(mask))) for mask in masks)
         if not self.inner.breaks:
-            return Passage(rates, vector, arrives, forbidden, continuous=True)
+            return Passage(rates, vector, arrives, forbidden, continuous=True).lumped()
 
         def transition(piece: Matrix, span: Fraction) -> np.ndarray:
             units = (Vector(RATIONAL, RATIONAL.indicator(np.arange(piece.size) == i)) for i in range(piece.size))

@@ -261,7 +261,7 @@ class Questions(Process, Generic[AnyCurve]):
 
     def _passage(self, start: Start, target: StateSet, taboo: StateSet) -> Passage | StagedPassage:
         masks = self.inner.states.target(target), self.inner.states.taboo(taboo)
-        return Passage(*self.inner.with_start(start), self.inner.spread(masks[0]), self.inner.spread(masks[1]))
+        return Passage(*self.inner.with_start(start), self.inner.spread(masks[0]), self.inner.spread(masks[1])).lumped()
 
     def hitting_probability(self, start: Start, target: StateSet, taboo: StateSet = ()) -> Value:
         """The probability of ever reaching the target before a taboo state; from inside the target, of returning.

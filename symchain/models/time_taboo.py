@@ -75,8 +75,15 @@ class TimeQuestion:
         copied = np.flatnonzero(stop & support(vector))
         place = np.arange(size)
         place[copied] = size + np.arange(len(copied))
-        kept = (piece.keep_rows(~stop | (place >= size)) for piece in blocks(self.model.entries.to(field), size))
-        rates = stacked([Matrix.of(field, size + len(copied), place[part.rows], part.cols, part.data) for part in kept])
+        entries = self.model.entries.to(field)
+
+        def stopping() -> Matrix:
+            kept = [piece.keep_rows(~stop | (place >= size)) for piece in blocks(entries, size)]
+            if len(copied):
+                kept = [Matrix.of(field, size + len(copied), place[x.rows], x.cols, x.data) for x in kept]
+            return stacked(kept)
+
+        rates = entries.remembered(("stopped", stop.tobytes(), copied.tobytes()), stopping)
         return Stopped(
             rates,
             self.model.breaks,

@@ -157,8 +157,9 @@ class Series:
         z, field = self.z, self.field
         match node:
             case Walk():
-                head, matrix, vector, end = node.unroll(arithmetic_of(node))
-                return self.join(head) + z ** len(head) * self.resolvent(matrix.keep_rows(node.allowed), vector, end)
+                walk = node.lumped()
+                head, matrix, vector, end = walk.unroll(arithmetic_of(node))
+                return self.join(head) + z ** len(head) * self.resolvent(matrix.keep_rows(walk.allowed), vector, end)
             case Watched():
                 raise node.refusal()
             case Constant():

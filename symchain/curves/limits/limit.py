@@ -66,6 +66,7 @@ def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Ele
             except Unbounded as endless:
                 raise unbounded(arithmetic, divisor, endless.sign) from None
         case Walk(stochastic=True):
+            node = node if arithmetic is FLOAT else node.lumped()
             head, matrix, vector, end = node.unroll(arithmetic)
             for _ in range(first - len(head)):
                 vector = matrix.times(arithmetic.masked(vector, node.allowed))
@@ -76,6 +77,7 @@ def _structural_total(node: Node, arithmetic: Arithmetic, first: int = 0) -> Ele
 
 
 def _walk_limit(node: Walk, arithmetic: Arithmetic) -> Element:
+    node = node if arithmetic is FLOAT else node.lumped()
     _, matrix, vector, end = node.unroll(arithmetic)
     inner = matrix.keep_rows(node.allowed)
     lasting = inner.linking(vector, end) & node.allowed & structure.recurrent(inner)
