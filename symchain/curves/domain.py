@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from flint import fmpq
 
 from symchain.aliases import Expr, Symbol
 from symchain.arithmetic.entries import scalar, vector_of
 from symchain.arithmetic.functions.enclosures import enclose, interval_sign
 from symchain.arithmetic.matrix import Vector
+from symchain.arithmetic.sparse import distinct
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.rational_function import RationalFunction, evaluate
 from symchain.curves.box import Box
@@ -95,7 +97,7 @@ class Domain:
         parts = [entries for node in descendants(self.tree.node) for entries in node.entries]
         parts += [source.entries for source in with_parents(self.tree.sources)]
         symbolic = {id(part): part for part in parts if part.arithmetic.parameters}
-        return [element for part in symbolic.values() for element in part.data]
+        return [element for part in symbolic.values() for element in distinct(part.data)[0]]
 
     @cached_property
     def generators(self) -> list[Expr]:
@@ -128,11 +130,9 @@ class Domain:
                 found.append(Margin(argument.data[0], f"the argument of {brief(function)}", always))
         for source in with_parents(self.tree.sources):
             if source.entries.arithmetic.parameters:
-                firsts: dict[RationalFunction, int] = {}
-                for index, entry in enumerate(source.entries.data):
-                    if not entry.is_rational():
-                        firsts.setdefault(entry, index)
-                found += [Margin(entry, source.place(index)) for entry, index in firsts.items()]
+                entries, which = distinct(source.entries.data)
+                firsts = np.unique(which, return_index=True)[1].tolist()
+                found += [Margin(x, source.place(first)) for x, first in zip(entries, firsts) if not x.is_rational()]
         return found
 
     @cached_property

@@ -22,6 +22,7 @@ from symchain.arithmetic.sparse import support
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves import recurrences as nodes
+from symchain.curves.bounds.lifting import Lifting
 from symchain.curves.bounds.taylor import EPS, TINY, Operator, Taylor
 from symchain.curves.bounds.validity import require_valid
 from symchain.curves.box import Box
@@ -34,6 +35,7 @@ from symchain.errors import NoValueError, SymchainError, listing
 from symchain.findings import substituting, worded
 
 _CELLS = 150_000  # entries times boxes, which then stay in cache
+_FEWEST_LIFTED = 50  # states
 
 
 def _number(value: fmpq) -> float:
@@ -89,7 +91,8 @@ class Enclosure:
             tree = tree.substituted(Substitution(fixed, self.names))
             require_real(tree)
         self._sources = tree.sources
-        self._root = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
+        self._whole = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
+        self._root = nodes.rewrite(self._whole, lambda node: node.lumped() if isinstance(node, Walk) else node)
         self._step = None if step == math.inf else budget.step_number(step, "The step")
         self._tables = functools.cache(self._tables_of)
         self._formula = functools.cache(lambda node: scalar(limit_of(node, nodes.arithmetic_of(node))))
@@ -99,6 +102,13 @@ class Enclosure:
         )
         self._width = max(8, _CELLS // max(work, 1))
         self._require_valid(Domain(tree), box)
+
+    def lifting(self) -> Lifting | None:
+        """For a small chain a solve for each box is as quick, and closes in sooner."""
+        is_large = any(isinstance(x, Walk) and x.size >= _FEWEST_LIFTED for x in nodes.descendants(self._whole))
+        if self._step is not None or not is_large:
+            return None
+        return Lifting.of(self._root, {name: self.ends[name] for name in self.names})
 
     def point(self, unit: np.ndarray) -> dict[str, Fraction]:
         sides = ([Fraction(int(x.p), int(x.q)) for x in self.ends[name]] for name in self.names)

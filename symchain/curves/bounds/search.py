@@ -13,6 +13,7 @@ from symchain import budget
 from symchain.aliases import Entry, Ranges
 from symchain.arithmetic.entries import scalar
 from symchain.curves.bounds.enclosing import Enclosure
+from symchain.curves.bounds.lifting import Lifting
 from symchain.curves.extent import Extent
 from symchain.curves.tree import Tree
 from symchain.display.table import Printable, Table
@@ -20,6 +21,7 @@ from symchain.errors import LimitError, SymchainError
 
 _FINEST = 2.0**-44
 _FEW = 12
+_MOST_LIFTED, _FINEST_LIFTED = 128, 2.0**-24
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,18 +96,44 @@ class _Search:
             tried.append(np.where(suspects <= radius, 0, np.where(suspects >= 1 - radius, 1, suspects)))
         return np.hstack(tried)
 
-    def _attain(self, trials: np.ndarray) -> None:
-        low, high, _ = self.enclose(trials, 0 * trials)
-        if (valueless := np.isinf(high - low)).any():  # every box around such a point has no bound either
-            raise self.enclose.no_bound(trials[:, valueless.argmax()])
+    def _note(self, trials: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         for side, values in enumerate((high, -low)):
             if values[best := values.argmin()] < self.attained[side]:
                 self.attained[side], self.points[side] = values[best], trials[:, best]
                 self.allowed[side] = self.tolerance * (abs(values[best]) if self.relative else 1)
                 if self.relative and low[best] <= 0 <= high[best]:  # of zero, rounding is all that can be asked
                     self.allowed[side] = 1_000 * (high - low)[best]
+
+    def _attain(self, trials: np.ndarray) -> None:
+        low, high, _ = self.enclose(trials, 0 * trials)
+        if (valueless := np.isinf(high - low)).any():  # every box around such a point has no bound either
+            raise self.enclose.no_bound(trials[:, valueless.argmax()])
+        self._note(trials, low, high)
         if 100 * self.allowed.max() < (high - low).min():  # rounding alone is too much, and no cut helps
             raise self.enclose.no_bound(trials[:, 0])
+
+    def _settle(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Take in the boxes that cannot beat what is attained, and say which stay open."""
+        floors = np.maximum([low, -high], self.least[:, None])
+        is_open: np.ndarray = np.isinf(high - low) | ~(floors >= (self.attained - self.allowed)[:, None]).all(axis=0)
+        self.settled = np.minimum(self.settled, floors[:, ~is_open].min(axis=1, initial=np.inf))
+        return is_open
+
+    def lift(self, lifting: Lifting) -> None:
+        """Lifting is cheap, but its bounds close in only as fast as the boxes shrink. It goes on while few are open."""
+        self.least[0] = max(self.least[0], 0)  # it adds up nothing negative
+        while 0 < self.centres.shape[1] <= _MOST_LIFTED and self.radius.max() > _FINEST_LIFTED:
+            budget.checkpoint()
+            low, high = lifting.over(self.centres, self.radius)
+            if np.isinf(high).any():
+                return
+            promising = self.centres[:, list({low.argmin(), high.argmax()})]
+            corners = promising[:, :, None] + (self.radius[:, None] * lifting.corners)[:, None]
+            trials = np.hstack([corners.reshape(len(corners), -1), promising])
+            if np.isinf((values := lifting.at(trials))[1]).any():
+                return
+            self._note(trials, *values)
+            self.centres, self.radius = halved(self.centres[:, self._settle(low, high)], self.radius)
 
     def refine(self) -> None:
         while self.radius.any() and self.centres.shape[1] < 2 * _FEW:
@@ -115,9 +143,7 @@ class _Search:
         low, high, terms = self.enclose(centres, np.broadcast_to(radius[:, None], centres.shape))
         unbounded = np.isinf(high - low)
         self._attain(self._trials(terms, unbounded))
-        floors = np.maximum([low, -high], self.least[:, None])
-        is_open = unbounded | ~(floors >= (self.attained - self.allowed)[:, None]).all(axis=0)
-        self.settled = np.minimum(self.settled, floors[:, ~is_open].min(axis=1, initial=np.inf))
+        is_open = self._settle(low, high)
         if is_open.any() and (radius.max() < _FINEST or (unbounded.sum() > 4_000 and radius.max() < 1e-3)):
             raise self.enclose.no_bound(centres[:, (unbounded if unbounded.any() else is_open).argmax()])
         self.centres, self.radius = halved(centres[:, is_open], radius)
@@ -128,6 +154,8 @@ def bounds(tree: Tree, name: str, step: float, where: Ranges, tolerance: Entry, 
     with budget.timed():
         search = _Search(enclose := Enclosure(tree, step, where), tree.extent, allowed, relative)
         try:
+            if (lifting := enclose.lifting()) is not None:
+                search.lift(lifting)
             while search.centres.size:
                 search.refine()
         except LimitError as error:
