@@ -36,6 +36,8 @@ def discount_factor(factor: Entry, rate: Entry | None, unit: str) -> Distributio
             warn(f"discount_rate={rate} is {100 * size:g}% a {unit}. For {rate}%, divide it by 100.")
         parts = arithmetic.pack([arithmetic.one, value]) / arithmetic.pack([arithmetic.one + value] * 2)
         return Distribution(States(["factor", "loss"]), Vector(arithmetic, parts), "discount")
+    if type(factor) is int and factor == 1:
+        return Distribution.read(States(["factor", "loss"]), "factor", "discount")
     shares = Distribution.read(States(["factor", "loss"]), {"factor": factor, "loss": ...}, "discount")
     if 0 < (shares.inner.entries.arithmetic.approximate(shares.inner.entries.data[0]) or 0) < _SMALLEST_USUAL_FACTOR:
         warn(

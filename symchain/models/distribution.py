@@ -12,6 +12,8 @@ from symchain.arithmetic.entries import read, vector_of
 from symchain.arithmetic.floating import FLOAT
 from symchain.arithmetic.matrix import Vector
 from symchain.arithmetic.probabilities import check_range, differs, remainder, settled, show
+from symchain.arithmetic.rational import RATIONAL
+from symchain.arithmetic.sparse import support
 from symchain.arithmetic.substitution import Substitution
 from symchain.display.escaping import plot_text
 from symchain.display.lines import axes, finish
@@ -39,7 +41,7 @@ class Shares:
         return Shares(self.states, vector, self.name)
 
     def describe(self) -> str:
-        mask = self.entries.data.astype(bool)
+        mask = support(self.entries.data)
         return self.states.describe(mask) if mask.sum() == 1 else f"the {self.name} distribution"
 
 
@@ -70,8 +72,9 @@ class Distribution(Printable, Mapping[Label, Value]):
         if not hasattr(given, "items"):
             if given not in states and isinstance(given, list | set | np.ndarray):
                 raise SymchainError(f"The {name} is one state, or a mapping from state to probability; got {given!r}.")
-            states.position(given, f"{name} state")
-            given = {given: 1}
+            certain = RATIONAL.zeros(len(states))
+            certain[states.position(given, f"{name} state")] = RATIONAL.one
+            return cls(states, Vector(RATIONAL, certain), name)
         given = dict(given.items())
         rest = [label for label, value in given.items() if value is ...]
         if len(rest) > 1:

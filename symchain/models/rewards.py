@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -112,12 +113,29 @@ def _places(chain: Transitions, keys: Sequence[Label]) -> dict[Label, np.ndarray
     states, found = chain.states, dict[Label, np.ndarray | tuple[np.ndarray, np.ndarray]]()
     for key in keys:
         if key in states or key in states.tunnels or not (isinstance(key, tuple) and len(key) == 2):
-            found[key] = states.mask([key])
+            found[key] = states.places(states.members([key]))
         else:
-            found[key] = states.mask([key[0]]), states.mask([key[1]])
+            found[key] = states.places(states.members([key[0]])), states.places(states.members([key[1]]))
             if chain.continuous and key[0] == key[1]:
                 raise SymchainError(f"In continuous time {key!r} is no move. Give the reward to the state instead.")
-    return dict(sorted(found.items(), key=lambda item: -int(np.sum(item[1]))))
+    sizes = {key: sum(map(len, place)) if isinstance(place, tuple) else len(place) for key, place in found.items()}
+    return {key: found[key] for key in sorted(found, key=sizes.__getitem__, reverse=True)}
+
+
+def _steady(chain: Transitions, rewards: ByLabel[Amount]) -> Vector | None:
+    """The quick way for states that each have a plain amount. None if the rewards are more than that."""
+    amounts, states = list(rewards.values()), chain.states
+    if chain.columns.names or set(map(type, amounts)) not in ({int}, {float}, {str}, {Fraction}):
+        return None
+    try:
+        places = np.fromiter(map(states.positions.__getitem__, rewards), np.int64, len(amounts))
+        numbers = {amount: k for k, amount in enumerate(dict.fromkeys(amounts), 1)}
+        found = vector_of([RATIONAL.zero, *(_by_moment(chain, amount, "")[0] for amount in numbers)])
+    except (KeyError, SymchainError):  # the other way says which reward is at fault
+        return None
+    which = np.zeros(len(states), dtype=np.int64)
+    which[places] = np.fromiter(map(numbers.__getitem__, amounts), np.int64, len(amounts)) if len(numbers) > 1 else 1
+    return Vector(found.arithmetic, found.data[which])
 
 
 @dataclass(frozen=True)
@@ -137,6 +155,8 @@ class Rewards:
             raise SymchainError(
                 'Give the rewards as a mapping from state to amount, such as {"well": 1, "ill": "0.6"}.'
             )
+        if (steady := _steady(chain, rewards)) is not None:
+            return cls(chain, steady, None)
         steps = {key: _by_moment(chain, amount, f"The reward of {key!r}") for key, amount in rewards.items()}
         places, size = _places(chain, list(rewards)), len(chain.states)
         has_moves = any(isinstance(place, tuple) for place in places.values())
@@ -154,7 +174,7 @@ class Rewards:
         for key, place in places.items():
             by_piece = firsts[key] + piece_at(list(steps[key]), np.array(chain.moments))
             if isinstance(place, tuple):
-                made = place[0][origin] & place[1][end] & (~taboo[origin] | (piece == 0))
+                made = np.isin(origin, place[0]) & np.isin(end, place[1]) & (~taboo[origin] | (piece == 0))
                 on_moves[made] = by_piece[piece[made]]
             else:
                 in_states[:, place] = by_piece[:, None]

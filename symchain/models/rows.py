@@ -34,21 +34,28 @@ class Entered(NamedTuple):
 
 
 def _from_entries(states: States, entries: Iterable[tuple[int, int, Share]]) -> Entered:
-    rows, cols, values, rest = [], [], [], {}
+    """Each distinct text or number is read once."""
+    rows, cols, which, rest = [], [], [], {}
+    values: list[Element] = []
+    seen: dict[type, dict[Share, int]] = {str: {}, float: {}, int: {}}
     for i, j, value in entries:
         if value is ...:
             if i in rest:
                 raise SymchainError(f"Row {states.labels[i]!r} has ... more than once. Only one can take what remains.")
             rest[i] = j
             continue
-        try:
-            values.append(read(value))
-        except SymchainError as error:
-            raise type(error)(f"The entry from {states.labels[i]!r} to {states.labels[j]!r}: {error}") from None
+        known = seen.get(type(value))
+        place = len(values) if known is None else known.setdefault(value, len(values))
+        if place == len(values):
+            try:
+                values.append(read(value))
+            except SymchainError as error:
+                raise type(error)(f"The entry from {states.labels[i]!r} to {states.labels[j]!r}: {error}") from None
         rows.append(i)
         cols.append(j)
+        which.append(place)
     vector = vector_of(values)
-    matrix = Matrix.of(vector.arithmetic, len(states), rows, cols, vector.data)
+    matrix = Matrix.of(vector.arithmetic, len(states), rows, cols, vector.data[np.array(which, dtype=np.int64)])
     return Entered(
         states, matrix, rest, FLOAT if vector.arithmetic.parameters and any(map(has_floats, values)) else RATIONAL
     )

@@ -161,18 +161,17 @@ class InSteps(Questions[Curve]):
         shares = discount.to(field).data if discount else None
         factor = field.one if shares is None else shares[0]
         amounts = chain.spread(rewards.in_states.to(field).data)
-        moves = (
-            field.zeros(matrix.size)
-            if rewards.on_moves is None
-            else chain.spread(rewards.on_moves.to(field).data) * factor
-        )
+        now, each = field.dot(vector, amounts) * field.convert(read(first)), amounts
+        if rewards.on_moves is not None:
+            moves = chain.spread(rewards.on_moves.to(field).data) * factor
+            now, each = now + field.dot(vector, moves), amounts + moves
         going = chain.spread(~chain.states.taboo(taboo))
         with budget.timed():
             try:
-                later = equilibrium.total(matrix, matrix.times(vector), amounts + moves, going, shares)
+                later = equilibrium.total(matrix, matrix.times(vector), each, going, shares)
             except equilibrium.Unbounded as growth:
                 return growth.sign * field.infinity()
-            return field.public(later * factor + field.dot(vector, amounts * field.convert(read(first)) + moves))
+            return field.public(later * factor + now)
 
     def _counting(self, target: StateSet) -> Rewards:
         return Rewards(self.inner, Vector(RATIONAL, RATIONAL.indicator(self.inner.states.target(target))), None)

@@ -183,6 +183,8 @@ class Transitions:
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """A value for each state, or for each piece and state, as one for each state of `flat`."""
+        if not self.breaks and len(values) == len(self.states):
+            return values
         by_piece = values.reshape(-1, len(self.states))
         layers = piece_at(self.breaks, np.arange(max(self.breaks, default=0) + 1))
         return by_piece[layers * (len(by_piece) > 1)].ravel()

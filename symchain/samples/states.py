@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -144,9 +144,15 @@ class States:
             return given
         return [x for label in given for x in (self.tunnels[label] if self.is_tunnel(label) else [label])]
 
+    def places(self, labels: Collection[Label], role: str = "state") -> np.ndarray:
+        try:
+            return np.fromiter(map(self.positions.__getitem__, labels), np.int64, len(labels))
+        except (KeyError, TypeError):
+            return np.array([self.position(label, role) for label in labels], dtype=np.int64)
+
     def mask(self, states: StateSet, role: str = "state") -> np.ndarray:
         mask = np.zeros(len(self), dtype=bool)
-        mask[[self.position(label, role) for label in self.members(states)]] = True
+        mask[self.places(self.members(states), role)] = True
         return mask
 
     def target(self, states: StateSet) -> np.ndarray:
