@@ -29,7 +29,7 @@ def peak_megabytes():
     )
 
 
-def _forget():
+def forget():
     """No result may be remembered from the run before. Imported and compiled code stays, for everyone alike."""
     if "sympy" in sys.modules:
         sys.modules["sympy"].core.cache.clear_cache()
@@ -43,7 +43,7 @@ def _time_here(function, make, size, summarize):
     try:
         while len(times) < 200 and sum(times[1:]) < 2 and sum(times) < 20:
             answer = None
-            _forget()
+            forget()
             started = time.perf_counter()
             answer = function(work)
             times.append(time.perf_counter() - started)
