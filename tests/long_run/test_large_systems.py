@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy
-from scipy.sparse import diags_array
+from scipy.sparse import diags_array, kronsum
 
 import symchain as sc
 from symchain.arithmetic.systems import certified
@@ -52,3 +52,12 @@ def test_the_gamblers_ruin_in_symbols_on_1000_states():
     p, q = sympy.symbols("p q")
     found = ruin(1000, p, q).hitting_probability(500, 1000)
     assert found == p**500 / (p**500 + q**500)
+
+
+def test_a_walk_in_three_dimensions_is_iterated_and_proved():
+    """Only the first coordinate decides, so it is the gambler's walk at a third of the pace."""
+    line = diags_array([np.ones(19)] * 2, offsets=[-1, 1])
+    moves, first = kronsum(kronsum(line, line), line).tocsr(), np.arange(8000) // 400
+    leak = 1.0 * np.isin(first, [0, 19])
+    found = certified.solve(moves, leak, np.ones(8000), False, iterated=True)
+    assert found == pytest.approx((first + 1) * (20 - first) / 2, rel=1e-12)

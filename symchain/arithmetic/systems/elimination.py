@@ -88,7 +88,11 @@ def _solve_large(matrix: Sparse, leak: np.ndarray, vector: np.ndarray, left: boo
     if not left and (found := iteration.solve(matrix, leak, vector, is_patient=False)) is not None:
         return found
     moves = matrix.sparse()
-    if certified.band_width(moves) ** 2 > _MOST_FILL:
+    fill = certified.band_width(moves) ** 2
+    is_solid = matrix.size > 3 * _SMALL and fill > 4 * matrix.size  # as in three dimensions, and not in two
+    if is_solid and (found := certified.solve(moves, leak, vector, left, iterated=True)) is not None:
+        return found
+    if fill > _MOST_FILL:
         found = None if left else iteration.solve(matrix, leak, vector, is_patient=True)
     else:
         found = certified.solve(moves, leak, vector, left) if matrix.size > _SMALL else None
