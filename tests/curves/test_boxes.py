@@ -151,3 +151,12 @@ def values(function, points):
             yield function(point)
         except ArithmeticError:
             continue
+
+
+def test_discounted_amounts_of_both_signs_on_a_long_chain():
+    chain = sc.Chain({i: {i + 1: "p", i - 1: "1 - p"} for i in range(1, 60)} | {0: {0: 1}, 60: {60: 1}})
+    amounts = {1: 1, 3: -1}
+    found = chain.reward(2, amounts, "9/10").cumulative().bounds(math.inf, {"p": ("1/5", "1/2")}, "1e-4")
+    most, least = (chain.subs({"p": p}).expected_reward(2, amounts, "9/10") for p in ("1/5", "1/2"))
+    assert 0 <= least - found.lower <= 1e-4
+    assert 0 <= found.upper - most <= 1e-4

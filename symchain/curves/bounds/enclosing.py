@@ -264,9 +264,13 @@ class Enclosure:
         return parts[0] * (parts[1] ** -1 if isinstance(node, nodes.Quotient) else parts[1])
 
     def _long_run(self, node: Node, summed: bool) -> Taylor | None:
-        """A walk's sum from step 1 on, or its limit; None unless its paths end, or are absorbed."""
-        if not isinstance(node, Walk) or not node.stochastic:
+        """A walk's sum from step 1 on, or its limit; None unless its paths end, are absorbed or are discounted."""
+        if not isinstance(node, Walk):
             return None
+        if not node.stochastic:  # its sum is bounded only where the fixed point's proof shows that it converges
+            is_plain = summed and not (node.breaks or node.until)
+            found = self._onward(node, self._entries(node.start), support(node.start.data), True) if is_plain else None
+            return found if found is not None and np.isfinite(found.error).any() else None
         if not (node.breaks or node.until):
             return self._onward(node, self._entries(node.start), support(node.start.data), summed)
         head, vector = self._stepped(node, node.settled + 1)
@@ -281,7 +285,7 @@ class Enclosure:
         if not summed:
             counted = going & ~np.isin(np.arange(node.size), matrix.off_diagonal().rows)
             going &= ~counted
-        if not _transient(matrix.keep_rows(going), kept, going):
+        if node.stochastic and not _transient(matrix.keep_rows(going), kept, going):
             return None
         entries, side = self._entries(matrix), self._entries(node.end).masked(counted & kept)
         total = self._operator(node, entries, (going & kept)[matrix.rows] & kept[matrix.cols]).fixed_point(side)
