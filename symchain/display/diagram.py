@@ -8,6 +8,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -106,6 +107,16 @@ def _weight(value: Value) -> float | None:
     return None if isinstance(value, str) or getattr(value, "free_symbols", None) else float(value)
 
 
+def _edge_text(value: Value) -> str:
+    """With three digits for each number, in a formula too."""
+    if _weight(value) is not None:
+        return f"{float(value):.3g}"
+    if hasattr(value, "atoms"):
+        numbers = [x for x in value.atoms() if x.is_Float or (x.is_Rational and max(abs(x.p), x.q) > 999)]
+        value = value.xreplace({x: x.evalf(3) for x in numbers})
+    return textwrap.fill(brief(value), 24)
+
+
 def arrange(states: Sequence[State], edges: Sequence[tuple[int, int, Value]]) -> Layout:
     if len(states) > MOST_STATES:
         raise LimitError(
@@ -113,7 +124,7 @@ def arrange(states: Sequence[State], edges: Sequence[tuple[int, int, Value]]) ->
         )
     names = [textwrap.fill(str(state), 18) or " " for state in states]
     halves = np.array([np.maximum(_half_size(name, _STATE_POINTS) + 0.06, [0.2, 0]) for name in names])
-    texts = [(i, j, textwrap.fill(brief(x), 24) if _weight(x) is None else f"{float(x):.3g}") for i, j, x in edges]
+    texts = [(i, j, _edge_text(x)) for i, j, x in edges]
     pairs = {(i, j) for i, j, _ in edges}
     labelled = len(edges) <= _MOST_LABELLED
     for gap in (1.0, 1.4, 1.9, 0.5) if labelled else (0.8 if len(states) < 12 else 0.24,):
@@ -135,15 +146,17 @@ def draw_diagram(
     edges: Sequence[tuple[int, int, Value]],
     target: np.ndarray,
     taboo: np.ndarray,
+    colours: Sequence[str] = (),
 ) -> Axes:
-    """Axes that are alone in their figure resize it to fit."""
+    """Axes that are alone in their figure resize it to fit. With the states' `colours`, outlines alone show roles."""
+    from matplotlib.colors import to_hex, to_rgb
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
     from matplotlib.patches import FancyBboxPatch, Patch, Polygon
 
     layout, ax = arrange(states, edges), axes(ax)
     low, high = layout.bounds()
-    widening = np.array([max(4.6 - (high - low)[0], 0) / 2, 0])
+    widening = np.array([max(3.6 - (high - low)[0], 0) / 2, 0])
     low, high = low - widening, high + widening
     figure: Figure = ax.figure.figure
     if len(figure.axes) == 1:
@@ -169,16 +182,16 @@ def draw_diagram(
             )
         )
     roles = [" and ".join(["target"] * bool(a) + ["taboo"] * bool(b)) for a, b in zip(target, taboo)]
-    style = {
+    style: dict[str, dict[str, Any]] = {
         role: {
-            "facecolor": fill,
             "edgecolor": "#222",
             "linestyle": "--" if "taboo" in role else "-",
             "linewidth": (2 if "target" in role else 1) * scale,
         }
-        for role, fill in _FILLS.items()
+        for role in _FILLS
     }
-    for name, centre, half, role in zip(layout.names, layout.centres, layout.halves, roles):
+    fills = [to_hex(0.65 + 0.35 * np.array(to_rgb(x))) for x in colours] or [_FILLS[role] for role in roles]
+    for name, centre, half, role, fill in zip(layout.names, layout.centres, layout.halves, roles, fills):
         ax.add_patch(
             FancyBboxPatch(
                 tuple(centre - half),
@@ -186,6 +199,7 @@ def draw_diagram(
                 2 * half[1],
                 boxstyle="round,pad=0,rounding_size=0.07",
                 zorder=3,
+                facecolor=fill,
                 **style[role],
             )
         )
@@ -204,7 +218,11 @@ def draw_diagram(
             bbox=backing,
             zorder=4,
         )
-    keys: list[Patch | Line2D] = [Patch(label=role, **style[role]) for role in _FILLS if role and role in roles]
+    keys: list[Patch | Line2D] = [
+        Patch(label=role, facecolor="white" if colours else fill, **style[role])
+        for role, fill in _FILLS.items()
+        if role and role in roles
+    ]
     if not layout.labels and any(weights):
         keys += ax.plot([], [], color="#55606e", label="thicker is more likely")
     if keys:

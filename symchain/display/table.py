@@ -26,6 +26,10 @@ class Typeset(str):
     """A cell that is mathematics already, in LaTeX."""
 
 
+class Numeral(str):
+    """A number that has been written out already, and is aligned as numbers are."""
+
+
 def _is_sympy(cell: Cell) -> bool:
     return hasattr(cell, "free_symbols")
 
@@ -104,7 +108,8 @@ class Table:
         self.notes = tuple(notes)
 
     def _is_text(self, column: int) -> bool:
-        return any(isinstance(row[column], str | tuple) for row in self.rows)
+        cells = (row[column] for row in self.rows)
+        return any(isinstance(cell, str | tuple) and not isinstance(cell, Numeral) for cell in cells)
 
     def _shortened(self, most: int | None) -> Sequence[Sequence[Cell]]:
         if most is None or len(self.rows) <= most:

@@ -349,7 +349,7 @@ class Estimate(Printable):
         stairs = self.axis == "time" and not self.details.get("continuous")
         draw_line(ax := axes(ax), points.astype(float), value, (lower, upper), label, stairs)
         if at_risk and self.inner.at_risk is not None:
-            draw_at_risk(ax, self.inner.at_risk, (float(points[0]), float(points[-1])), self.axis == "step", label)
+            draw_at_risk(ax, self.inner.at_risk, (float(points[0]), float(points[-1])), self.axis == "step")
         return finish(ax, self.name, self.details.get("clock") or self.axis)
 
 
