@@ -22,6 +22,7 @@ from symchain.readers.offers import Offer, Question, question
 from symchain.readers.recognition import names
 from symchain.readers.recognition.guesses import comparable, event_like, has_repeats, precedes, with_guesses
 from symchain.readers.recognition.layouts import layout_of
+from symchain.readers.recognition.matching import matched_call
 from symchain.samples.event_times import EventTimes
 from symchain.tables.columns import column
 from symchain.tables.storage import plain_name
@@ -202,6 +203,9 @@ def read_or_offer(sheet: DataSheet, read: Callable[[DataSheet], Data], suits: Ca
     try:
         return read(with_guesses(sheet))
     except Unclear as error:
+        if (call := matched_call(sheet)) is not None:
+            found = f"{sheet.name} looks like matched sets of cases and controls, with no follow-up. For odds ratios:"
+            raise Question(found, f"  {call}") from None
         try:
             offers = [dataclasses.replace(offer, suits=suits(offer.layout)) for offer in suggestions(sheet)]
         except SymchainError:  # a column that was named is not there
