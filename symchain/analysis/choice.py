@@ -13,7 +13,7 @@ from symchain.analysis.likelihood import LikelihoodAnalysis
 from symchain.analysis.paths import PathAnalysis
 from symchain.analysis.protocol import Analysis
 from symchain.analysis.specification import Specification
-from symchain.errors import SymchainError
+from symchain.errors import Mend, SymchainError, mended
 from symchain.findings import flag, worded
 from symchain.inner import around
 from symchain.likelihood.segments import Data
@@ -101,7 +101,8 @@ def converted(
     else:
         remedy = f"If the file was misread, say what it is with {flag('layout')}."
     needed = " or ".join(dict.fromkeys(_WORDS[kind] for kind in wanted))
-    raise SymchainError(f"{name} holds {in_words(data)}, but this needs {needed}. {remedy}")
+    error = SymchainError(f"{name} holds {in_words(data)}, but this needs {needed}. {remedy}")
+    raise mended(error, Mend(instead="growth" if isinstance(data, Sequences) else "report"))
 
 
 def joined(parts: Sequence[Contents], specification: Specification, case: Case | None) -> Contents:

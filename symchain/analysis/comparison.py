@@ -28,6 +28,7 @@ from symchain.readers.anything import Contents
 from symchain.readers.square.counts import require_one_step
 from symchain.samples.cohort import People
 from symchain.samples.histories import Histories
+from symchain.samples.times import Timescale
 from symchain.samples.visits import Visits
 
 
@@ -56,6 +57,9 @@ def compare(groups: ByLabel[Contents], specification: Specification, request: Re
     weighted = any(isinstance(one, CountAnalysis) and one.counts.inner.weighted for one in cohorts.values())
     if observed and not (request.target and (request.method != "chain" or weighted)):
         verdict = chain_checks.homogeneity_verdict(data, Resampling(request.replicates, request.seed))
+        if not request.target and verdict.test is not None:
+            found = "follow different chains" if verdict.rejected else "do not clearly differ"
+            result.answer(f"The cohorts {found} ({wording.p_text(verdict.test.p_value, request.replicates)}).")
         chain_checks.tabulate(result, "Do the cohorts follow one chain?", [verdict])
     return result
 
@@ -76,17 +80,19 @@ def _curves(result: Result, cohorts: ByLabel[StepAnalysis], request: Request) ->
     last, (first, *others), title = request.last_step(sections.USUAL_HORIZON), curves, wording.share_reached(request)
     if request.method != "chain":
         last = min(last, *(int(curve.points.max()) for curve in estimates.values()))
-    opinions = [one.second_opinion(requests[name], result, last, f" of {name}") for name, one in cohorts.items()]
+    opinions = [one.second_opinion(requests[name], result, None) for name, one in cohorts.items()]
     if any(opinion is not None for opinion in opinions):
         with contextlib.suppress(SymchainError):  # a cohort has no life table
             _by_life_tables(result, cohorts, requests, last)
     if len(estimates) == len(curves):
         tables = {name: difference(estimates[name], estimates[first]).table(last) for name in others}
-        result.table(sections.differences(tables, first, f"{title}: differences, with 95% limits"))
+        result.table(table := sections.differences(tables, first, f"{title}: differences, with 95% limits"))
     else:
         gaps = {name: curves[name].to_numpy(last) - curves[first].to_numpy(last) for name in others}
         tables = {name: Table("", ["step", "value"], enumerate(gap.tolist())) for name, gap in gaps.items()}
-        result.table(sections.differences(tables, first, f"{title}: differences"))
+        result.table(table := sections.differences(tables, first, f"{title}: differences"))
+    if not any(finding.severity == "answer" for finding in result.findings):
+        sections.last_difference(result, table, request, Timescale("step"))
     result.figure(Curves(curves, title, last))
 
 

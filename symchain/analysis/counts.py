@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from symchain.aliases import State, StateSet
 from symchain.analysis import sections, wording
 from symchain.analysis.ordering import ordered
+from symchain.analysis.outlook import outlook
 from symchain.analysis.request import Request
 from symchain.analysis.result import Curves, Result
 from symchain.analysis.steps import StepAnalysis
@@ -22,6 +24,8 @@ from symchain.samples.paths import Paths
 from symchain.samples.times import Timescale
 
 CHAIN, LIFE_TABLE = "chain", "life table"
+_BASES = {"chain": "the chain", "life-table": "the life table", "stepwise": "a matrix for each step"}
+_NEARLY_ALL = 0.99  # a later step would say nothing
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,15 @@ class CountAnalysis(StepAnalysis):
         result = Result(model=lambda: fitted.chain)
         if request.periods is None:
             self.caution(request, result)
+        moves = int(self.counts.inner.table.sum())
+        likeliest = max((row for row in fitted.table().rows if row[0] != row[1]), key=lambda row: row[-4], default=None)
+        if likeliest is not None and request.periods is None and not self.counts.inner.weighted:
+            a, b, *_, value, _, lower, upper = likeliest
+            share = f"{wording.figures(value)} (95% limits {wording.figures(lower)} to {wording.figures(upper)})"
+            result.answer(f"In {moves:,} steps the likeliest move is {a} → {b}, with probability {share}.")
+        else:
+            kind = "One matrix" if request.periods is None else "A matrix for each period"
+            result.answer(f"{kind} is fitted to the moves among {len(self.states):,} states.")
         result.table(fitted.table())
         result.figure(fitted.plot)
         return result
@@ -101,16 +114,27 @@ class CountAnalysis(StepAnalysis):
     def absorption(self, request: Request) -> Result:
         request, result = request.about(self.states), Result()
         estimate, last = self.reached(request, result), request.last_step(sections.USUAL_HORIZON)
-        if request.method == "chain":
-            self.second_opinion(request, result, last)
-        else:
-            last = request.last_step(min(last, int(estimate.points.max())))
-            if median := wording.median_text(estimate, Timescale("step")):
-                result.answer(median.strip())
         estimate = estimate.with_level(request.level)
+        if request.method != "chain":
+            last = request.last_step(min(last, int(estimate.points.max())))
+        if (life_table := self.second_opinion(request, result, last)) is None:
+            share = wording.interval_text(estimate.at(last), level=request.level)
+            result.answer(f"By step {last:,}, {share} have reached {wording.route(request)}.")
+        if request.method != "chain" and (median := wording.median_text(estimate, Timescale("step"))):
+            result.note(median.strip())
         if request.band:
             estimate = estimate.band(last, request.seed)
-        result.table(estimate.table(last, at_risk=True))
+        table = estimate.table(last, at_risk=True)
+        if life_table is None:
+            result.table(table, wording.curve_title(request, _BASES[request.method]))
+        elif request.replicates or request.band or request.order > 1:  # these ask for the chain's own numbers
+            result.table(table, wording.curve_title(request, "the rejected chain"))
+        else:
+            trusted = life_table.with_level(request.level).table(min(last, int(life_table.points.max())))
+            rows = ((*row, own[1]) for row, own in zip(trusted.rows, table.rows))
+            title = wording.curve_title(request, _BASES["life-table"])
+            result.record(table)
+            result.exhibit(Table(title, [*trusted.columns, "rejected chain"], rows))
         result.figure(lambda ax: estimate.plot(ax, last, at_risk=True))
         return result
 
@@ -125,7 +149,9 @@ class CountAnalysis(StepAnalysis):
         fitted = describe_chain(result, counts, request)
         result.warn("Counts do not show whether a first-order chain fits, so that is assumed here.")
         if request.start is None:
-            remedy = Remedy("Give {} for the curves and the planning table.", "start")
+            result.heading("What the chain implies")
+            outlook(result, fitted.chain, request)
+            remedy = Remedy("Give {} for limits, and the planning table.", "start")
             result.outcome("Counts do not say where people start.", remedy)
             return result
         last = request.last_step(sections.USUAL_HORIZON)
@@ -146,7 +172,11 @@ class CountAnalysis(StepAnalysis):
 def describe_chain(result: Result, data: Paths | Counts, request: Request) -> Fit:
     fitted = Fit(data)
     ends = fitted.chain.absorbing_states()
+    sections.colour(result, fitted.chain)
     result.heading("The fitted chain")
+    result.paragraph(
+        "A Markov chain: the next state depends on the present one alone, with the same probabilities at every step."
+    )
     sections.diagram(result, fitted.chain, request.target or ends, request.taboo)
     result.table(sections.matrix(fitted.chain, "Probability of each next state"))
     if ends:
@@ -160,12 +190,16 @@ def describe_curves(
 ) -> dict[float, float]:
     """One target's answer, figure and tables. Returns the leading estimate's shares at round steps."""
     name, leading = wording.route(request), curves[outline.basis]
+    if not outline.asked and leading.at(outline.steps(leading)[-1]).value > _NEARLY_ALL:
+        early = [n for n in range(1, int(outline.steps(leading)[-1])) if leading.at(n).value <= _NEARLY_ALL]
+        outline = dataclasses.replace(outline, horizon=max(early, default=1))
     title, steps = f"Share who have reached {name}", outline.steps(leading)
-    result.answer(
-        f"By {outline.unit} {steps[-1]}, {wording.interval_text(leading.at(steps[-1]))} have reached {name}, by the "
-        f"{outline.basis}.{wording.median_text(leading, Timescale(outline.unit))}"
-    )
-    figure = Curves(curves, f"{title}, with 95% limits", outline.horizon, outline.clock, at_risk="all")
+    clock, share = Timescale(outline.unit), wording.interval_text(leading.at(steps[-1]))
+    found = f"By {clock.words(f'{steps[-1]:,}')}, {share} have reached {name}, by the {outline.basis}."
+    result.answer(found + wording.median_text(leading, clock))
+    others = {method: curve for method, curve in curves.items() if method != outline.basis}
+    figure = Curves({outline.basis: leading}, f"{title}, with 95% limits", outline.horizon, outline.clock, "all")
+    figure = dataclasses.replace(figure, states=request.target[:1], fitted=others)
     result.figure(figure, title, leads=not request.by)
     for method, curve in curves.items():
         table = curve.table(at=outline.steps(curve), at_risk=True)

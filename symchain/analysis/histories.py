@@ -8,28 +8,65 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from symchain.aliases import State, Transition
+from symchain.aliases import Label, State, Transition
 from symchain.analysis import history_checks, sections, wording
 from symchain.analysis.given_models import plan_by_intensities
 from symchain.analysis.ordering import ordered
 from symchain.analysis.protocol import Analysis
 from symchain.analysis.request import Request, Times, labels
 from symchain.analysis.result import Curves, Result, Shares
-from symchain.analysis.wording import ALPHA, interval_text, median_text, p_text
+from symchain.analysis.wording import ALPHA, figures, interval_text, median_text, p_text
 from symchain.display.table import Table
 from symchain.errors import SymchainError
 from symchain.findings import flag
 from symchain.histories.aalen_johansen import Occupation, aalen_johansen
 from symchain.histories.intensities import constant_intensity, fit_generator, nelson_aalen
-from symchain.histories.interaction import interaction
+from symchain.histories.interaction import Effect, interaction
 from symchain.inference.estimate import difference
 from symchain.inner import around
 from symchain.models.process import Process
 from symchain.samples.event_times import EventTimes
 from symchain.samples.histories import Histories
-from symchain.samples.times import Timescale
+from symchain.samples.states import END_STATE, States
 
 _MOST_LINES = 8
+
+
+def in_words(histories: Histories, request: Request) -> tuple[Histories, Request]:
+    """The states in the order in which they are shown, and those that are bare codes called by their column."""
+    request = request.about(histories.inner.states)
+    data, names = ordered(histories, request.states).inner, dict[Label, Label]()
+    others = [state for state in data.states.labels if state != "0"]
+    if data.status is not None:
+        is_named = others == ["1"] and END_STATE.search(data.status)
+        names = {x: data.status if is_named else f"{data.status} = {x}" for x in others if str(x).isdecimal()}
+    if (data.status is not None or data.after_event) and "0" in data.states:
+        names["0"] = wording.NO_EVENT
+    if any(name in data.states for name in names.values()):
+        names = {}
+
+    def called(states: Sequence[State]) -> list[Label]:
+        return [names.get(state, state) for state in states]
+
+    start = names.get(request.start, request.start)
+    request = dataclasses.replace(request, target=called(request.target), taboo=called(request.taboo), start=start)
+    renamed = dataclasses.replace(data, states=States(called(data.states.labels)))
+    return around(Histories, renamed, notes=histories.notes), request
+
+
+def _horizon(histories: Histories, request: Request) -> float:
+    return request.horizon or float(np.quantile(histories.inner.stays.stop.astype(float), 0.9))
+
+
+def _times(histories: Histories, request: Request) -> list[float]:
+    horizon = _horizon(histories, request)
+    rounded = sections.milestones(horizon, whole=False, asked=request.horizon is not None)
+    return [time for time in rounded if time > histories.inner.stays.start.min()] or [horizon]
+
+
+def last_time(histories: Histories, request: Request) -> float:
+    """That of a page's answers."""
+    return _times(histories, request)[-1]
 
 
 class HistoryAnalysis(Analysis):
@@ -51,7 +88,13 @@ class HistoryAnalysis(Analysis):
         result = Result(model=self.model)
         if tested:
             history_checks.compare_intensities(result, self.data, [*map(self._transition, tested)], by, strata)
-        result.table(_intensity_table(self.data))
+        result.table(table := _intensity_table(self.data))
+        if table.rows and not tested:
+            a, b, events, _, rate, _, lower, upper = max(table.rows, key=lambda row: row[2])
+            limits = f"95% limits {figures(lower)} to {figures(upper)}"
+            result.answer(
+                f"The commonest move, {a} → {b}, has {events:,} events, at a rate of {figures(rate)} ({limits})."
+            )
         if with_figure:
             result.figure(_cumulative_intensities(self.data))
         return result
@@ -62,22 +105,22 @@ class HistoryAnalysis(Analysis):
         curves = {state: found.restricted_mean(state) if times.mean else found[state] for state in found}
         title = "Mean time in each state" if times.mean else "State probabilities"
         tables = {state: curve.table(at=times.at or None, at_risk=True) for state, curve in curves.items()}
+        clock = self.data.inner.clock
+        result.table(table := sections.by_state(tables, title))
+        sections.who_is_where(result, table, clock, times)
         for state in found:
-            if not (times.mean or found.inner.initial[state]) and (
-                median := median_text(found[state], Timescale(None, self.data.inner.clock.unit))
-            ):
-                result.answer(f"For {state!r}:{median}")
-        result.table(sections.by_state(tables, title))
+            if not (times.mean or found.inner.initial[state]) and (median := median_text(found[state], clock)):
+                result.note(f"For {state!r}:{median}")
         result.figure(Curves(curves, title, max(times.at, default=None)))
         return result
 
     def report(self, request: Request) -> Result:
         sections.check_horizon(request.horizon, whole=False)
-        request, result = request.about(self.states), Result()
-        histories = ordered(self.data, request.states)
+        (histories, request), result = in_words(self.data, request), Result()
         generator, stays = fit_generator(histories), histories.inner.stays
         first = float(stays.start.min())
-        horizon = request.horizon or float(np.quantile(stays.stop.astype(float), 0.9))
+        horizon = _horizon(histories, request)
+        sections.colour(result, generator)
         result.heading("The data")
         result.table(histories.summary())
         result.notes(histories.notes)
@@ -86,8 +129,7 @@ class HistoryAnalysis(Analysis):
         requests = sections.for_each_target(result, generator, request, start)
         shown = [state for one in requests for state in one.target]
         occupation = aalen_johansen(histories, request.start)
-        rounded = sections.milestones(horizon, whole=False, asked=request.horizon is not None)
-        times = [time for time in rounded if time > first] or [horizon]
+        times = _times(histories, request)
         arrivals = _arrivals(requests if request.target or request.taboo else [], request, histories, generator)
         ends_lead = not (request.target or request.taboo) and (not request.events or set(request.events) & set(shown))
         if ends_lead:
@@ -134,16 +176,25 @@ def compare_histories(cohorts: Mapping[str, Histories], request: Request) -> Res
     times, title = sections.milestones(horizon, False, request.horizon is not None), wording.share_reached(request)
     (first, base), *others = curves.items()
     tables = {name: difference(curve, base).table(at=times) for name, curve in others}
-    result.table(sections.differences(tables, first, f"{title}: differences, with 95% limits"))
+    result.table(table := sections.differences(tables, first, f"{title}: differences, with 95% limits"))
+    sections.last_difference(result, table, request, histories.inner.clock)
     result.figure(Curves(curves, title, times[-1]))
     if request.start is None and not request.taboo:
         history_checks.compare_incidence(result, list(cohorts.values()), own.target, "Between the cohorts", always=True)
     return result
 
 
+def _effect_in_words(effect: Effect) -> str:
+    cause, other = wording.quoted([effect.cause]), wording.quoted([effect.effect])
+    if effect.conclusion in ("raises", "lowers"):
+        return f"{cause} {effect.conclusion} the intensity of {other}"
+    return f"{cause} on {other}: {effect.conclusion}"
+
+
 def event_interaction(data: EventTimes | Histories, alpha: float) -> Result:
     """Does one event change the intensity of another, and the reverse?"""
     found, result = interaction(data, alpha), Result()
+    result.answer("; ".join(dict.fromkeys(map(_effect_in_words, found.effects))) + ".")
     result.table(found.table())
     result.figure(found.plot)
     return result
@@ -162,7 +213,7 @@ def _cumulative_intensities(histories: Histories, horizon: float | None = None) 
     common = sorted(histories.transitions, key=lambda transition: -histories.transitions[transition])[:_MOST_LINES]
     curves = {f"{a} → {b}": nelson_aalen(histories, (a, b)) for a, b in common}
     some = f" of the {len(common)} commonest transitions" if len(common) < len(histories.transitions) else ""
-    return Curves(curves, f"Cumulative intensities{some}, with 95% limits", horizon)
+    return Curves(curves, f"Cumulative intensities{some}, with 95% limits", horizon, states=[b for _, b in common])
 
 
 def _arrivals(
@@ -200,10 +251,15 @@ def _probabilities(
     clock, last = occupation.inner.clock, times[-1]
     for state, curve in curves.items():
         point = interval_text(curve.at(last))
-        name = f"“{state}”, by any route," if request.taboo else f"“{state}”"
+        name = wording.quoted([state]) + ", by any route," * bool(request.taboo)
         result.answer(f"Probability of {name} at {clock.words(f'{last:,g}')}: {point}.{median_text(curve, clock)}")
     in_legend = curves if len(curves) > 1 else dict(zip([None], curves.values()))
-    figure = Curves(in_legend, f"Probability of {wording.quoted(shown)}, with 95% limits", last, clock.name, "first")
+    title = f"Probability of {wording.quoted(shown)}, with 95% limits"
+    figure = Curves(in_legend, title, last, clock.name, "first", states=shown)
+    result.paragraph(
+        "These are Aalen–Johansen estimates, which for one event are Kaplan–Meier's. They assume no shape of hazard, "
+        "only that leaving the study says nothing of the risk."
+    )
     result.figure(figure, "The probability of the event over time", leads=not request.by)
     grid = np.linspace(float(occupation.inner.points[0]), last, 400)
     shares = dict(zip(occupation, occupation.inner.shares(grid).T))
@@ -231,14 +287,16 @@ def _cohorts(
     occupations = {label: aalen_johansen(group, request.start) for label, group in groups.items()}
     for state in shown:
         curves = {label: occupation[state] for label, occupation in occupations.items()}
-        figure = Curves(curves, f"Probability of “{state}”, with 95% limits", times[-1], clock.name, "all")
+        figure = Curves(
+            curves, f"Probability of {wording.quoted([state])}, with 95% limits", times[-1], clock.name, "all"
+        )
         result.figure(figure, "The cohorts' curves", leads=True)
         result.notes(f"{label}:{text}" for label, curve in curves.items() if (text := median_text(curve, clock)))
         (first, base), *others = curves.items()
         for label, curve in others:
             gap = difference(curve, base)
             if known := [time for time in times if time <= gap.points.max()]:
-                title, table = f"Probability of “{state}”, {label} against {first}", gap.table(at=known)
+                title, table = f"Probability of {wording.quoted([state])}, {label} against {first}", gap.table(at=known)
                 result.table(Table(f"{title}, with 95% limits", [clock.name, *table.columns[1:]], table.rows))
                 size = interval_text(gap.at(known[-1]), " percentage points")
                 result.answer(f"{title}: at {clock.words(f'{known[-1]:,g}')} the difference is {size}.")

@@ -11,7 +11,7 @@ from symchain.analysis.result import Result
 from symchain.analysis.wording import ALPHA, no_finding, p_text, quoted
 from symchain.display.table import Cell, Table
 from symchain.errors import NoValueError
-from symchain.findings import Remedy, worded
+from symchain.findings import Finding, Remedy, caution, worded
 from symchain.histories.comparison import compared_intensities, constancy_test
 from symchain.histories.incidence import COMPETING, first_events, gray_test
 from symchain.histories.markov import markov_test
@@ -30,16 +30,23 @@ def check_constancy(result: Result, histories: Histories) -> None:
         return
     adjusted = holm({name: test.p_value for name, test in tests.items()})
     if changing := [f"{name} ({p_text(p_value)})" for name, p_value in adjusted.items() if p_value < ALPHA]:
-        result.warn(
+        found = (
             f"Constant intensities do not fit: the intensity changes with time for {', '.join(changing)}. The state "
             "probabilities and the comparisons allow for that; the table of constant rates does not."
         )
+        result.aside(caution(found))
     else:
         weakest = min(tests.values(), key=lambda test: test.details["events"])
-        result.outcome(no_finding("any intensity changes with time", weakest.details["events"], weakest.df) + ".")
+        found = no_finding("any intensity changes with time", weakest.details["events"], weakest.df)
+        result.aside(Finding(f"{found}.", severity="result"))
     rows = [(name, test.statistic, test.df, test.p_value, adjusted[name]) for name, test in tests.items()]
     columns = ["transition", "statistic", "df", "p_value", "holm_p_value"]
     result.table(Table("One intensity against one for each period", columns, rows))
+
+
+def has_late_entry(histories: Histories) -> bool:
+    stays = histories.inner.stays
+    return bool(np.ptp(stays.start[np.diff(stays.person, prepend=-1) != 0].astype(float)))
 
 
 def check_markov(result: Result, histories: Histories) -> None:
@@ -51,7 +58,7 @@ def check_markov(result: Result, histories: Histories) -> None:
         return
     what, evidence = "an intensity depends on when its state was entered", f" (Markov test, {p_text(test.p_value)})."
     if test.p_value >= ALPHA:
-        result.outcome(no_finding(what, test.details["events"], test.df) + evidence)
+        result.aside(Finding(no_finding(what, test.details["events"], test.df) + evidence, severity="result"))
     else:
         remedy = Remedy(
             "From a later time, use {}" + worded(python=".", command=" --since TIME --start STATE."),
@@ -60,9 +67,13 @@ def check_markov(result: Result, histories: Histories) -> None:
             python="sc.aalen_johansen(histories, start, since, landmark=True)",
             command="occupation",
         )
-        result.warn(
-            f"The process is not Markov: {what}{evidence} State probabilities from the start still hold.", remedy
-        )
+        found = f"The process is not Markov: {what}{evidence} State probabilities from the start still hold."
+        if has_late_entry(histories):  # then they do rest on it
+            result.warn(
+                f"The process is not Markov: {what}{evidence} Late entry can then bias the probabilities.", remedy
+            )
+        else:
+            result.aside(caution(found, remedy))
     rows = [(f"{a} → {b}", part.statistic, part.p_value, part.holm_p_value) for (a, b), part in test.by_state.items()]
     result.table(Table("Does the time of entry matter?", ["transition", "statistic", "p_value", "holm_p_value"], rows))
 
@@ -86,6 +97,8 @@ def compare_intensities(
         tests.append(compared_intensities(histories, transitions, "savage", by, strata))
     if histories.inner.roster.weights is None:
         tests.append(compared_intensities(histories, transitions, "likelihood-ratio", by, strata))
+    verdict = "differ" if tests[0].p_value < ALPHA else "do not clearly differ"
+    result.answer(f"The intensities {verdict} ({tests[0].name.split()[0].lower()} test, {p_text(tests[0].p_value)}).")
     if any(test.notes for test in tests):
         result.warn("Events are tied, so read the log-rank test.")
     rows = [

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from symchain.analysis import sections, wording
+from symchain.analysis import ratios, sections, wording
 from symchain.analysis.protocol import Analysis
+from symchain.analysis.recorded import as_recorded
 from symchain.analysis.request import Request
 from symchain.analysis.result import Curves, Result
 from symchain.analysis.specification import Specification
@@ -104,14 +105,48 @@ class LikelihoodAnalysis(Analysis):
         self.checked(request)
         result, wanted = Result(model=self.model), self.specification
         result.notes(self.findings())
+        result.figure(self.fitted.plot)
         table = self.fitted.table()
-        result.table(Table(table.title, table.columns, table.rows))
+        result.record(Table(table.title, table.columns, table.rows))
+        if not self._show_parameters(result):
+            count, fit = len(table.rows), f"a log-likelihood of {self.fitted.log_likelihood:,.2f}"
+            result.answer(f"By {self._model_name}, {count:,} parameter{'s' * (count != 1)} reach {fit}.")
         if wanted.given or not wanted.open_covariates():
             table = self.profile.table()
             result.notes(self.profile.notes)
-            result.table(Table(table.title + wanted.whose(), table.columns, table.rows))
-        result.figure(self.fitted.plot)
+            table = Table(table.title + wanted.whose(), table.columns, table.rows)
+            (result.table if wanted else result.record)(table)  # a plain fit's rates are its parameters
         return result
+
+    @property
+    def _model_name(self) -> str:
+        if self.specification.model is not None:
+            return "the model that was given"
+        if not self.fitted.inner.formulas.model.continuous:
+            return "a Markov chain with logistic moves"
+        changes = "time" in self.specification.covariates or self.specification.periods
+        return f"a Markov model with {'changing' if changes else 'constant'} hazards"
+
+    def _show_parameters(self, result: Result) -> bool:
+        """The covariates' ratios first, and then the other parameters. Returns whether there are ratios."""
+        (kind, found), table = ratios.ratios_of_fit(self.fitted), self.fitted.table()
+        if found:
+            ratios.show(result, list(found.values()), kind, self._model_name)
+        others = [row for row in table.rows if row[0] not in found]
+        width = 6 if any(row[5:6] not in ((), (None,)) for row in others) else 5
+        title = table.title.replace("Fitted", "The other") if found else table.title
+        if others:
+            result.exhibit(Table(title, table.columns[:width], (row[:width] for row in others)))
+        return bool(found)
+
+    @property
+    def _clock(self) -> Timescale:
+        return self.data.inner.clock if isinstance(self.data, Visits | Histories) else Timescale("step")
+
+    def _answer(self, result: Result, curve: Estimate, request: Request, time: float) -> None:
+        share, clock = wording.interval_text(curve.at(time), level=request.level), self._clock
+        when = (clock if (clock.column or "").casefold() != "age" else Timescale(None, clock.unit)).words(f"{time:,g}")
+        result.answer(f"By {when}, {share} have reached {wording.route(request)}{self.specification.whose()}.")
 
     def model(self) -> Process:
         """At the given covariates; if there are none, with the covariates as symbols."""
@@ -126,15 +161,26 @@ class LikelihoodAnalysis(Analysis):
         curve = self.reached(request).with_level(request.level)
         result.notes(curve.notes)
         times, notes = _times([curve], request.horizon)
+        self._answer(result, curve, request, times[-1])
         if request.band:
             curve = curve.band(math.ceil(times[-1]), request.seed)
         table = curve.table(times[-1]) if curve.axis == "step" else curve.table(at=times)
-        result.table(Table(table.title + self.specification.whose(), table.columns, table.rows, notes))
+        in_words = wording.curve_title(request, "the fitted model")
+        result.table(Table(table.title + self.specification.whose(), table.columns, table.rows, notes), in_words)
         result.figure(lambda ax: curve.plot(ax, times[-1]))
         return result
 
     def report(self, request: Request) -> Result:
         request, result, fitted = self.checked(request), Result(), self.fitted
+        sections.colour(result, fitted.model)
+        result.heading("The fitted model")
+        result.paragraph(self._description())
+        sections.diagram(result, fitted.model, request.target or fitted.model.absorbing_states(), request.taboo)
+        self._show_parameters(result)
+        result.notes(fitted.notes)
+        if self.specification.given:
+            table = self.profile.table()
+            result.table(Table(table.title + self.specification.whose(), table.columns, table.rows, table.notes))
         result.heading("The data")
         if isinstance(self.data, Visits):
             result.table(self.data.summary())
@@ -147,26 +193,32 @@ class LikelihoodAnalysis(Analysis):
         for one in requests:
             curve, name = self.reached(one), wording.route(one)
             times, notes = _times([curve], one.horizon)
-            share = wording.interval_text(curve.at(times[-1]))
-            unit = self.data.inner.clock.unit if isinstance(self.data, Visits | Histories) else None
-            when = Timescale(curve.axis, unit).words(f"{times[-1]:,g}")
-            result.answer(f"By {when}, {share} have reached {name}{self.specification.whose()}.")
+            self._answer(result, curve, one, times[-1])
             title, table = f"Share who have reached {name}, with 95% limits", curve.table(at=times)
-            result.figure(Curves({"fitted model": curve}, title, times[-1]), title, leads=not one.by)
+            plain = None if self.specification.given else as_recorded(self.data, one, fitted.model.absorbing_states())
+            beside = {} if plain is None else {"as recorded, with no model": plain}
+            clock = f"{self._clock.name} since entry" if curve.axis == "time" else None
+            figure = Curves({"fitted model": curve}, title, times[-1], clock, states=one.target[:1], fitted=beside)
+            result.figure(figure, title, leads=not one.by)
             result.table(Table(title, table.columns, table.rows, [*table.notes, *notes]))
             sections.planning(result, name, {time: curve.at(time).value for time in times}, "the fitted model")
         if request.by and requests:
             self._cohorts(result, requests[0], times)
-        result.heading("The fitted model")
-        sections.diagram(result, fitted.model, request.target or fitted.model.absorbing_states(), request.taboo)
-        result.table(fitted.table())
-        result.table(self.profile.table())
         if not isinstance(self.data, Counts):
             result.heading("Checks of the model")
             result.notes(self._doubts())
             result.figure(fitted.plot, "Observed and expected shares")
             result.table(self.prevalence)
         return result
+
+    def _description(self) -> str:
+        parts = [f"This is {self._model_name}, fitted by maximum likelihood."]
+        if isinstance(self.data, Visits):
+            parts.append("A change of state may have happened at any time between two visits.")
+        if self.specification.model is None and self.specification.covariates:
+            scale = "hazard" if self.fitted.inner.formulas.model.continuous else "odds against staying"
+            parts.append(f"Each covariate multiplies each move's {scale} by a ratio of its own.")
+        return " ".join(parts)
 
     def _cohorts(self, result: Result, request: Request, times: Sequence[float]) -> None:
         if isinstance(self.data, Counts):
@@ -207,9 +259,14 @@ def compare_fits(cohorts: Mapping[str, LikelihoodAnalysis], request: Request) ->
         times, notes = _times(list(curves.values()), request.horizon)
         result.notes(notes)
         title = wording.share_reached(request) + next(iter(cohorts.values())).specification.whose()
-        result.table(_differences(curves, times, title))
+        result.table(table := _differences(curves, times, title))
+        sections.last_difference(result, table, request, Timescale(next(iter(curves.values())).axis))
         result.figure(Curves(curves, title, times[-1]))
-    result.table(_equality_test([one.fitted for one in cohorts.values()]).table())
+    result.table((test := _equality_test([one.fitted for one in cohorts.values()])).table())
+    if not request.target:
+        result.answer(
+            f"The cohorts {'differ' if test.p_value < ALPHA else 'do not clearly differ'} ({p_text(test.p_value)})."
+        )
     return result
 
 

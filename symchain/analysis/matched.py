@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from symchain.aliases import TableSource
+from symchain.analysis import ratios
 from symchain.analysis.protocol import Analysis
 from symchain.analysis.request import Request
 from symchain.analysis.result import Result
@@ -36,19 +37,24 @@ class MatchedAnalysis(Analysis):
         tests = [fitted.wald_test()] if self._weighted else [fitted.likelihood_ratio_test(), fitted.wald_test()]
         for test in tests:
             result.outcome(f"{test.name} of no effects: {test.statistic:.4g} on {test.df} df, p = {test.p_value:.2g}.")
-        result.table(fitted.table())
+        result.record(fitted.table())
         result.figure(fitted.plot)
+        self._show_ratios(result)
         return result
+
+    def _show_ratios(self, result: Result) -> None:
+        kind, found = ratios.ratios_of(self.fitted)
+        ratios.show(result, list(found.values()), kind, "conditional logistic regression")
 
     def report(self, request: Request) -> Result:
         result = Result()
-        for name in self.fitted.coefficients:
-            ratio = self.fitted.odds_ratio(name)
-            limits = f"95% limits {ratio.lower:.3g} to {ratio.upper:.3g}"
-            result.answer(f"Odds ratio for one unit of {name}: {ratio.value:.3g} ({limits}).")
+        self._show_ratios(result)
         result.heading("The regression within sets")
+        result.paragraph(
+            "Each case is compared only with the controls of its own set. A ratio is for one unit more of a number, or "
+            "for a category's level against its first."
+        )
         result.table(self.fitted.table())
-        result.figure(self.fitted.plot, "The coefficients", leads=True)
         return result
 
 
@@ -89,6 +95,7 @@ def growth(data: Sequences, wanted: Growth, future: Future | None, request: Requ
         risk = model.future_risk(future.after, future.isotonic, request.replicates, request.seed)
         result.table(risk.table(None if future.age is None else future.after + 1, future.age))
         result.figure(risk.plot)
+    result.answer(f"The effects of order and age on the log odds are fitted within each of {len(data):,} people.")
     result.table(model.table())
     result.figure(model.plot)
     return result

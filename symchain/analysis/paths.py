@@ -22,6 +22,7 @@ from symchain.analysis.counts import (
     describe_plans,
 )
 from symchain.analysis.ordering import ordered
+from symchain.analysis.outlook import has_one_long_run, long_run
 from symchain.analysis.request import Request
 from symchain.analysis.result import Curves, Result, Shares
 from symchain.analysis.steps import Withdrawal
@@ -29,9 +30,10 @@ from symchain.cohorts.life_table import life_table, stepwise_absorption
 from symchain.cohorts.planning import withdrawal_distribution
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
-from symchain.findings import about, flag
+from symchain.findings import Finding, about, caution, flag
 from symchain.inference.estimate import Estimate, difference
 from symchain.samples.paths import Paths
+from symchain.samples.times import Timescale
 
 _ON_A_PAGE = Resampling(1999, only_if_sparse=True)
 _MOST_STACKED = 10
@@ -60,12 +62,13 @@ class PathAnalysis(CountAnalysis):
             result.warn("With sampling weights the chain cannot be checked.", chain_checks.LIFE_TABLE)
             return len(paths) > 1
         verdicts = chain_checks.chain_verdicts(paths, request)
-        if rejections := [verdict.found for verdict in verdicts if verdict.rejected]:
-            found = " ".join(["The data contradict the model.", *rejections])
+        if rejections := [verdict for verdict in verdicts if verdict.rejected]:
+            tests = (f"{x.name} test, {wording.p_text(x.test.p_value)}" for x in rejections if x.test is not None)
+            found = f"The data contradict the model, one first-order chain for all steps ({'; '.join(tests)})."
             result.warn(found, *chain_checks.remedies(paths, request, verdicts))
         return bool(rejections) and len(paths) > 1
 
-    def second_opinion(self, request: Request, result: Result, last: int | None, whose: str = "") -> Estimate | None:
+    def second_opinion(self, request: Request, result: Result, last: int | None) -> Estimate | None:
         if request.method != "chain" or not self.caution(request, result):
             return None
         try:
@@ -74,8 +77,8 @@ class PathAnalysis(CountAnalysis):
             return None
         if last is not None:
             step = min(last, int(table.points.max()))
-            share = wording.interval_text(table.at(step))
-            result.answer(f"By the life table{whose}, {share} have reached the target by step {step}.")
+            share = wording.interval_text(table.with_level(request.level).at(step), level=request.level)
+            result.answer(f"By the life table, {share} have reached {wording.route(request)} by step {step}.")
         return table
 
     def _observed_withdrawal(self, request: Request) -> Withdrawal:
@@ -89,6 +92,13 @@ class PathAnalysis(CountAnalysis):
             curves = {LIFE_TABLE: table, CHAIN: self.fitted_for(request).time_to_absorption(request.target)}
             result.figure(Curves(curves, wording.share_reached(request), int(table.points.max())))
         verdicts = chain_checks.chain_verdicts(paths, request, Resampling(request.replicates, request.seed))
+        failed = [verdict.name for verdict in verdicts if verdict.rejected]
+        found = (
+            f"is rejected by the {wording.listed(failed)} test{'s' * (len(failed) > 1)}"
+            if failed
+            else "is not rejected"
+        )
+        result.answer(f"One first-order chain for all steps {found}.")
         chain_checks.tabulate(result, "Model checks", verdicts, chain_checks.remedies(paths, request, verdicts))
         return result
 
@@ -106,6 +116,9 @@ class PathAnalysis(CountAnalysis):
         result.notes(paths.notes)
         _who_is_where(result, paths, outline)
         result.blocks += chain.blocks
+        result.colours = chain.colours
+        if len(paths) == 1 and not (ends or request.target) and has_one_long_run(fitted.chain):
+            long_run(result, fitted.chain.to_float(), paths.states[0])
         start = sections.common_start(paths.inner.states, paths.inner.firsts)
         requests = sections.for_each_target(result, fitted.chain, request, start)
         if not _survives_checks(result, paths, requests):
@@ -177,10 +190,12 @@ def _survives_checks(result: Result, paths: Paths, requests: Sequence[Request]) 
         if chain_checks.LIFE_TABLE in remedies:  # the page has followed that advice already
             remedies.remove(chain_checks.LIFE_TABLE)
             rejections.append("The answers here are from the life table.")
-        result.warn(" ".join(rejections), *remedies)
+            result.aside(caution(" ".join(rejections), *remedies))
+        else:
+            result.warn(" ".join(rejections), *remedies)
     for verdict in verdicts:
         if not verdict.rejected:
-            result.outcome(verdict.found)
+            result.aside(Finding(verdict.found, severity="result"))
         if verdict.test is not None:
             result.table(verdict.test.table())
     return not rejections
@@ -215,4 +230,4 @@ def _cohorts(result: Result, paths: Paths, by: str, requests: Sequence[Request],
             columns = [outline.unit, *table.columns[1:]]
             result.table(Table(f"{title}, by the {outline.basis}, with 95% limits", columns, table.rows))
             size = wording.interval_text(gap.at(steps[-1]), " percentage points")
-            result.answer(f"{title}: by {outline.unit} {steps[-1]} the difference is {size}.")
+            result.answer(f"{title}: by {Timescale(outline.unit).words(f'{steps[-1]:,}')} the difference is {size}.")

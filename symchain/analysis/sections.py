@@ -10,10 +10,12 @@ from typing import TypeVar
 import numpy as np
 
 from symchain.aliases import ByLabel, Label, State
-from symchain.analysis.request import Request
-from symchain.analysis.result import Result
+from symchain.analysis import wording
+from symchain.analysis.request import Request, Times
+from symchain.analysis.result import Diagram, Result
 from symchain.cohorts.planning import sample_size
 from symchain.curves.curve import Curve
+from symchain.display.colours import state_colours
 from symchain.display.diagram import MOST_STATES
 from symchain.display.table import Table
 from symchain.errors import NoValueError, SymchainError
@@ -22,6 +24,7 @@ from symchain.models.model import Model
 from symchain.models.process import Process
 from symchain.samples.cohort import People
 from symchain.samples.states import States
+from symchain.samples.times import Timescale
 
 Sample = TypeVar("Sample", bound=People)
 
@@ -64,6 +67,7 @@ def for_each_target(result: Result, model: Process, request: Request, start: Sta
     `start` is where everyone begins, which is no target.
     """
     if request.target:
+        result.targets = list(request.target)
         return [request]
     start = start if request.start is None else None
     allowed = [state for state in model.states if state not in request.taboo and state != start]
@@ -74,6 +78,7 @@ def for_each_target(result: Result, model: Process, request: Request, start: Sta
     else:
         chosen, what = allowed[:_MOST_TARGETS], "the states, one at a time"
     result.note(f"No target was named, so this shows the time to {what}.", Remedy("Choose one with {}.", "target"))
+    result.targets = chosen
     return [dataclasses.replace(request, target=[state]) for state in chosen]
 
 
@@ -94,9 +99,13 @@ def cohort_sizes(result: Result, data: Sample, by: str) -> dict[str, Sample]:
     return groups
 
 
+def colour(result: Result, model: Process) -> None:
+    result.colours = state_colours(model.states, set(model.absorbing_states()))
+
+
 def diagram(result: Result, model: Process, target: Sequence[State], taboo: Sequence[State]) -> None:
     if len(model.states) <= MOST_STATES:
-        result.figure(lambda ax: model.plot(ax, list(target), list(taboo)), "The state diagram")
+        result.figure(Diagram(model, list(target), list(taboo)), "The state diagram")
     else:
         result.note(f"There is no diagram, as {len(model.states):,} states are too many to read.")
 
@@ -141,3 +150,28 @@ def by_state(tables: ByLabel[Table], title: str) -> Table:
     rows = [(row[0], str(state), *row[1:]) for state, table in tables.items() for row in table.rows]
     first = next(iter(tables.values()))
     return Table(title, ["time", "state", *first.columns[1:]], rows, first.notes)
+
+
+def last_difference(result: Result, table: Table, request: Request, clock: Timescale) -> None:
+    """The answer in a table of `differences`: the first pair of cohorts, at the last time."""
+    time, value, *rest, pair = [row for row in table.rows if row[-1] == table.rows[0][-1]][-1]
+    limits = f" (95% limits {wording.percent(rest[1])} to {wording.percent(rest[2])})" if rest else ""
+    size = f"{wording.percent(value)} percentage points{limits}"
+    when = clock.words(f"{time:,g}")
+    result.answer(f"By {when}, the cohorts' difference ({pair}) in reaching {wording.route(request)} is {size}.")
+
+
+def who_is_where(result: Result, table: Table, clock: Timescale, times: Times) -> None:
+    """The answer in a table `by_state`: the largest shares, or mean times, at the last time that was asked for.
+
+    Otherwise it is the last at which a tenth of the people are left.
+    """
+    last, is_time = max(row[0] for row in table.rows), times.mean
+    if not times.at and table.columns[-1] == "at_risk":
+        most = max(row[-1] for row in table.rows)
+        last = max(row[0] for row in table.rows if 10 * row[-1] >= most)
+    rows = sorted((row for row in table.rows if row[0] == last), key=lambda row: -float(row[2]))[:4]
+    amounts = (wording.figures(float(row[2])) if is_time else f"{wording.percent(float(row[2]))}%" for row in rows)
+    parts = wording.listed([f"{amount} in {wording.quoted([row[1]])}" for amount, row in zip(amounts, rows)])
+    when = clock.words(f"{float(last):,g}")
+    result.answer(f"Up to {when}, the mean time is {parts}." if is_time else f"At {when}, there are {parts}.")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from symchain.aliases import Entry
-from symchain.analysis import sections
+from symchain.analysis import sections, wording
 from symchain.analysis.protocol import Analysis
 from symchain.analysis.request import Request, Study
 from symchain.analysis.result import Curves, Result
@@ -36,7 +36,7 @@ class StepAnalysis(Analysis):
         """The share who have reached the target, by the method that was asked for."""
         raise NotImplementedError
 
-    def second_opinion(self, request: Request, result: Result, last: int | None, whose: str = "") -> Estimate | None:
+    def second_opinion(self, request: Request, result: Result, last: int | None) -> Estimate | None:
         """Where the data contradict the chain: the life table, whose figure at the `last` step joins the warning."""
         return None
 
@@ -62,6 +62,8 @@ class StepAnalysis(Analysis):
         shares = seen.to_numpy(last := max(steps for steps, _ in designs)).tolist()
         rows = [(steps, people, shares[steps], people * shares[steps]) for steps, people in designs]
         how = "on average" if study.probability is None else f"with probability {study.probability:g}"
+        steps, people = designs[0]
+        result.answer(f"For {study.events:,} events {how}, follow {people:,} people for {steps:,} steps.")
         columns = ["follow_up", "sample", "share_seen", "expected_events"]
         result.table(Table(f"For {study.events:,} events {how}", columns, rows))
         title = f"Reaching {' or '.join(map(str, request.target))}"
@@ -71,8 +73,11 @@ class StepAnalysis(Analysis):
     def sensitivity(self, request: Request) -> Result:
         request, result = request.about(self.states), Result()
         reached, last = self.reached(request, result), request.last_step(sections.USUAL_HORIZON)
-        self.second_opinion(request, result, last)
+        self.second_opinion(request, result, None)
         ranking = (reached if isinstance(reached, Curve) else reached.details["curve"]).sensitivities(last)
+        for a, b, _, _, elasticity in ranking.rows[:1]:
+            effect = f"a rise of 1% in its probability changes the share by {wording.figures(float(elasticity))}%"
+            result.answer(f"By step {last:,}, reaching {wording.route(request)} depends most on {a} → {b}: {effect}.")
         result.table(ranking.table())
         result.figure(ranking.plot)
         return result

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from symchain.aliases import TableSource
 from symchain.analysis.choice import ANYTHING, analysis_of, kinds_for
+from symchain.analysis.hazards import CoxAnalysis, suits_cox
 from symchain.analysis.matched import MatchedAnalysis
 from symchain.analysis.request import Request
 from symchain.analysis.result import Result
@@ -17,6 +18,7 @@ from symchain.readers.anything import Contents, Kinds
 from symchain.readers.options import Options, Reading
 from symchain.readers.recognition.layouts import MatchedSets
 from symchain.readers.recognition.names import EVENT_TYPES
+from symchain.samples.histories import Histories
 from symchain.tables.storage import plain_name
 
 
@@ -35,7 +37,10 @@ def whole_report(
             warn(caution(found, Remedy("To treat the rows as cohorts, add {}.", "event_type", "none")))
             options, request = {**options, "id": None, "event_type": request.by}, dataclasses.replace(request, by=None)
         try:
-            analysis = analysis_of(load(kinds_for(specification, ANYTHING), options), specification)
+            data = load(kinds_for(specification, ANYTHING), options)
+            analysis = analysis_of(data, specification)
+            if isinstance(data, Histories) and suits_cox(specification):
+                analysis = CoxAnalysis(data, specification)
         except MatchedSets:
             asks_of_states = request.target or request.start or request.taboo or request.by
             if source is None or specification or asks_of_states:

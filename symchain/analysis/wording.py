@@ -9,10 +9,12 @@ import numpy as np
 
 from symchain.aliases import State
 from symchain.analysis.request import Request
+from symchain.display.rounding import significant
 from symchain.inference.estimate import Estimate, Point
 from symchain.samples.times import Timescale
 
 ALPHA = 0.05
+NO_EVENT = "no event"  # the first state, where the data name only what happens
 
 
 def p_text(p_value: float, resamples: int = 0) -> str:
@@ -31,21 +33,29 @@ def no_finding(what: str, events: float, df: int) -> str:
 
 
 def figures(number: float) -> str:
-    """Three significant digits, without an exponent for a large number."""
-    if not number:
-        return "0"
-    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:#.3g}".rstrip(".")
+    return significant(number).replace("inf", "infinity")
 
 
-def interval_text(point: Point, unit: str = "%") -> str:
-    value, lower, upper = (figures(100 * x) for x in (point.value, point.lower, point.upper))
-    return f"{value}{unit} (95% limits {lower} to {upper})"
+def percent(share: float) -> str:
+    """What falls short of 1 does not read as 100."""
+    if not 0.9995 <= share < 1:
+        return figures(100 * share)
+    return f"{math.floor(1e4 * share) / 100:.2f}"
+
+
+def interval_text(point: Point, unit: str = "%", level: float = 0.95) -> str:
+    value, lower, upper = map(percent, (point.value, point.lower, point.upper))
+    return f"{value}{unit} ({100 * level:g}% limits {lower} to {upper})"
+
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _time_text(time: float) -> str:
     if math.isinf(time):
         return "beyond the data"
-    return f"{time:,}" if isinstance(time, int) else figures(time)
+    return f"{time:,.0f}" if time == round(time) else figures(time)
 
 
 def median_text(estimate: Estimate, clock: Timescale) -> str:
@@ -53,11 +63,12 @@ def median_text(estimate: Estimate, clock: Timescale) -> str:
     if math.isinf((median := estimate.median()).value):
         return ""
     value, lower, upper = map(_time_text, (median.value, median.lower, median.upper))
-    return f" Half is reached at {clock.words(value)} ({lower} to {upper})."
+    return f" Half have got there by {clock.words(value)} ({lower} to {upper})."
 
 
 def quoted(states: Sequence[State]) -> str:
-    return " or ".join(f"“{state}”" for state in states)
+    """A bare number would not read as a name."""
+    return " or ".join(f"state {state}" if str(state).isdecimal() else f"“{state}”" for state in states)
 
 
 def route(request: Request) -> str:
@@ -66,3 +77,8 @@ def route(request: Request) -> str:
 
 def share_reached(request: Request) -> str:
     return f"Share who have reached {' or '.join(map(str, request.target))}"
+
+
+def curve_title(request: Request, basis: str) -> str:
+    limits = "band for all steps at once" if request.band else "limits"
+    return f"Share who have reached {route(request)}, by {basis}, with {100 * request.level:g}% {limits}"

@@ -99,7 +99,8 @@ def whole_command(offer: Offer, reading: Reading, file: str | None) -> str:
 
 
 def question(problem: str, offers: Sequence[Offer], reading: Reading, file: str | None) -> Question:
-    lines = [problem]
+    """Whole commands say it better than a list of the other layouts does."""
+    lines = [problem.partition(" (The table was taken as ")[0] if offers else problem]
     for offer in offers:
         lines += [f"If {offer.meaning}:", f"  {whole_command(offer, reading, file)}"]
     asked = Question(*lines)

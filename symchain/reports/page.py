@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from symchain.analysis.result import Block, Figure, Heading, Paragraph, Result
+from symchain.analysis.result import Aside, Exhibit, Figure, Heading, Paragraph, Record, Result
 from symchain.display.escaping import terminal_text
 from symchain.display.output import write_whole
+from symchain.display.rounding import rounded, with_intervals
 from symchain.display.table import Table
 from symchain.errors import SymchainError
 from symchain.findings import Finding, Severity, as_finding
-from symchain.reports.figures import drawing, render
+from symchain.reports.figures import Colours, drawing, render
 
 _MOST_ROWS, _DIGITS = 80, 3
+_PIXELS_A_POINT = 1.55  # of a figure, so that its text is as large as the page's
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class _Shown:
     kind: str
     text: str
     svg: str = ""
+    width: int = 0
 
 
 def check_page_name(path: str | os.PathLike[str]) -> None:
@@ -34,19 +39,25 @@ def check_page_name(path: str | os.PathLike[str]) -> None:
         raise SymchainError(f"The report is an HTML page, so {path} should end in .html. Print it for a PDF.")
 
 
-def _table_html(table: Table) -> str:
-    spaced = ("p_value", "_z", "_p", "at_risk", "_ratio", "ratio_lower", "ratio_upper")
-    columns = [name.replace("_", " ") if name.endswith(spaced) else name for name in table.columns]
-    return Table(table.title, columns, table.rows).to_html(_DIGITS, _MOST_ROWS)
+def _heading(name: str) -> str:
+    spaced = ("_z", "_p", "at_risk", "_ratio")
+    return name.replace("p_value", "p").replace("_", " ") if name.endswith(("p_value", *spaced)) else name
 
 
-def _image(figure: Figure) -> _Shown:
-    svg = render(drawing(figure), "svg", (7.4, 3.7))
-    return _Shown("figure", figure.description, base64.b64encode(svg).decode())
+def _table(table: Table) -> _Shown:
+    plain = with_intervals(rounded(table, _DIGITS))
+    return _Shown("table", Table(plain.title, map(_heading, plain.columns), plain.rows).to_html(_DIGITS, _MOST_ROWS))
+
+
+def _image(figure: Figure, colours: Colours) -> _Shown:
+    svg = render(drawing(figure, colours), "svg", narrow=True)
+    points = re.search(rb'<svg[^>]* width="([\d.]+)pt"', svg)
+    width = round(_PIXELS_A_POINT * float(points[1])) if points else 560
+    return _Shown("figure", figure.description, base64.b64encode(svg).decode(), width)
 
 
 class Page:
-    """A report. It opens with the answers and one figure, then the warnings, then the outcomes of the other checks.
+    """A report. It opens with the answers, the warnings that bear on them, and one figure. The sections follow.
 
     A notebook shows it whole, and printing it gives that opening.
 
@@ -57,7 +68,8 @@ class Page:
     def __init__(self, result: Result, file: str | None) -> None:
         self._file = file
         self.findings: tuple[Finding, ...] = tuple(dict.fromkeys(map(self._without_folder, result.findings)))
-        self._lead, self._blocks = self._arranged(result.blocks)
+        self._aside = {self._without_folder(x.finding).found for x in result.blocks if isinstance(x, Aside)}
+        self._lead, self._blocks = self._arranged(result)
 
     def _without_folder(self, finding: Finding) -> Finding:
         """A page is passed on to people who have no use for the input's folder."""
@@ -67,7 +79,9 @@ class Page:
         return Finding(found, *finding.remedies, severity=finding.severity)
 
     def _of(self, severity: Severity) -> list[Finding]:
-        return [finding for finding in self.findings if finding.severity == severity]
+        return [
+            finding for finding in self.findings if finding.severity == severity and finding.found not in self._aside
+        ]
 
     @property
     def _title(self) -> str:
@@ -75,26 +89,33 @@ class Page:
             return "Report"
         return f"Report on {'standard input' if self._file == '-' else Path(self._file).name}"
 
-    def _arranged(self, blocks: Sequence[Block]) -> tuple[_Shown | None, list[_Shown]]:
-        """The first figure that may lead, and all that stands below the opening."""
-        lead, shown, unsaid = None, [], {finding.found: finding for finding in self._of("note")}
+    def _arranged(self, result: Result) -> tuple[list[_Shown], list[_Shown]]:
+        """The first table and the first figure that may lead, and all that stands below the opening."""
+        leading, shown = dict[str, _Shown](), list[_Shown]()
+        unsaid = {finding.found: finding for finding in self._of("note")}
 
-        def notes(findings: tuple[str, ...]) -> list[_Shown]:
+        def notes(findings: Sequence[str]) -> list[_Shown]:
             keys = (self._without_folder(as_finding(finding)).found for finding in findings)
             return [_Shown("note", unsaid.pop(key)) for key in keys if key in unsaid]
 
-        for block in blocks:
+        for block in result.blocks:
             if isinstance(block, Heading | Paragraph):
                 shown.append(_Shown("heading" if isinstance(block, Heading) else "text", block.text))
             elif isinstance(block, Table):
-                shown += [_Shown("table", _table_html(block)), *notes(tuple(block.notes))]
-            elif not isinstance(block, Figure):
-                shown += notes((block,))
-            elif block.leads and lead is None:
-                lead = _image(block)
-            else:
-                shown.append(_image(block))
-        return lead, shown
+                shown += [_table(block), *notes(block.notes)]
+            elif isinstance(block, Aside):
+                aside = _Shown(
+                    "caution" if block.finding.severity == "warning" else "text", self._without_folder(block.finding)
+                )
+                shown += [aside] * (aside not in shown)
+            elif isinstance(block, Exhibit | Figure):
+                one = _table(block.table) if isinstance(block, Exhibit) else _image(block, result.colours)
+                if not block.leads or leading.setdefault(one.kind, one) is not one:
+                    shown.append(one)
+            elif not isinstance(block, Record):
+                shown += notes([block])
+        has_content = [one.kind != "heading" or after.kind != "heading" for one, after in itertools.pairwise(shown)]
+        return list(leading.values()), [one for one, is_kept in zip(shown, [*has_content, True]) if is_kept]
 
     def _html(self, whole: bool) -> str:
         from jinja2 import Environment

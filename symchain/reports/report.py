@@ -88,7 +88,7 @@ def report(
         >>> import symchain as sc
         >>> page = sc.report(sc.read_paths(sc.example_file("icu-days.csv")), "left", horizon=10)
         >>> print(next(finding for finding in page.findings if finding.severity == "answer"))
-        By time 10, 57.5% (95% limits 54.0 to 61.1) have reached “left”, by the life table. Half is reached at ...
+        By time 10, 57.5% (95% limits 54.0 to 61.1) have reached “left”, by the life table. Half have got there ...
     """
     own_model = model if isinstance(model, Chain | Generator) else None
     if own_model is None and (isinstance(model, str) or not isinstance(model, Sequence | None)):

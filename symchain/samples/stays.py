@@ -46,6 +46,7 @@ class CodedHistories:
     clock: Timescale = UNNAMED
     # For histories made from event times: the states in which each event that is not final has happened.
     after_event: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    status: str | None = None  # the column whose codes are the states after the first
 
     def take(self, people: np.ndarray) -> CodedHistories:
         rows, person = rows_of(self.stays.person, people)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,6 +20,8 @@ from symchain.errors import SymchainError, warn
 from symchain.findings import caution
 
 _MOST_COMPARED = 100_000
+
+_CLOCK_WORDS = ("age", "cycle", "day", "hour", "month", "period", "step", "visit", "wave", "week", "year")
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,12 @@ class Timescale:
         return self.unit if self.column in (None, "time", self.unit) else f"{self.column} ({self.unit})"
 
     def words(self, time: str) -> str:
-        """As in "at 8 months", or "at age 70"."""
-        return f"{self.name} {time}" if self.unit is None else f"{time} {self.unit}"
+        """As in "at 8 months", or "at age 70". A column's name is used only if it is a word for time."""
+        column = (self.column or "").casefold()
+        plural = re.fullmatch(r"(?:.*[\W_])?(hours|days|weeks|months|years)", column)
+        if unit := self.unit or (plural and plural[1]):
+            return f"{time} {unit}"
+        return f"{column if column in _CLOCK_WORDS else 'time'} {time}"
 
 
 UNNAMED = Timescale()

@@ -45,17 +45,22 @@ def test_python_gets_the_page_of_the_command(run, file, flags, keywords):
 @pytest.mark.parametrize("form", [dict, pandas.DataFrame, sc.read_histories])
 def test_the_answer_is_the_kaplan_meier_share(form):
     page = sc.report(form(TRIAL), target=1, by="arm", horizon=2)
-    assert of(page, "answer")[0].startswith(f"Probability of “1” at time 2: {100 * (1 - 6 / 8 * 5 / 6):.1f}%")
+    assert of(page, "answer")[0].startswith(f"Probability of “status = 1” at time 2: {100 * (1 - 6 / 8 * 5 / 6):.1f}%")
     assert "difference is -25.0 percentage points" in of(page, "answer")[1]
 
 
 def test_a_finding_holds_the_option_that_mends_it_and_that_option_mends_it():
     lives = np.random.default_rng(1).weibull(2, 400).round(4) + 0.001
     stays = sc.read_histories({"time": lives, "status": [1] * 400, "arm": ["a", "b"] * 200})
-    (drift,) = (x for x in of(sc.report(stays, covariates=["arm"]), "warning") if "change with time" in x.found)
+    moves = [("0", "1")]  # which asks for constant hazards, in place of Cox's model
+    (drift,) = (
+        x for x in of(sc.report(stays, covariates=["arm"], model=moves), "warning") if "change with time" in x.found
+    )
     assert [(remedy.option, remedy.value) for remedy in drift.remedies] == [("covariates", ["time"])]
     assert drift == f'{drift.found} Try covariates=["arm", "time"].'
-    assert not [x for x in sc.report(stays, covariates=["arm", "time"]).findings if "change with time" in x]
+    assert not [
+        x for x in sc.report(stays, covariates=["arm", "time"], model=moves).findings if "change with time" in x
+    ]
 
 
 def test_an_estimators_warning_is_on_the_page():
@@ -73,7 +78,8 @@ def test_a_notebook_gets_a_part_of_a_page_and_a_terminal_its_opening():
 
 
 def test_a_model_is_reported_and_asks_for_what_it_lacks(exposure):
-    assert "Give start=, and values for any parameters with subs()" in sc.report(exposure).to_html()
+    assert "Give start= and values with subs()" in sc.report(exposure).to_html()
+    assert of(sc.report(exposure), "answer") == ["From “well”, the mean time to “ill” is (10*p + 1)/(p + q)."]
     page = sc.report(exposure.subs({"p": 0, "q": "1/2"}), "ill", "well", horizon=2)
     assert of(page, "answer") == ["By step 2, 75.0% have reached “ill”."]
 
@@ -86,7 +92,7 @@ def test_a_model_is_reported_and_asks_for_what_it_lacks(exposure):
         (TRIAL, {"horizon": "long"}, "horizon must be positive"),
         (TRIAL, {"censord": 1}, "Did you mean 'censored'"),
         (TRIAL, {"model": "a"}, "list of transitions"),
-        (TRIAL, {"covariates": ["arm"], "states": ["1"]}, "states= does not apply"),
+        (TRIAL, {"periods": [2], "states": ["1"]}, "states= does not apply"),
         (sc.Counts([[1, 1], [0, 1]]), {"by": "arm"}, "by= splits people"),
         (sc.Counts([[1, 1], [0, 1]]), {"censored": 1}, "read already"),
         (sc.illness_death(), {"covariates": ["arm"]}, "holds a continuous-time model"),

@@ -51,7 +51,9 @@ def run(words):
 def agrees(name, page, answer):
     if name not in FOLLOW_UP:
         return f"{answer[0]:,.0f} visits of {answer[1]:,.0f} people" in page
-    shown = re.search(rf"Probability of “{re.escape(KNOWN[name]['state'])}” at [^:]*: ([\d.e-]+)%", page)
+    state = re.escape(KNOWN[name]["state"])
+    called = rf"“(?:[^”]* = )?{state}”|state {state}" + r"|“[^”=]*(?i:dea|died)[^”=]*”" * (state == "1")
+    shown = re.search(rf"Probability of (?:{called}) at [^:]*: ([\d.e-]+)%", page)
     return shown is not None and float(shown[1]) == float(f"{100 * answer[1]:.3g}")
 
 

@@ -126,4 +126,4 @@ def test_the_flag_names_the_reference(run, saved):
     file = saved(with_column("arm", ARM).getvalue())
     result = run("fit {} --covariate arm --category arm=2", file)
     assert "compared with '2'" in result.err
-    assert "arm_3" in result.out
+    assert "arm 3 against 2" in result.out

@@ -239,7 +239,7 @@ def test_doubts_are_warned_of(read, text, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("time,status / 3,1 / 5,2", {}, 'censored and dead.*censored="1".*taken as a time and a status'),
+        ("time,status / 3,1 / 5,2", {}, 'censored and dead.*censored="1"'),
         ("time,cens / 3,1 / 5,0", {}, "either censoring or events"),
         ("time,status / 3,1 / 5,0", {"censored": 7}, "status code"),
         ("time,status / 3,1 / 5, / 6,0", {}, "row 3.*missing"),

@@ -150,7 +150,7 @@ def test_a_covariate_with_a_unit_is_named(run, saved):
 
 
 def test_where_everyone_begins_is_no_target():
-    assert "have reached “2”" in headline(STARTING)
+    assert "have reached state 2" in headline(STARTING)
 
 
 def test_a_crosstab_names_the_state_that_has_no_row():

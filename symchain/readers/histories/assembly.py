@@ -24,6 +24,7 @@ def histories_of(
     how: str,
     clock: Timescale,
     loose: bool = True,
+    status: str | None = None,
 ) -> Histories:
     """`rows` holds each stay's row in the sheet. Stays that come with their stages are in order already."""
     if not len(rows):
@@ -42,4 +43,4 @@ def histories_of(
     sheet.notes.append(
         f"Read {sheet.name} as the histories of {len(roster.ids):,} people, from {how}; states {listing(labels)}."
     )
-    return sample_of(sheet, Histories, CodedHistories(States(labels), stays, roster, clock), *notes)
+    return sample_of(sheet, Histories, CodedHistories(States(labels), stays, roster, clock, status=status), *notes)

@@ -145,6 +145,5 @@ def status_histories(sheet: DataSheet, recurrent: bool = False) -> Histories:
         mention_events(sheet, used, stop, status, codes >= 0)
     roster = roster_of(sheet, used, person, ids, starts)
     clock = Timescale(sheet.header[stop] if start is None and not sheet.reading.origin else None, unit)
-    return histories_of(
-        sheet, stays, rows, labels, roster, sheet.described("recurrent events" if recurrent else _WHAT, roles), clock
-    )
+    how = sheet.described("recurrent events" if recurrent else _WHAT, roles)
+    return histories_of(sheet, stays, rows, labels, roster, how, clock, status=sheet.header[status])
