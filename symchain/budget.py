@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from symchain.errors import LimitError, SymchainError, unknown, whole_number
-from symchain.findings import worded
+from symchain.errors import LimitError, Mend, SymchainError, mended, unknown, whole_number
+from symchain.findings import command_line, flag, worded
 
 _Item = TypeVar("_Item")
 
@@ -104,20 +104,27 @@ def limits(**changes: float) -> Iterator[Limits]:
         yield current()
 
 
-def refusal(name: str, what: str, remedy: str) -> LimitError:
+def refusal(name: str, what: str, remedy: str, needed: float = 0) -> LimitError:
     names_a_function = re.search(r"\w\(\)|\w_\w", remedy)
     advice = worded(
         python=f"{remedy}; or raise the limit with sc.limits({name}=...)",
         command=f"{'Ask for less' if names_a_function else remedy}; or raise the limit with --limit {name}=N",
     )
-    return LimitError(f"{what} is past the limit {name}={getattr(current(), name):,}. {advice}.")
+    limit = getattr(current(), name)
+    error = LimitError(f"{what} is past the limit {name}={limit:,}. {advice}.")
+    is_in_reach = needed < 100 * limit and f"{name}=" not in " ".join(command_line())
+    return (
+        mended(error, Mend(adding=[flag("limit"), f"{name}={math.ceil(max(needed, 10 * limit))}"]))
+        if is_in_reach
+        else error
+    )
 
 
 def require(name: str, amount: float, what: str, remedy: str = USE_NUMBERS) -> None:
     """Refuse when `amount` is past the limit `name`. A `{}` in `what` stands for the amount."""
     if amount > getattr(current(), name):
         shown = f"{int(amount):,}" if amount < 1e30 else "over 10^30"
-        raise refusal(name, what.replace("{}", shown), remedy)
+        raise refusal(name, what.replace("{}", shown), remedy, amount)
 
 
 def step_number(value: object, name: str = "The horizon") -> int:

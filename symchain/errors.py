@@ -10,9 +10,20 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple, TypeVar
+
+Failure = TypeVar("Failure", bound="SymchainError")
 
 # Who hears of a warning: lists that collect them, and None for Python's own machinery.
 _listeners: ContextVar[tuple[list[str] | None, ...]] = ContextVar("listeners", default=(None,))
+
+
+class Mend(NamedTuple):
+    """How a command that failed may be changed."""
+
+    meant: tuple[str, str] | None = None  # a name that was given, and the nearest that there is
+    adding: Sequence[str] = ()  # words to append
+    instead: str | None = None  # another command, for the same file
 
 
 class SymchainError(ValueError):
@@ -24,6 +35,17 @@ class SymchainError(ValueError):
         Traceback (most recent call last):
         symchain.errors.SymchainError: Row 0 sums to 5/6, not 1. ...
     """
+
+    _mend: Mend = Mend()
+
+
+def mended(error: Failure, mend: Mend) -> Failure:
+    error._mend = mend  # noqa: SLF001 (no public member)
+    return error
+
+
+def mend_of(error: SymchainError) -> Mend:
+    return error._mend  # noqa: SLF001
 
 
 class LimitError(SymchainError):
@@ -99,7 +121,8 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> SymchainError:
     by_text = {str(label).casefold(): label for label in known[:10_000]}
     near = difflib.get_close_matches(str(name).casefold(), by_text, n=1)
     hint = f" Did you mean {by_text[near[0]]!r}?" if near else ""
-    return SymchainError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(known)}.")
+    error = SymchainError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(known)}.")
+    return mended(error, Mend(meant=(str(name), str(by_text[near[0]])))) if near else error
 
 
 def one_of(kind: str, value: object, choices: Sequence[object]) -> None:

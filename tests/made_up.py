@@ -25,6 +25,10 @@ def write_example_files(folder):
     texts = {
         "visits.csv": "id,time,state,sex\n" + "".join(f"{i},{t},{s},{i % 2}\n" for i, t, s in visits),
         "stays.csv": model.simulate(60, 4, "well", seed=1).table().to_csv(),
+        "survival.csv": "time,status,sex,age\n"
+        + "".join(
+            f"{1 + i * 7 % 23},{'dead' if i % 4 else 'censored'},{'FM'[i % 3 % 2]},{50 + i}\n" for i in range(40)
+        ),
         "pregnancies.csv": sc.simulate_survey(500, seed=1).table().to_csv(),
         "events.csv": "id,menopause,disease,until\n1,48,50,60\n2,,35,44\n3,51,,70\n",
         "pairs.csv": "pair,case,exposed\n1,1,1\n1,0,0\n2,1,0\n2,0,1\n",

@@ -13,7 +13,7 @@ from symchain import __version__
 from symchain.budget import limits
 from symchain.cli.help import SectionedCommand
 from symchain.cli.inputs import Inputs, pairs
-from symchain.cli.printing import write
+from symchain.cli.printing import showing_all_rows, write
 from symchain.cli.reading import reading_options, shared_option
 from symchain.errors import SymchainError
 from symchain.findings import Audience, addressing
@@ -23,7 +23,7 @@ _HELP = (
     "SAS), a model file, or - for standard input."
 )
 Handler = Callable[..., None]
-# Each command's function, its example, and the kinds of file that it reads.
+# Each command's function, its examples, and the kinds of file that it reads.
 _COMMANDS: list[tuple[Handler, str, Sequence[str]]] = []
 
 
@@ -56,6 +56,7 @@ FirstEvent = Annotated[States, Option("--ties", metavar="EVENT", help="Repeat it
 
 
 _LIMIT = shared_option("limit", "NAME=N", "Change a limit, such as horizon=5000000.", "Options")
+_ALL_ROWS = shared_option("all_rows", None, "Show every row of a table, not about a dozen.", "Options")
 
 
 def _limit_values(given: list[str] | None) -> dict[str, float]:
@@ -74,11 +75,11 @@ def _protect_inputs(arguments: dict[str, Any], model: str | None) -> None:
             raise SymchainError(f"{output} is the input. Choose another name for the output.")
 
 
-def command(example: str, reads: Sequence[str] = ()) -> Callable[[Handler], Handler]:
+def command(*examples: str, reads: Sequence[str] = ()) -> Callable[[Handler], Handler]:
     """Register a command. One that `reads` kinds of file takes the reading options, gathered in its first argument."""
 
     def register(function: Handler) -> Handler:
-        _COMMANDS.append((function, example, reads))
+        _COMMANDS.append((function, "\n".join(examples), reads))
         return function
 
     return register
@@ -95,11 +96,13 @@ def _with_shared_options(function: Handler, reads: Sequence[str], words: Sequenc
             name.removeprefix("read_"): arguments.pop(name) for name in list(arguments) if name.startswith("read_")
         }
         _protect_inputs(arguments, shared.get("model"))
+        showing_all_rows.set(shared.pop("all_rows", False))
         with limits(**_limit_values(shared.pop("limit"))):
             function(*([Inputs(shared)] if reads else []), **arguments)
 
     own = list(inspect.signature(function).parameters.values())
-    parameters = [*own[1:], _LIMIT, *reading_options(reads)] if reads else [*own, _LIMIT]
+    common = [_ALL_ROWS, _LIMIT] if any(parameter.name == "form" for parameter in own) else [_LIMIT]
+    parameters = [*own[1:], *common, *reading_options(reads)] if reads else [*own, *common]
     parameters.insert(
         0, inspect.Parameter("context", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=typer.Context)
     )

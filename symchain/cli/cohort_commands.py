@@ -3,7 +3,7 @@
 import dataclasses
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -12,6 +12,9 @@ from symchain.cli.application import Form, command
 from symchain.cli.inputs import Inputs, pairs
 from symchain.cli.printing import emit
 from symchain.errors import SymchainError
+
+if TYPE_CHECKING:
+    from symchain.analysis.protocol import Analysis
 
 
 class Method(StrEnum):
@@ -24,7 +27,12 @@ Basis = Annotated[Method, Option(help="The life table assumes no chain, and step
 _DATA_OR_MODEL = ("paths", "counts", "model", "matrix", "stepped histories", "dated")
 
 
-@command("visits.csv --target dead --start well --horizon 24", ("fitted", *_DATA_OR_MODEL))
+@command(
+    "visits.csv --target dead --start well --horizon 24",
+    "model.toml --set p=0.1 --set q=0.01 --target dead --start well --taboo ill",
+    "visits.csv --target dead --method life-table --format csv",
+    reads=("fitted", *_DATA_OR_MODEL),
+)
 def absorption(
     inputs: Inputs,
     file: shared.File,
@@ -73,7 +81,24 @@ def absorption(
     emit(form, analysis_of(data, wanted).absorption(request), plot)
 
 
-@command("visits.csv --absorbing dead --save model.toml", ("fitted", "paths", "counts", "stepped histories", "dated"))
+def _cox(inputs: Inputs, files: list[str], save: Path | None) -> "Analysis":
+    from symchain.analysis.hazards import CoxAnalysis, suits_cox
+    from symchain.samples.histories import Histories
+
+    if len(files) > 1 or save is not None or not suits_cox(inputs.specification):
+        raise SymchainError(
+            "--cox takes one file and one or more --covariate COLUMN. Its hazard changes freely with time, so it takes "
+            "no other option of a fit, and has no model file to save."
+        )
+    return CoxAnalysis(inputs.load(files[0], (Histories,)), inputs.specification)
+
+
+@command(
+    "visits.csv --absorbing dead --save model.toml",
+    "visits.csv --covariate sex",
+    "survival.csv --cox --covariate sex --covariate age",
+    reads=("fitted", "paths", "counts", "stepped histories", "dated"),
+)
 def fit(
     inputs: Inputs,
     files: shared.Files,
@@ -85,13 +110,18 @@ def fit(
     save: Annotated[Path | None, Option(metavar="FILE", help="Write the fitted chain as a model file.")] = None,
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
+    cox: Annotated[bool, Option("--cox", help="Fit Cox's model to each transition of event histories.")] = False,
 ) -> None:
-    """Fit a chain, or intensities for uneven visits. The counts of several files are added."""
+    """Fit a chain, intensities for uneven visits, or Cox's model. The counts of several files are added."""
     from symchain.analysis.choice import COUNTED, analysis_of, joined, kinds_for
     from symchain.analysis.request import Request
 
     groups = {name: members.split(",") for name, members in pairs(merge, "--merge sick=mild,severe").items()}
     periods, wanted = inputs.take_period_count(), inputs.specification
+    if cox:
+        request = Request(absorbing=absorbing or (), order=order, merge=groups, periods=periods)
+        emit(form, _cox(inputs, files, save).fit(request), plot)
+        return
     parts = [inputs.load(file, kinds_for(wanted, COUNTED), streamed=not wanted) for file in files]
     if periods is not None and not isinstance(parts[0], COUNTED):
         wanted = dataclasses.replace(wanted, periods=[periods])
@@ -100,7 +130,11 @@ def fit(
     emit(form, analysis_of(joined(parts, wanted, inputs.options.get("case")), wanted).fit(request), plot, save)
 
 
-@command("visits.csv --replicates 999", ("paths", "stepped histories", "dated"))
+@command(
+    "visits.csv --replicates 999",
+    "visits.csv --target dead --plot check.png",
+    reads=("paths", "stepped histories", "dated"),
+)
 def check(
     inputs: Inputs,
     file: shared.File,
@@ -126,7 +160,7 @@ def check(
     emit(form, PathAnalysis(inputs.load(file, (Paths,))).check(request), plot)
 
 
-@command("visits.csv --by sex --target dead", ("fitted", *_DATA_OR_MODEL))
+@command("visits.csv --by sex --target dead", "survival.csv --by sex --target dead", reads=("fitted", *_DATA_OR_MODEL))
 def compare(
     inputs: Inputs,
     files: shared.Files,
@@ -168,7 +202,11 @@ def compare(
     emit(form, comparison.compare(cohorts, inputs.specification, request), plot)
 
 
-@command("visits.csv --target dead --events 100 --horizon 24", _DATA_OR_MODEL)
+@command(
+    "visits.csv --target dead --events 100 --horizon 24",
+    "visits.csv --target dead --events 20 --sample 200 --probability 0.9",
+    reads=_DATA_OR_MODEL,
+)
 def plan(
     inputs: Inputs,
     file: shared.File,
@@ -218,7 +256,11 @@ def plan(
     emit(form, analysis_of(data).plan(request, study), plot)
 
 
-@command("visits.csv --target dead --horizon 24", _DATA_OR_MODEL)
+@command(
+    "visits.csv --target dead --horizon 24",
+    "model.toml --set p=0.1 --set q=0.01 --target dead --start well",
+    reads=_DATA_OR_MODEL,
+)
 def sensitivity(
     inputs: Inputs,
     file: shared.File,

@@ -12,7 +12,7 @@ from symchain.cli.printing import emit
 from symchain.errors import SymchainError
 
 
-@command("stays.csv --test well:dead --test ill:dead", ("histories", "dated"))
+@command("stays.csv --test well:dead --test ill:dead", "stays.csv --save rates.toml", reads=("histories", "dated"))
 def intensities(
     inputs: Inputs,
     file: shared.File,
@@ -38,7 +38,7 @@ def intensities(
     emit(form, analysis.intensities(test or (), by, strata, with_figure=plot is not None), plot, save)
 
 
-@command("stays.csv --start well --at 1 --at 2", ("histories", "model", "dated"))
+@command("stays.csv --start well --at 1 --at 2", "stays.csv --mean --at 3", reads=("histories", "model", "dated"))
 def occupation(
     inputs: Inputs,
     file: shared.File,
@@ -66,7 +66,11 @@ def occupation(
     )
 
 
-@command("events.csv --event menopause --event disease", ("histories", "dated"))
+@command(
+    "events.csv --event menopause --event disease",
+    "events.csv --event menopause --event disease --plot events.png",
+    reads=("histories", "dated"),
+)
 def interaction(
     inputs: Inputs,
     file: shared.File,

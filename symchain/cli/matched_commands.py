@@ -18,7 +18,7 @@ def _reading(inputs: Inputs) -> Options:
     return inputs.options
 
 
-@command("pairs.csv --by pair --outcome case --covariate exposed", ("matched",))
+@command("pairs.csv --by pair --outcome case --covariate exposed", "pairs.csv --format latex", reads=("matched",))
 def matched(
     inputs: Inputs,
     file: shared.File,
@@ -37,7 +37,11 @@ def matched(
     emit(form, MatchedAnalysis(file, _reading(inputs), covariate or None, by, offset).fit(Request()), plot)
 
 
-@command("pregnancies.csv --truncate 2 --replicates 50", ("sequences",))
+@command(
+    "pregnancies.csv --truncate 2 --replicates 50",
+    "pregnancies.csv --truncate 2 --risk-after 1 --replicates 20",
+    reads=("sequences",),
+)
 def growth(
     inputs: Inputs,
     file: shared.File,

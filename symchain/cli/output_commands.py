@@ -13,7 +13,7 @@ from typer import Argument, Option
 from symchain.cli import application as shared
 from symchain.cli.application import Form, command
 from symchain.cli.inputs import Inputs, pairs
-from symchain.cli.printing import emit, note, write
+from symchain.cli.printing import emit, note, wrapped, write
 from symchain.display.escaping import terminal_text
 from symchain.display.output import write_whole
 from symchain.errors import SymchainError
@@ -36,7 +36,12 @@ def _write(text: str, output: Path | None) -> None:
     note(f"Wrote {output}.")
 
 
-@command("visits.csv --by sex -o report.html", ("fitted", *_ANY_FILE))
+@command(
+    "visits.csv --by sex -o report.html",
+    "survival.csv --covariate sex --covariate age",
+    "model.toml --set p=0.1 --set q=0.01",
+    reads=("fitted", *_ANY_FILE),
+)
 def report(
     inputs: Inputs,
     file: shared.File,
@@ -68,10 +73,14 @@ def report(
         inputs.specification,
         request,
     )
-    _write(Page(result, file).to_html(), output)
+    page = Page(result, file)
+    _write(page.to_html(), output)
+    for answer in (finding for finding in page.findings if finding.severity == "answer" and str(output) != "-"):
+        write(wrapped(answer, indent=""))
+    note(*result.warnings)
 
 
-@command("visits.csv --to prism -o model.pm", _ANY_FILE)
+@command("visits.csv --to prism -o model.pm", "stays.csv --to dot", reads=_ANY_FILE)
 def export(
     inputs: Inputs,
     file: shared.File,
@@ -104,7 +113,11 @@ def export(
     _write(text, output)
 
 
-@command("model.toml --target ill --start well --where p=0:0.5 --where q=0:0.1 --horizon 20", ("model",))
+@command(
+    "model.toml --target ill --start well --where p=0:0.5 --where q=0:0.1 --horizon 20",
+    "model.toml --set q=0.01 --target ill --start well --where p=0:0.5 --horizon 20 --below 0.5",
+    reads=("model",),
+)
 def bounds(
     inputs: Inputs,
     file: shared.File,
@@ -131,11 +144,11 @@ def bounds(
     request = Request(target=target, start=start, taboo=taboo or (), horizon=horizon)
     result = analysis.bounds(request, box, tolerance, below, relative)
     if form is Form.table and below is None:
-        note("The table is rounded. For the bounds in full use --format json.")
+        note("The table is rounded to the nearest, and the answer outward. --format json has every digit.")
     emit(form, result, plot)
 
 
-@command("theorem.py --markdown proofs.md")
+@command("theorem.py --markdown proofs.md", "theorem.py")
 def verify(
     paths: Annotated[list[Path], Argument(metavar="PATH...", show_default=False)],
     markdown: Annotated[

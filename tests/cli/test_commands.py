@@ -15,7 +15,7 @@ DAYS, STAYS, RATINGS = (sc.example_file(f"{name}.csv") for name in ("icu-days", 
 def test_absorption_prints_the_curve_its_interval_and_a_caution(run):
     result = run("absorption {} --target left --start breathing --horizon 30", DAYS)
     assert result.status == 0
-    assert re.search(r" 5 +0\.4707519638 .*\n(.*\n)* +30 +0\.9523769840 ", result.out)
+    assert re.search(r" 5 +0\.488 .* 0\.471\n(.*\n)* +30 +0\.9619 .* 0\.952\n", result.out)
     assert "one row a visit" in result.err
     assert "The data contradict the model" in result.err
     table = run("absorption {} --target left --start breathing --taboo ventilated --horizon 2 --format csv", DAYS)
@@ -47,21 +47,21 @@ def test_histories_at_a_step_and_streamed_files_give_the_same_curve(run, monkeyp
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
-        ("absorption DAYS --target left --method life-table --horizon 5", "0.3159303882"),
-        ("absorption DAYS --target left --method stepwise --horizon 5", "Stepwise"),
+        ("absorption DAYS --target left --method life-table --horizon 5", " 0.316 "),
+        ("absorption DAYS --target left --method stepwise --horizon 5", "a matrix for each step"),
         ("absorption DAYS --target left --order 2 --bootstrap 20 --band --level 0.9", "90% limits"),
         ("fit DAYS DAYS --absorbing left --merge in=breathing,ventilated --save fitted.toml", "1466"),
-        ("check DAYS --target left", "14.13504436"),
-        ("compare DAYS --by sex --target left", "8.349935380"),
+        ("check DAYS --target left", " 14.1 "),
+        ("compare DAYS --by sex --target left", " 8.35 "),
         ("plan DAYS --target left --start breathing --events 100 --horizon 5 --sample 150", " 213 "),
         (
             "plan DAYS --target left --events 100 --horizon 5 --probability 0.9 --observed-withdrawals",
             "probability 0.9",
         ),
         ("sensitivity DAYS --target left --horizon 5 --format latex", "elasticity"),
-        ("intensities STAYS --test breathing:left --test ventilated:left --save rates.toml", "20.38008401"),
+        ("intensities STAYS --test breathing:left --test ventilated:left --save rates.toml", " 20.4 "),
         ("intensities STAYS --test breathing:left --by sex", "by sex"),
-        ("occupation STAYS --start breathing --at 5 --at 10", "0.4688556702"),
+        ("occupation STAYS --start breathing --at 5 --at 10", " 0.469 "),
         ("occupation STAYS --mean --at 10", "Mean time"),
         ("export model.toml --to prism --start well --target ill", "const double p;"),
         ("export STAYS --to dot", "digraph"),

@@ -18,17 +18,19 @@ def files(run):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_opens_with_the_commands_own_options_and_ends_with_an_example_that_runs(run, files, command):
+def test_help_opens_with_the_commands_own_options_and_ends_with_examples_that_run(run, files, command):
     text = shown(run, command)
     headings = re.findall(r"^(\w.*):$", text, re.M)
-    assert (headings[0], headings[-1]) == ("Options", "Example")
+    assert (headings[0], headings[-1]) == ("Options", "Examples")
     assert not re.search("--resamples|--bootstrap", text)
-    assert run(text.splitlines()[-1].strip().removeprefix("symchain ")).status == 0
+    assert len(text.splitlines()) < 55
+    examples = text.partition("Examples:\n")[2].splitlines()
+    assert [run(line.strip().removeprefix("symchain ")).status for line in examples] in ([0, 0], [0, 0, 0])
 
 
 def test_only_the_reading_options_that_apply_are_shown(run):
     occupation, growth = (
-        set(re.findall(r"^  (--[\w-]+)", shown(run, name), re.M)) for name in ("occupation", "growth")
+        set(re.findall(r"^  (--[\w-]+)", run(f"{name} --help-all").out, re.M)) for name in ("occupation", "growth")
     )
     assert {"--at", "--stop-column", "--encoding"} <= occupation
     assert not {"--snap", "--columns", "--age-column", "--outcome", "--normalize"} & occupation
@@ -39,11 +41,11 @@ def test_only_the_reading_options_that_apply_are_shown(run):
 @pytest.mark.parametrize(
     ("file", "advice", "shown"),
     [
-        ("lung.dta", "--censored 1", "Probability of “2”"),
-        ("pbcseq.csv", "--time futime --status status", "Probability of “2”"),
+        ("lung.dta", "--censored 1", "Probability of “status = 2”"),
+        ("pbcseq.csv", "--time futime --status status", "Probability of “status = 2”"),
         ("cgd.csv", "", "recurrence"),
         ("rain.csv", "", "1,095 transitions"),
-        ("infert-matched.csv", "", "spontaneous: 7.29"),
+        ("infert-matched.csv", "", "7.29 for spontaneous"),
     ],
 )
 def test_a_report_comes_at_once_or_after_its_advice(run, data, file, advice, shown):
