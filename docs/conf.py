@@ -1,9 +1,15 @@
 """The site: the README, the manual, and a reference generated from the docstrings."""
 
 import ast
+import base64
+import contextlib
+import doctest
 import inspect
+import io
 import itertools
+import re
 
+import matplotlib
 from pygments.lexers import TextLexer
 from sphinx.highlighting import lexers
 
@@ -53,6 +59,38 @@ def list_aliases(app, page, source):
             source[0] += f"\n.. py:class:: {alias.target.id}\n\n   {meaning.value.value}\n\n   ``{definition}``\n"
 
 
+def _drawn(block, names, description):
+    from matplotlib import pyplot
+
+    exec(block, names)
+    pyplot.savefig(image := io.BytesIO(), format="svg", bbox_inches="tight")
+    pyplot.close("all")
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f'```python\n{block}```\n\n<img alt="{description}" style="max-width:100%" src="{source}">\n'
+
+
+def draw_figures(app, page, source):
+    """Run a page's examples in order, and put a figure under each block that is marked `figure=NAME`."""
+    if "python figure=" not in source[0]:
+        return
+    matplotlib.use("agg")
+    names = {}
+
+    def run(match):
+        language, figure, block = match.groups()
+        if figure:
+            return _drawn(block, names, figure)
+        for code in (
+            [block] if language == "python" else (x.source for x in doctest.DocTestParser().get_examples(block))
+        ):
+            exec(code, names)
+        return match[0]
+
+    with matplotlib.rc_context({"figure.figsize": (6.4, 3.6)}), contextlib.redirect_stdout(io.StringIO()):
+        source[0] = re.sub(r"(?ms)^```(python|pycon)(?: figure=(\S+))?\n(.*?)^```$", run, source[0])
+
+
 def setup(app):
+    app.connect("source-read", draw_figures)
     app.connect("autodoc-process-signature", signature_as_written)
     app.connect("source-read", list_aliases)

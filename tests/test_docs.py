@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import surface
+from matplotlib import pyplot
 
 import symchain as sc
 from symchain import testing
@@ -48,6 +49,9 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, capsys):
             names = example.globs
         elif language == "console":
             run_console(block, capsys)
+    for row in re.findall(r"\| (`[^|]*) \|$", text, re.M) if page.name == "other-tools.md" else ():
+        assert all(eval(call, names) is not None for call in re.findall("`([^`]*)`", row))
+    pyplot.close("all")
     assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()] == []
 
 
