@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from symchain import forking as _forking  # before any fork, which it must notice
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _EXPORTS = {
     "budget": ["limits"],
