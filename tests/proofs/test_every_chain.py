@@ -168,3 +168,9 @@ def test_hypotheses_about_the_long_run_of_any_chain():
     chain = found.counterexample.chain
     assert share(chain, "a") == share(chain, "b")
     assert fraction(chain.mean_passage_time("a", "b")) == found.counterexample.lhs != found.counterexample.rhs
+
+
+def test_the_scope_names_the_states_that_are_never_left():
+    every = sc.AnyChain(["well", "ill", "dead"], absorbing=["dead"])
+    proof = sc.prove(every.first_passage("well", "ill"), every.first_passage("well", "ill", taboo="dead"))
+    assert (proof.status, proof.scope.endswith("and never leaves 'dead'")) == ("proved", True)

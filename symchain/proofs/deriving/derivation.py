@@ -115,7 +115,7 @@ class Derivation(Printable):
         """
         rows: list[Sequence[Value]] = [*self._lines()]
         if self.proof is not None:
-            rows += [("Formula", self.formula), *self.proof.table().rows]
+            rows = [("Formula", self.formula), *rows, *self.proof.table().rows]
         return Table("Derivation", ["status", self.status], rows)
 
     def _for_notebook(self) -> Table:

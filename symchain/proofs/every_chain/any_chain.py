@@ -229,7 +229,8 @@ class AnyChain:
         if (chance := passage.moment(0)) != 1 and not given_arrival:
             raise SymchainError(
                 "In some chains the target is not sure to be reached, which makes the time infinite. Give "
-                "given_arrival=True; or, without a taboo, irreducible=True."
+                "given_arrival=True; or, without a taboo, irreducible=True. That is also the way to say that an end "
+                "such as death is certain, as the time to it does not depend on what would follow."
             )
         if chance == 0:
             raise NoValueError("The target is never reached, so the time given arrival has no value.")

@@ -129,6 +129,8 @@ class Family:
 
     def describe(self) -> str:
         states = f"that has the states {listing(self.labels)}"
+        if ends := [label for label, is_end in zip(self.labels, self.absorbing) if is_end]:
+            states += f", and never leaves {listing(ends)}"
         if not self.irreducible:
             return f"every chain, finite or countable, {states}"
         kind = "irreducible, reversible" if self.reversible else "irreducible"
