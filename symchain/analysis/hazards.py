@@ -12,17 +12,18 @@ from symchain.aliases import Label, State
 from symchain.analysis import ratios, wording
 from symchain.analysis.histories import HistoryAnalysis, in_words, last_time
 from symchain.analysis.request import Request
-from symchain.analysis.result import Curves, Result
+from symchain.analysis.result import Curves, Paragraph, Result
 from symchain.analysis.specification import Specification
 from symchain.analysis.wording import ALPHA, p_text
 from symchain.display.table import Table
-from symchain.errors import NoValueError, SymchainError, collected_warnings
-from symchain.findings import Remedy, about, as_finding, caution, flag
+from symchain.errors import NoValueError, SymchainError, collected_warnings, unknown
+from symchain.findings import Finding, about, as_finding, caution, flag, worded
 from symchain.histories.aalen_johansen import aalen_johansen
 from symchain.histories.cox import CoxModel, cox
 from symchain.inference.estimate import Estimate
 from symchain.inference.significance import holm
 from symchain.inner import around
+from symchain.samples.cohort import symbol_name
 from symchain.samples.design import Design
 from symchain.samples.histories import Histories
 from symchain.samples.terms import columns_used
@@ -42,9 +43,9 @@ def suits_cox(specification: Specification) -> bool:
 class CoxAnalysis(HistoryAnalysis):
     subject = "event histories with covariates"
 
-    def __init__(self, histories: Histories, specification: Specification) -> None:
+    def __init__(self, histories: Histories, specification: Specification, strata: Sequence[str] = ()) -> None:
         super().__init__(histories)
-        self.specification = specification
+        self.specification, self.strata = specification, strata
 
     @cached_property
     def _at_entry(self) -> Design:
@@ -63,7 +64,7 @@ class CoxAnalysis(HistoryAnalysis):
             recurs = len(np.unique(makers)) < len(makers)
             try:
                 with collected_warnings(silent=True):  # they are among its notes
-                    models[a, b] = cox(histories, (a, b), self.specification.covariates, robust=recurs)
+                    models[a, b] = cox(histories, (a, b), self.specification.covariates, self.strata, robust=recurs)
             except NoValueError as error:
                 failures.append(caution(f"{a} → {b} has no hazard ratios. {error}"))
         if not models:
@@ -124,7 +125,9 @@ class CoxAnalysis(HistoryAnalysis):
             self._beside_observed(result, histories, plain, ends[:2], own)
         except NoValueError as error:
             (result.warn if self.specification.given else result.note)(f"There is no fitted curve. {error}")
-        result.blocks += rest.blocks
+        for block in rest.blocks:  # beside an answer for some people, one for all would mislead
+            is_rival = self.specification.given and isinstance(block, Finding) and block.severity == "answer"
+            result.blocks.append(Paragraph(f"For everyone: {block}") if is_rival else block)
         return result
 
     def _typical(self, members: np.ndarray) -> dict[str, object]:
@@ -191,8 +194,11 @@ class CoxAnalysis(HistoryAnalysis):
             result.figure(Curves(curves, title, last, data.clock.name, "all", fitted=models), title)
 
     def _column(self, name: str) -> str:
-        """As the covariate was named, in whatever case it is given."""
-        return next((own for own in self._at_entry.levels if own.casefold() == name.casefold()), name)
+        """As the covariate was named, however it is spelt where it is given."""
+        known = {spelt(own): own for spelt in (str.casefold, symbol_name, str) for own in self._at_entry.levels}
+        if (found := known.get(name, known.get(name.casefold()))) is None:
+            raise unknown("covariate", name, self._at_entry.levels)
+        return found
 
 
 def _check_proportionality(result: Result, models: Mapping[Move, CoxModel]) -> Table | None:
@@ -207,9 +213,12 @@ def _check_proportionality(result: Result, models: Mapping[Move, CoxModel]) -> T
     adjusted = holm({name: test.p_value for name, test in tests.items()})
     if changing := [name for name, p_value in adjusted.items() if p_value < ALPHA]:
         terms = {name: min(tests[name].by_state.items(), key=lambda part: part[1].p_value)[0] for name in changing}
-        where = "; ".join(f"{terms[name]} in {name}, {p_text(adjusted[name])}" for name in changing)
-        found = f"The hazards are not proportional ({where}), so such a ratio is only an average over the follow-up."
-        result.warn(found, Remedy("To see the curves of its groups, give {}.", "by", "COLUMN", command="report"))
+        where = "; ".join(
+            f"{name} ({p_text(tests[name].p_value)} for all terms, most of all {terms[name]})" for name in changing
+        )
+        found = f"The hazards are not proportional for {where}. Such a ratio is only an average over the follow-up."
+        option = worded(python='sc.cox(..., strata="COLUMN")', command="symchain fit --cox --strata COLUMN")
+        result.warn(f"{found} For a category, {option} gives each level a hazard of its own, in place of a ratio.")
     else:
         evidence = "the least " * (len(tests) > 1) + p_text(min(test.p_value for test in tests.values()))
         result.outcome(f"The test of proportional hazards finds no change with time ({evidence}).")

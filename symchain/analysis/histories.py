@@ -252,7 +252,8 @@ def _probabilities(
     for state, curve in curves.items():
         point = interval_text(curve.at(last))
         name = wording.quoted([state]) + ", by any route," * bool(request.taboo)
-        result.answer(f"Probability of {name} at {clock.words(f'{last:,g}')}: {point}.{median_text(curve, clock)}")
+        median = "" if occupation.inner.initial[state] else median_text(curve, clock)
+        result.answer(f"Probability of {name} at {clock.words(f'{last:,g}')}: {point}.{median}")
     in_legend = curves if len(curves) > 1 else dict(zip([None], curves.values()))
     title = f"Probability of {wording.quoted(shown)}, with 95% limits"
     figure = Curves(in_legend, title, last, clock.name, "first", states=shown)

@@ -33,6 +33,11 @@ from symchain.samples.visits import Visits
 
 # Observed shares are rough, so a smaller gap than this is not reported.
 _LEAST_GAP = 0.05
+_BEYOND_DOUBT = 1e-3  # a p-value below which a trend is not checked by a slow second fit
+_NO_TREND = (
+    "The data contradict the model: the rates depend on when an interval begins ({}), but no trend in time explains "
+    "it. That happens where the state prompts the visits, or the time in a state matters, so the rates are averages."
+)
 _FOR_COUNTED_CHAINS = ("method", "order", "absorbing", "replicates", "merge", "periods", "states")
 
 
@@ -78,7 +83,9 @@ class LikelihoodAnalysis(Analysis):
                 reason = "could not be tested, as no trends could be fitted"
                 found.append(caution(f"Whether the transitions change with time {reason}."))
             else:
-                if test.p_value < ALPHA:
+                if _BEYOND_DOUBT < test.p_value < ALPHA and not self.specification.has_trend(self.data):
+                    found.append(caution(_NO_TREND.format(p_text(test.p_value))))
+                elif test.p_value < ALPHA:
                     in_python = f"covariates={json.dumps([*self.specification.covariates, 'time'], ensure_ascii=False)}"
                     remedies = [Remedy("Try {}.", "covariates", ["time"], python=in_python)]
                     if self._inexact():

@@ -19,11 +19,10 @@ _MOST_LINES, _MOST_SHARES, _MOST_STARTS, _SECONDS = 8, 10, 200, 3
 
 
 def usual_horizon(model: AnyModel, starts: Sequence[State], request: Request) -> float:
-    """For a model in continuous time, a round time by which much has happened."""
-    if not model.inner.continuous:
-        return sections.USUAL_HORIZON
+    """A round time by which much has happened, and not all."""
     times = [model.mean_passage_time(start, request.target, request.taboo, given_arrival=True) for start in starts]
-    return float(f"{1.5 * max(times):.1g}")
+    time = float(f"{1.5 * max(times):.1g}")
+    return time if model.inner.continuous else min(time, sections.USUAL_HORIZON)
 
 
 def has_one_long_run(model: AnyModel) -> bool:

@@ -24,12 +24,6 @@ class Ratio:
     p_value: float | None
     move: tuple[Label, Label] | None = None
 
-    @property
-    def transition(self) -> str:
-        if self.move is None:
-            return ""
-        return quoted(self.move[1:]) if self.move[0] == NO_EVENT else f"{self.move[0]} → {self.move[1]}"
-
     def words(self) -> str:
         evidence = "" if self.p_value is None else f"; {p_text(self.p_value)}"
         limits = f"95% limits {figures(self.lower)} to {figures(self.upper)}"
@@ -73,26 +67,31 @@ def ratios_of_fit(fitted: ModelFit) -> tuple[str, dict[str, Ratio]]:
     return kind, found
 
 
+def _transitions(ratios: Sequence[Ratio]) -> list[str]:
+    """An event's own name serves only if no move has another origin, as it might then be taken for all routes."""
+    is_plain = all(ratio.move is None or ratio.move[0] == NO_EVENT for ratio in ratios)
+    return ["" if x.move is None else quoted(x.move[1:]) if is_plain else f"{x.move[0]} → {x.move[1]}" for x in ratios]
+
+
 def _sentence(ratios: Sequence[Ratio], kind: str, model: str) -> str:
-    moves = {ratio.transition for ratio in ratios}
-    if len(ratios) <= _MOST_IN_A_SENTENCE and len(moves) == 1:
-        of = f" of {ratios[0].transition}" if ratios[0].move else ""
-        return f"By {model}, the {kind}{of} is {', and '.join(ratio.words() for ratio in ratios)}."
-    clearest = min(ratios, key=lambda ratio: 2 if ratio.p_value is None else ratio.p_value)
-    where = f", that of {clearest.transition}" if clearest.move else ""
-    return f"By {model}, the clearest of {len(ratios):,} {kind}s is {clearest.words()}{where}."
+    moves = [f" of {move}" if move else "" for move in _transitions(ratios)]
+    if len(ratios) <= _MOST_IN_A_SENTENCE and len(set(moves)) == 1:
+        return f"By {model}, the {kind}{moves[0]} is {', and '.join(ratio.words() for ratio in ratios)}."
+    clearest, move = min(zip(ratios, moves), key=lambda pair: 2 if pair[0].p_value is None else pair[0].p_value)
+    return f"By {model}, the {kind}{move} is {clearest.words()}, which has the least p of {len(ratios):,}."
 
 
 def show(result: Result, ratios: Sequence[Ratio], kind: str, model: str) -> None:
     """`model` names the one that they come from."""
-    has_moves = len({ratio.transition for ratio in ratios}) > 1
+    moves = _transitions(ratios)
+    has_moves = len(set(moves)) > 1
     result.answer(_sentence(ratios, kind, model))
-    rows = [(x.transition, x.term, x.value, x.lower, x.upper, x.p_value)[not has_moves :] for x in ratios]
+    rows = [(move, x.term, x.value, x.lower, x.upper, x.p_value)[not has_moves :] for move, x in zip(moves, ratios)]
     columns = ["transition", "for", kind.replace(" ", "_"), "ratio_lower", "ratio_upper", "p_value"][not has_moves :]
-    of = f" of {ratios[0].transition}" if ratios[0].move and not has_moves else ""
+    of = f" of {moves[0]}" if moves[0] and not has_moves else ""
     title = f"{kind.capitalize()}s{of}, with 95% limits"
     result.exhibit(Table(title, columns, rows), leads=True)
     if len(ratios) <= _MOST_PLOTTED:
-        names = [f"{x.transition}: {x.term}" if has_moves else x.term for x in ratios]
+        names = [f"{move}: {x.term}" if has_moves else x.term for move, x in zip(moves, ratios)]
         numbers, ends = [(x.value, x.lower, x.upper) for x in ratios], [x.move and x.move[1] for x in ratios]
         result.figure(Forest(names, numbers, ends, kind), f"A forest plot of the {kind}s", leads=True)

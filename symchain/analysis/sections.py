@@ -153,12 +153,14 @@ def by_state(tables: ByLabel[Table], title: str) -> Table:
 
 
 def last_difference(result: Result, table: Table, request: Request, clock: Timescale) -> None:
-    """The answer in a table of `differences`: the first pair of cohorts, at the last time."""
-    time, value, *rest, pair = [row for row in table.rows if row[-1] == table.rows[0][-1]][-1]
+    """The answer in a table of `differences`: at the last time, the one that is clearest beside its error."""
+    lasts = list({row[-1]: row for row in table.rows}.values())
+    time, value, *rest, pair = max(lasts, key=lambda row: abs(row[1]) / (row[2] or 1 if len(row) > 3 else 1))
+    what = "the cohorts' difference" if len(lasts) == 1 else f"the clearest of {len(lasts)} differences"
     limits = f" (95% limits {wording.percent(rest[1])} to {wording.percent(rest[2])})" if rest else ""
     size = f"{wording.percent(value)} percentage points{limits}"
     when = clock.words(f"{time:,g}")
-    result.answer(f"By {when}, the cohorts' difference ({pair}) in reaching {wording.route(request)} is {size}.")
+    result.answer(f"By {when}, {what} ({pair}) in reaching {wording.route(request)} is {size}.")
 
 
 def who_is_where(result: Result, table: Table, clock: Timescale, times: Times) -> None:

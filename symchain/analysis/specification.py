@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -9,8 +10,9 @@ from dataclasses import dataclass, field
 
 from symchain.aliases import State, Time, Transition
 from symchain.analysis.request import labels
+from symchain.analysis.wording import ALPHA
 from symchain.arithmetic.parsing import FUNCTIONS
-from symchain.errors import SymchainError
+from symchain.errors import SymchainError, collected_warnings
 from symchain.findings import Remedy, as_finding, caution, flag, is_mended_by
 from symchain.inference.significance import TestResult
 from symchain.likelihood.fitting import FitOptions, fitted_model
@@ -98,6 +100,17 @@ class Specification:
         if weighted:
             return larger.wald_test(trends)
         return larger.likelihood_ratio_test(fitted if larger.inner.segments.cuts is None else trends)
+
+    def has_trend(self, data: Paths | Visits | Histories) -> bool:
+        """Whether the fit with time as a covariate, which may move within intervals, bears out the `trend_test`."""
+        if not isinstance(data, Visits) or data.inner.roster.weights is not None:
+            return True
+        try:
+            with collected_warnings(silent=True):
+                larger = dataclasses.replace(self, covariates=[*self.covariates, "time"]).fit(data)
+                return larger.inner.segments.cuts is None or larger.likelihood_ratio_test("time").p_value < ALPHA
+        except SymchainError:
+            return True
 
     def open_covariates(self) -> list[str]:
         """Those that are given no value. A formula is open if it names a column that is none of the others."""

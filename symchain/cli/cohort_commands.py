@@ -11,7 +11,7 @@ from symchain.cli import application as shared
 from symchain.cli.application import Form, command
 from symchain.cli.inputs import Inputs, pairs
 from symchain.cli.printing import emit
-from symchain.errors import SymchainError
+from symchain.errors import Mend, SymchainError, mended
 
 if TYPE_CHECKING:
     from symchain.analysis.protocol import Analysis
@@ -81,7 +81,7 @@ def absorption(
     emit(form, analysis_of(data, wanted).absorption(request), plot)
 
 
-def _cox(inputs: Inputs, files: list[str], save: Path | None) -> "Analysis":
+def _cox(inputs: Inputs, files: list[str], save: Path | None, strata: list[str]) -> "Analysis":
     from symchain.analysis.hazards import CoxAnalysis, suits_cox
     from symchain.samples.histories import Histories
 
@@ -90,7 +90,7 @@ def _cox(inputs: Inputs, files: list[str], save: Path | None) -> "Analysis":
             "--cox takes one file and one or more --covariate COLUMN. Its hazard changes freely with time, so it takes "
             "no other option of a fit, and has no model file to save."
         )
-    return CoxAnalysis(inputs.load(files[0], (Histories,)), inputs.specification)
+    return CoxAnalysis(inputs.load(files[0], (Histories,)), inputs.specification, strata)
 
 
 @command(
@@ -111,6 +111,9 @@ def fit(
     form: shared.Format = Form.table,
     plot: shared.Plot = None,
     cox: Annotated[bool, Option("--cox", help="Fit Cox's model to each transition of event histories.")] = False,
+    strata: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="With --cox, each level has its own baseline. Repeatable.")
+    ] = None,
 ) -> None:
     """Fit a chain, intensities for uneven visits, or Cox's model. The counts of several files are added."""
     from symchain.analysis.choice import COUNTED, analysis_of, joined, kinds_for
@@ -118,9 +121,11 @@ def fit(
 
     groups = {name: members.split(",") for name, members in pairs(merge, "--merge sick=mild,severe").items()}
     periods, wanted = inputs.take_period_count(), inputs.specification
+    if strata and not cox:
+        raise mended(SymchainError("--strata belongs to Cox's model. Add --cox."), Mend(adding=["--cox"]))
     if cox:
         request = Request(absorbing=absorbing or (), order=order, merge=groups, periods=periods)
-        emit(form, _cox(inputs, files, save).fit(request), plot)
+        emit(form, _cox(inputs, files, save, strata or []).fit(request), plot)
         return
     parts = [inputs.load(file, kinds_for(wanted, COUNTED), streamed=not wanted) for file in files]
     if periods is not None and not isinstance(parts[0], COUNTED):

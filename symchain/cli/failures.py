@@ -36,6 +36,7 @@ def explained(error: SymchainError, words: Sequence[str]) -> str:
         first = re.sub(r"(\(The table was taken as .*?\.) [A-Z].*\)$", r"\1)", first)
     if not others:
         command = _next_command(mend_of(error), words)
-        others = ["For the options:" if command[-1] == "--help" else "Try:", f"  symchain {shlex.join(command)}"]
+        line = f"symchain {shlex.join(command)}"
+        others = [f"For the options: {line}"] if command[-1] == "--help" else ["Try:", f"  {line}"]
     lines = (terminal_text(line) + "\n" if line.startswith("  ") else wrapped(line) for line in others)
     return wrapped(f"Error: {first}") + "".join(lines)

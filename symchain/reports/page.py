@@ -39,14 +39,17 @@ def check_page_name(path: str | os.PathLike[str]) -> None:
         raise SymchainError(f"The report is an HTML page, so {path} should end in .html. Print it for a PDF.")
 
 
-def _heading(name: str) -> str:
+def _heading(name: str, columns: Sequence[str]) -> str:
+    if name == "at_risk" and "state" in columns:
+        return "at risk, in all states"
     spaced = ("_z", "_p", "at_risk", "_ratio")
     return name.replace("p_value", "p").replace("_", " ") if name.endswith(("p_value", *spaced)) else name
 
 
 def _table(table: Table) -> _Shown:
     plain = with_intervals(rounded(table, _DIGITS))
-    return _Shown("table", Table(plain.title, map(_heading, plain.columns), plain.rows).to_html(_DIGITS, _MOST_ROWS))
+    columns = [_heading(name, plain.columns) for name in plain.columns]
+    return _Shown("table", Table(plain.title, columns, plain.rows).to_html(_DIGITS, _MOST_ROWS))
 
 
 def _image(figure: Figure, colours: Colours) -> _Shown:

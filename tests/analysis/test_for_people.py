@@ -146,3 +146,18 @@ def test_an_error_ends_with_a_command_that_works(run, line, file):
     failed = run(line, file)
     assert failed.status == 2
     assert run(failed.err.splitlines()[-1].removeprefix("  symchain ")).status == 0
+
+
+def test_of_many_cohorts_the_clearest_difference_leads(run):
+    ends = {"a": 40, "b": 41, "c": 10}
+    rows = [
+        f"{1 + k % 9},{'dead' if k < count else 'censored'},{arm}" for arm, count in ends.items() for k in range(60)
+    ]
+    Path("arms.csv").write_text("\n".join(["time,status,arm", *rows]))
+    assert "the clearest of 2 differences (c - a)" in run("compare arms.csv --by arm --target dead").out.splitlines()[0]
+
+
+def test_strata_on_the_command_line(run, data):
+    line = "fit {} --censored 1 --cox --covariate age --strata sex --format csv"
+    own = sc.cox(sc.read_histories(data / "lung.csv", censored=1), ("0", "2"), ["age"], strata="sex")
+    assert float(run(line, data / "lung.csv").rows[0]["coefficient"]) == pytest.approx(own.coefficients["age"])

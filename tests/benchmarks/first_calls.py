@@ -39,14 +39,15 @@ def first_and_later(line, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         write_example_files(Path(folder))
-        days = str(sc.example_file("icu-days.csv"))
+        stays = str(sc.example_file("icu-histories.csv"))
         lines = {
             "`--help`": ["--help"],
-            "the README's first command": ["absorption", days, "--target", "left", "--start", "breathing"],
+            "the README's first command": ["fit", stays, "--cox", "--covariate", "sex"],
             "`fit --covariate sex`": ["fit", "visits.csv", "--covariate", "sex", "--layout", "visits"],
         }
-        for command in surface.surface()["commands"]:  # the example that ends its help
-            lines[f"`{command}`"] = symchain([command, "--help"], folder, folder)[1].splitlines()[-1].split()[1:]
+        for command in surface.surface()["commands"]:  # the first example in its help
+            examples = symchain([command, "--help"], folder, folder)[1].partition("Examples:\n")[2]
+            lines[f"`{command}`"] = examples.splitlines()[0].split()[1:]
         print("| Command | First call | Later calls |\n| --- | --- | --- |")
         for name, line in lines.items():
             write_example_files(Path(folder))

@@ -4,7 +4,6 @@ Words choose queries by model or kind. Both sides start from the same rows in me
 repeat asks a newly built model, so nothing that was found before is used again.
 """
 
-import gc
 import math
 import multiprocessing
 import statistics
@@ -17,7 +16,9 @@ from typing import Any, NamedTuple
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 from prism_suite import KINDS, queries, state_space
-from timing import GIVE_UP, forget, in_new_process
+from timing import forget, in_new_process
+
+GIVE_UP = 5  # seconds, for each of Storm's settings
 
 
 class Timed(NamedTuple):
@@ -28,15 +29,17 @@ class Timed(NamedTuple):
 
 
 def timed(function, *arguments):
-    gc.collect()
     started = time.perf_counter()
     answer = function(*arguments)
     return time.perf_counter() - started, answer
 
 
 def ours(query):
+    """The best of repeated runs, in the course of which the kernels come to be compiled."""
+    import numba  # noqa: F401 (like Storm's own import, not part of any time)
+
     rows, rewards, runs = query.rows(), query.rewards(), []
-    while len(runs) < 3 or (len(runs) < 12 and sum(map(sum, runs[1:])) < 1.5):
+    while len(runs) < 3 or (len(runs) < 30 and sum(map(sum, runs[2:])) < 0.4):
         forget()
         building, model = timed(query.build, rows)
         asking, answer = timed(query.ask, model, rewards)

@@ -40,7 +40,7 @@ def answers_of_r(folder):
 def run(words):
     """The page's text, or None if the file is refused; what was said; and the seconds that it took."""
     began, said = time.perf_counter(), io.StringIO()
-    with contextlib.redirect_stderr(said):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(said):
         try:
             main([*words, "-o", "page.html"])
         except SystemExit as ended:
