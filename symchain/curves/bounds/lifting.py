@@ -24,6 +24,7 @@ from symchain.curves.bounds.taylor import EPS, TINY
 from symchain.curves.recurrences import Node, Running, Walk, Window
 
 _MOST_PARAMETERS, _MOST_SWEEPS = 6, 1_000
+_LONGEST_CYCLE = 20  # states; a larger part is solved sooner than swept
 _SLACK = 1e-10  # by which a cycle's upper bounds are raised, so that a sweep can end without raising any
 
 
@@ -118,7 +119,8 @@ class Lifting:
         firsts = np.unique(np.append(0, np.cumsum(kept))[parts.firsts])
         varies = np.bincount(system.rows, np.count_nonzero(coefficients[1:], axis=0)[which], system.size) > 0
         self._system = *system.pattern, which, varies, parts.order[kept], firsts
-        self._work = len(which) + 30 * (len(parts.order) - len(parts.firsts))
+        self._work = len(which) + _MOST_SWEEPS // 2 * (kept.sum() + 1 - len(firsts))
+        self._longest_cycle = np.diff(firsts).max(initial=0)
 
     @classmethod
     def of(cls, root: Node, ends: Mapping[str, Sequence[fmpq]]) -> Lifting | None:
@@ -148,7 +150,8 @@ class Lifting:
         is_moderate = ((sides == 0) | ((abs(sides) > 1e-30) & (abs(sides) < 1e30))).all()
         if not is_moderate or not _is_nowhere_negative(formulas, field, ends):
             return None
-        return cls(system, sides, which, coefficients)
+        found = cls(system, sides, which, coefficients)
+        return found if found._longest_cycle <= _LONGEST_CYCLE else None
 
     def _entries(self, points: np.ndarray) -> np.ndarray:
         """From an array (parameter, box, corner) to one (box, corner, entry, lower or upper)."""
