@@ -18,7 +18,7 @@ from symchain.compiling import Kernel, helper
 
 # Fewer states than these are solved sooner than merged, and merging must spare a tenth of them.
 _FEWEST_FORMULAS, _FEWEST_NUMBERS, _MOST_KEPT = 16, 100, 0.9
-_MOST_ROUNDS, _SMALL = 100, 2_000
+_MOST_ROUNDS, _SMALL = 40, 2_000
 _ODD, _SPREAD, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93), np.uint64(32)
 _NOTHING = np.uint64(0)
 
@@ -190,10 +190,12 @@ def _merged(matrix: Matrix, seeds: np.ndarray, going: np.ndarray, roles: np.ndar
     parts = Parts.reached_from(matrix, seeds, going, roles > 1)
     firsts, blocks = np.empty(matrix.size, dtype=np.int32), np.full(matrix.size, -1, dtype=np.int32)
     given = *matrix.pattern, codes, (2 * roles + going).view(np.uint64), going, parts.leading, parts.order
-    work = 2 * PASSES_AN_EDGE * (matrix.size + len(data))
+    sizes = np.diff(parts.firsts)
+    rounds = min(sizes.max(initial=0), _MOST_ROUNDS) * sizes[sizes > 1].sum() / matrix.size
+    work = (2 * PASSES_AN_EDGE + rounds) * (matrix.size + len(data))
     with np.errstate(over="ignore"):
         count = _propose.for_work(work)(*given, parts.firsts, firsts, blocks)
-        has_cycles = len(parts.firsts) <= len(parts.order)
+        has_cycles = 1 < sizes.max(initial=0) < _MOST_KEPT * len(parts.order)  # one large cycle was refined just now
         if _MOST_KEPT * matrix.size < count and has_cycles and matrix.arithmetic.is_exact:
             # Slower, but it also finds a state outside a cycle to be like one inside.
             dead = parts.order[~parts.leading[parts.order]]
