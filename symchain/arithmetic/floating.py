@@ -64,8 +64,8 @@ class FloatArithmetic(Arithmetic):
         return elimination.solve(matrix, leak, vector, left)
 
     def walk(self, matrix: Sparse, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
-        is_long = count > max(matrix.size, 16) and 2 * count * (len(matrix.data) + 200) > matrix.size**3
-        if matrix.size <= DENSE_SIZE and is_long:
+        is_dense_enough = matrix.size <= DENSE_SIZE / 2 or count * len(matrix.data) > 2 * matrix.size**3
+        if matrix.size <= DENSE_SIZE and count > max(matrix.size, 16) and is_dense_enough:
             return _walk_in_strides(matrix.dense(), start, end, count)
         return stepping.walk(matrix, start, end, count)
 
