@@ -13,6 +13,7 @@ import symchain as sc
 from symchain.cli import main
 
 os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers have a core each
 os.environ["COLUMNS"] = "5000"  # so that a phrase that is looked for stands on one line
 settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

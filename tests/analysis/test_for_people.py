@@ -128,7 +128,8 @@ def test_digits_follow_the_error():
 
 def test_notes_are_wrapped_but_never_inside_their_options(run, monkeypatch):
     monkeypatch.setenv("COLUMNS", "70")
-    lines = run("absorption {} --target left", DAYS).err.splitlines()
+    Path("days.csv").write_bytes(Path(DAYS).read_bytes())
+    lines = run("absorption days.csv --target left").err.splitlines()
     assert max(map(len, lines)) <= 70
     assert any("--layout long --id id --time time --state state" in line for line in lines)
 

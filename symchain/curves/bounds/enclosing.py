@@ -18,7 +18,7 @@ from symchain.arithmetic.entries import scalar, vector_of
 from symchain.arithmetic.floating import nearest_float
 from symchain.arithmetic.matrix import Matrix, Vector
 from symchain.arithmetic.pieces import blocks
-from symchain.arithmetic.sparse import support
+from symchain.arithmetic.sparse import distinct, support
 from symchain.arithmetic.substitution import Substitution
 from symchain.arithmetic.symbolic.field import SymbolicArithmetic
 from symchain.curves import recurrences as nodes
@@ -66,6 +66,12 @@ def _table(polynomials: list[fmpz_mpoly], scales: list[fmpz]) -> tuple[list[tupl
 def _transient(matrix: Matrix, kept: np.ndarray, allowed: np.ndarray) -> bool:
     leaking = ~allowed | np.isin(np.arange(matrix.size), matrix.rows[~kept[matrix.cols]])
     return bool(matrix.reachable(leaking, backward=True)[kept].all())
+
+
+def _is_discounted(matrix: Matrix) -> bool:
+    """By a number. A derivative's walk is not, and its formula gives far closer bounds."""
+    sums = [matrix.arithmetic.approximate(total) for total in distinct(matrix.row_sums())[0]]
+    return None not in sums and any(total is not None and 0 < total < 1 for total in sums)
 
 
 def _last_piece(node: Walk) -> Walk:
@@ -268,7 +274,7 @@ class Enclosure:
         if not isinstance(node, Walk):
             return None
         if not node.stochastic:  # its sum is bounded only where the fixed point's proof shows that it converges
-            is_plain = summed and not (node.breaks or node.until)
+            is_plain = summed and not (node.breaks or node.until) and _is_discounted(node.matrix)
             found = self._onward(node, self._entries(node.start), support(node.start.data), True) if is_plain else None
             return found if found is not None and np.isfinite(found.error).any() else None
         if not (node.breaks or node.until):
