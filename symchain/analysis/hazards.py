@@ -40,6 +40,13 @@ def suits_cox(specification: Specification) -> bool:
     return is_plain and is_steady and bool(specification.covariates) and "time" not in specification.covariates
 
 
+def _recurs(histories: Histories, move: Move) -> bool:
+    """Whether anyone makes the move twice."""
+    stays, (origin, end) = histories.inner.stays, histories.inner.states.pair(move)
+    makers = stays.person[(stays.origin == origin) & (stays.end == end)]
+    return len(np.unique(makers)) < len(makers)
+
+
 class CoxAnalysis(HistoryAnalysis):
     subject = "event histories with covariates"
 
@@ -56,15 +63,11 @@ class CoxAnalysis(HistoryAnalysis):
         return Design.of(roster, used, stays.person[firsts], stays.start[firsts], {})
 
     def _models(self, result: Result, histories: Histories) -> dict[Move, CoxModel]:
-        stays, models, failures = histories.inner.stays, {}, []
+        models, failures, covariates = {}, [], self.specification.covariates
         for a, b in histories.transitions:
-            makers = stays.person[
-                (stays.origin == histories.states.index(a)) & (stays.end == histories.states.index(b))
-            ]
-            recurs = len(np.unique(makers)) < len(makers)
             try:
                 with collected_warnings(silent=True):  # they are among its notes
-                    models[a, b] = cox(histories, (a, b), self.specification.covariates, self.strata, robust=recurs)
+                    models[a, b] = cox(histories, (a, b), covariates, self.strata, robust=_recurs(histories, (a, b)))
             except NoValueError as error:
                 failures.append(caution(f"{a} → {b} has no hazard ratios. {error}"))
         if not models:
@@ -120,8 +123,10 @@ class CoxAnalysis(HistoryAnalysis):
             result.exhibit(table)
         ends = [state for state in own.target or rest.targets if state in histories.states]
         try:
-            with collected_warnings(silent=True):  # a profile has no errors by person, so this fit is the plain one
-                plain = cox(histories, next(iter(models)), self.specification.covariates)
+            move, plain = next(iter(models.items()))
+            if _recurs(histories, move):  # a profile has no errors by person
+                with collected_warnings(silent=True):
+                    plain = cox(histories, move, self.specification.covariates)
             self._beside_observed(result, histories, plain, ends[:2], own)
         except NoValueError as error:
             (result.warn if self.specification.given else result.note)(f"There is no fitted curve. {error}")

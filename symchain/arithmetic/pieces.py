@@ -12,6 +12,7 @@ import numpy as np
 
 from symchain.arithmetic.entries import common
 from symchain.arithmetic.matrix import Matrix, Vector
+from symchain.arithmetic.sparse import ranges
 
 
 def stacked(pieces: Sequence[Matrix]) -> Matrix:
@@ -51,7 +52,7 @@ def repeated(matrix: Matrix, size: int, pieces: np.ndarray) -> tuple[np.ndarray,
     """For a matrix whose blocks are those pieces of this one: each entry's place here, its row and its column."""
     edges = bounds(matrix, size)
     lengths = np.diff(edges)[pieces]
-    places = np.arange(lengths.sum()) + np.repeat(edges[pieces] - np.cumsum(lengths) + lengths, lengths)
+    places = ranges(edges[pieces], lengths)
     first = np.repeat(np.arange(len(pieces)) * size, lengths)
     return places, first + (matrix.rows % size)[places], first + (matrix.cols % size)[places]
 

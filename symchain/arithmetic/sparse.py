@@ -23,6 +23,11 @@ _MANY_OBJECTS, _MOST_REMEMBERED = 300, 4
 _Found = TypeVar("_Found")
 
 
+def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The concatenation of range(first, first + length) for each pair."""
+    return np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+
+
 def _addresses(data: np.ndarray) -> np.ndarray:
     """The identity of each object, without a call for each."""
     return np.frombuffer(data.tobytes(), dtype=np.intp)
@@ -96,9 +101,7 @@ class Sparse(ABC):
     def entries_of(self, states: np.ndarray) -> np.ndarray:
         """The places of these rows' entries."""
         firsts = self.row_starts[states]
-        lengths = self.row_starts[states + 1] - firsts
-        ends = np.cumsum(lengths)
-        return np.arange(ends[-1] if len(ends) else 0) + np.repeat(firsts - ends + lengths, lengths)
+        return ranges(firsts, self.row_starts[states + 1] - firsts)
 
     def among(self, states: np.ndarray) -> tuple[Self, np.ndarray]:
         """The block of these ascending states, without its diagonal; and the places of the entries that leave it."""

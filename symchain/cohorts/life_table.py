@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symchain.aliases import StateSet
+from symchain.arithmetic.sparse import ranges
 from symchain.cohorts.fitting import Fit
 from symchain.errors import NoValueError, listing, warn
 from symchain.inference.estimate import Estimate
@@ -18,7 +19,6 @@ from symchain.inference.product_limit import ProductLimit, product_limit
 from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, coded_paths
 from symchain.samples.counts import Counts
-from symchain.samples.covariates import ranges
 from symchain.samples.paths import Paths
 
 WITHDRAWN, ARRIVED, TABOO = range(3)

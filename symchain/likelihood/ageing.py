@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain import budget
+from symchain.arithmetic.sparse import ranges
 from symchain.errors import SymchainError
 from symchain.findings import Remedy, caution
 from symchain.likelihood.formulas import Formulas
 from symchain.likelihood.segments import FREELY, STAYING, STEP, Rows, Segments, period_marks
-from symchain.samples.covariates import ranges
 
 _CELLS, _FEWEST_CELLS, _HALVINGS = 50, 4, 8
 _PARTS = 24  # of the longest follow-up, for covariates that are declared to move

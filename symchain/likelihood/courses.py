@@ -38,10 +38,6 @@ class Courses:
     def __len__(self) -> int:
         return self.base.shape[1]
 
-    @property
-    def most_pieces(self) -> int:
-        return len(self.grid) + len(self.clock_grid)
-
     def _breaks(self, members: np.ndarray) -> np.ndarray:
         own = (self.clock_grid - self.since[members, None]).clip(0)
         if self.step:

@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from symchain.aliases import ByLabel, StateSet
+from symchain.arithmetic.sparse import ranges
 from symchain.errors import SymchainError, listing, unknown
 from symchain.findings import Remedy, caution
 from symchain.likelihood.paces import pace_of
 from symchain.samples.cohort import Roster
 from symchain.samples.counts import Counts
-from symchain.samples.covariates import ranges
 from symchain.samples.design import Design
 from symchain.samples.histories import Histories
 from symchain.samples.paths import Paths

@@ -10,10 +10,10 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import Ids, StateSet
+from symchain.arithmetic.sparse import ranges
 from symchain.errors import NoValueError, SymchainError
 from symchain.samples.cohort import Roster
 from symchain.samples.counts import Tally, require_table
-from symchain.samples.covariates import ranges
 from symchain.samples.states import States, code_type
 from symchain.samples.times import UNNAMED, Timescale
 

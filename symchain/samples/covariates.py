@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symchain.aliases import Column, Ids, Label
+from symchain.arithmetic.sparse import ranges
 from symchain.errors import SymchainError
 from symchain.samples.states import encode, plain_label
 
@@ -20,11 +21,6 @@ if TYPE_CHECKING:
 _YES_OR_NO = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0, "no": 0.0, "yes": 1.0}
 _MOST_LEVELS = 50
 _MOST_DOSES = 10  # a few values such as "5 mg" that recur are levels
-
-
-def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The concatenation of range(first, first + length) for each pair."""
-    return np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
 
 
 def rows_of(person: np.ndarray, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,13 +11,13 @@ import numpy as np
 
 from symchain import budget
 from symchain.aliases import Label, Records, State, Time, Transition
+from symchain.arithmetic.sparse import ranges
 from symchain.display.table import Table
 from symchain.errors import SymchainError, warn
 from symchain.inner import around
 from symchain.samples.coded_paths import CodedPaths, StepClock
 from symchain.samples.cohort import People, Roster, covariates_of
 from symchain.samples.columns import as_columns, number_people
-from symchain.samples.covariates import ranges
 from symchain.samples.paths import Paths
 from symchain.samples.states import States, code_type, encode, natural_key, plain_label
 from symchain.samples.stays import CodedHistories, Stays, checked_stays

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from symchain.aliases import Ids, Records
+from symchain.arithmetic.sparse import ranges
 from symchain.display.table import Printable, Table
 from symchain.errors import SymchainError
 from symchain.samples.columns import as_columns, number_people, numeric_column
-from symchain.samples.covariates import ranges
 from symchain.samples.states import plain_label
 
 COLUMNS = ("id", "order", "age", "outcome")

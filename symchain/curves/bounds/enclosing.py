@@ -100,7 +100,7 @@ class Enclosure:
         self._whole = exact_twin(tree.node) if is_rounded(tree.node) else tree.node
         self._root = nodes.rewrite(self._whole, lambda node: node.lumped() if isinstance(node, Walk) else node)
         self._step = None if step == math.inf else budget.step_number(step, "The step")
-        self._tables = functools.cache(self._tables_of)
+        self._tables, self._is_discounted = functools.cache(self._tables_of), functools.cache(_is_discounted)
         self._formula = functools.cache(lambda node: scalar(limit_of(node, nodes.arithmetic_of(node))))
         self._guards, self._last_piece = functools.cache(self._guards_of), functools.cache(_last_piece)
         work = sum(len(part.data) for node in nodes.descendants(self._root) for part in node.entries) + (
@@ -274,7 +274,7 @@ class Enclosure:
         if not isinstance(node, Walk):
             return None
         if not node.stochastic:  # its sum is bounded only where the fixed point's proof shows that it converges
-            is_plain = summed and not (node.breaks or node.until) and _is_discounted(node.matrix)
+            is_plain = summed and not (node.breaks or node.until) and self._is_discounted(node.matrix)
             found = self._onward(node, self._entries(node.start), support(node.start.data), True) if is_plain else None
             return found if found is not None and np.isfinite(found.error).any() else None
         if not (node.breaks or node.until):
