@@ -147,7 +147,7 @@ class CoxAnalysis(HistoryAnalysis):
                 found[name] = float(np.quantile(rows[0], 0.5, method="lower"))
         return found
 
-    def _groups(self) -> Iterator[tuple[str, np.ndarray]]:
+    def _groups(self, result: Result) -> Iterator[tuple[str, np.ndarray]]:
         """By the first covariate: its few values, or else its halves."""
         design, complete = self._at_entry, self._at_entry.complete
         name, levels = next(iter(design.levels.items()))
@@ -156,6 +156,8 @@ class CoxAnalysis(HistoryAnalysis):
             x = np.arange(1, len(levels)) @ np.nan_to_num(design.values[: len(levels) - 1])
         values, counts = np.unique(x[complete], return_counts=True)
         if levels or len(values) <= _MOST_GROUPS:
+            if len(values) > _MOST_GROUPS:
+                result.note(f"Of the {len(values)} levels of {name}, the {_MOST_GROUPS} commonest are drawn.")
             for value in np.sort(values[np.argsort(-counts, kind="stable")[:_MOST_GROUPS]]):
                 yield f"{name} = {levels[int(value)] if levels else format(value, 'g')}", complete & (x == value)
         else:
@@ -169,7 +171,7 @@ class CoxAnalysis(HistoryAnalysis):
         data, given = histories.inner, self.specification.given
         people, last = np.unique(data.stays.person), last_time(histories, request)
         observed, fitted = dict[str, Mapping[Label, Estimate]](), dict[str, Mapping[Label, Estimate]]()
-        for name, members in [("everyone", self._at_entry.complete)] if given else self._groups():
+        for name, members in [("everyone", self._at_entry.complete)] if given else self._groups(result):
             observed[name] = own = aalen_johansen(around(Histories, data.take(people[members])), request.start)
             profile = self._typical(members) | {self._column(key): value for key, value in given.items()}
             with collected_warnings(silent=True) as warned:
@@ -223,7 +225,8 @@ def _check_proportionality(result: Result, models: Mapping[Move, CoxModel]) -> T
         )
         found = f"The hazards are not proportional for {where}. Such a ratio is only an average over the follow-up."
         option = worded(python='sc.cox(..., strata="COLUMN")', command="symchain fit --cox --strata COLUMN")
-        result.warn(f"{found} For a category, {option} gives each level a hazard of its own, in place of a ratio.")
+        remedy = f"For a category, leave that covariate out and use {option}: each level then has its own hazard."
+        result.warn(f"{found} {remedy}")
     else:
         evidence = "the least " * (len(tests) > 1) + p_text(min(test.p_value for test in tests.values()))
         result.outcome(f"The test of proportional hazards finds no change with time ({evidence}).")

@@ -15,7 +15,7 @@ from symchain.errors import SymchainError
 from symchain.long_run import structure
 from symchain.models.generator import AnyModel
 
-_MOST_LINES, _MOST_SHARES, _MOST_STARTS, _SECONDS = 8, 10, 200, 3
+_MOST_LINES, _MOST_SHARES, _MOST_STARTS, _MOST_TARGETS, _SECONDS = 8, 10, 200, 2, 3
 
 
 def usual_horizon(model: AnyModel, starts: Sequence[State], request: Request) -> float:
@@ -86,7 +86,10 @@ def outlook(result: Result, model: AnyModel, request: Request) -> None:
     if not (request.target or model.absorbing_states() or model.parameters) and has_one_long_run(model):
         long_run(result, model.to_float(), model.states[0])
         return
-    for one in sections.for_each_target(result, model, request)[:2]:
+    requests = sections.for_each_target(result, model, request)
+    if others := [state for one in requests[_MOST_TARGETS:] for state in one.target]:
+        result.note(f"The time to {wording.quoted(others)} is not shown.")
+    for one in requests[:_MOST_TARGETS]:
         if len(one.target) == len(model.states):
             continue
         if model.parameters:

@@ -162,3 +162,9 @@ def test_strata_on_the_command_line(run, data):
     line = "fit {} --censored 1 --cox --covariate age --strata sex --format csv"
     own = sc.cox(sc.read_histories(data / "lung.csv", censored=1), ("0", "2"), ["age"], strata="sex")
     assert float(run(line, data / "lung.csv").rows[0]["coefficient"]) == pytest.approx(own.coefficients["age"])
+
+
+def test_a_page_says_what_it_leaves_out():
+    lives = {"time": np.random.default_rng(1).exponential(size=80) + 0.01, "died": [1] * 80, "site": list("abcd") * 20}
+    assert "Of the 4 levels of site, the 3 commonest are drawn." in sc.report(lives, covariates="site").findings
+    assert "The time to “z” is not shown." in sc.report(sc.Generator({"a": {"x": 1, "y": 1, "z": 1}})).findings
